@@ -1,0 +1,1 @@
+"""The front doors: HTTP, the console page and the command line."""

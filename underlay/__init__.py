@@ -1,0 +1,1 @@
+"""Power control for massive MIMO networks with underlaid D2D links."""

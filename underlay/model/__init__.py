@@ -1,0 +1,1 @@
+"""The physics, over arrays in linear units."""

@@ -1,0 +1,1 @@
+"""Decisions around a solve: pilots, admission, rounding and network changes."""

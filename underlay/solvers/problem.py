@@ -1,0 +1,50 @@
+"""What every solver takes and returns."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Literal, NamedTuple
+
+from underlay.model.system import System, Vector
+
+
+class Range(NamedTuple):
+    """Limits on one power of every link. A pin has low == high; no minimum is low == 0."""
+
+    low_mw: Vector
+    high_mw: Vector
+
+
+class Powers(NamedTuple):
+    data_mw: Vector
+    pilot_mw: Vector
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """Raise the least SINR/weight, or the weighted mean of ln SINR, within limits and floors."""
+
+    system: System
+    zero_forcing: bool
+    objective: Literal["max_min", "max_product"]
+    data: Range
+    pilot: Range  # ignored when tied
+    tied: bool  # each pilot power equals its data power
+    weight: Vector
+    floor: Vector  # least SINR, or 0; a pair's applies to the SINR that gives its exact SE
+    exact_d2d: bool  # pairs count in the objective with that SINR too
+    tolerance: float  # in ln SINR
+
+
+class Outcome(Enum):
+    CONVERGED = auto()
+    STALLED = auto()
+    OUT_OF_TIME = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Solution:
+    powers: Powers
+    outcome: Outcome
+    iterations: int
+    bound: float | None = None  # proven to be at least the optimum, in ln SINR
+    price: Vector | None = None  # how much each link holds the objective down
