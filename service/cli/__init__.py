@@ -1,0 +1,22 @@
+"""The `underlay` command. Each subcommand imports what is heavy only once it runs."""
+
+from typing import Any
+
+import click
+
+from underlay.errors import UnderlayError
+
+
+class Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        """Report our own errors as a message and exit status 1, not as a traceback."""
+        try:
+            return super().invoke(ctx)
+        except UnderlayError as error:
+            raise click.ClickException(str(error)) from error
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="underlay")
+def main() -> None:
+    """Power control for massive MIMO networks with underlaid D2D links."""
