@@ -1,0 +1,1 @@
+"""Simulated networks, and the experiments of the paper on them."""
