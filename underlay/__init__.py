@@ -1,1 +1,46 @@
 """Power control for massive MIMO networks with underlaid D2D links."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from underlay.errors import InvalidRequest, SolverFailed, UnderlayError
+
+if TYPE_CHECKING:
+    from underlay.pipeline import solve
+    from underlay.schema.change import Change
+    from underlay.schema.job import Job
+    from underlay.schema.request import Network, SolveRequest
+    from underlay.schema.result import Result
+
+__all__ = [
+    "Change",
+    "InvalidRequest",
+    "Job",
+    "Network",
+    "Result",
+    "SolveRequest",
+    "SolverFailed",
+    "UnderlayError",
+    "solve",
+]
+
+# Loaded on first use, so that a client never imports the solver, nor `--help` anything.
+_HOMES = {
+    "Change": "schema.change",
+    "Job": "schema.job",
+    "Network": "schema.request",
+    "Result": "schema.result",
+    "SolveRequest": "schema.request",
+    "solve": "pipeline",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'underlay' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f"underlay.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -26,6 +26,14 @@ class InvalidRequest(UnderlayError):
         return "\n".join(f"{at}: {detail}" if at else detail for at, detail in self.faults)
 
 
+class MalformedBody(InvalidRequest):
+    """The bytes are not JSON."""
+
+
+class TooLarge(InvalidRequest):
+    """There are too many bytes, before or after inflating."""
+
+
 class SolverFailed(UnderlayError):
     """The chosen solver could not produce powers."""
 

@@ -1,0 +1,1 @@
+"""Requests, changes and results as users write and read them."""

@@ -1,0 +1,220 @@
+"""A block of gains, held as arrays in the user's unit. NaN stands for no coupling."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, pairwise
+from types import NoneType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from underlay.errors import Fault, InvalidRequest
+from underlay.model.system import Indices, Matrix, Vector
+from underlay.schema.faults import count, pointer, refuse, show
+from underlay.schema.fields import is_blank, plain, read_label
+
+Positions = NDArray[np.int32]
+
+_NAN = "is NaN: for no coupling write null (None in Python)."
+
+
+def _with_nulls(values: Matrix) -> list[Any]:
+    missing = np.isnan(values)
+    listed: list[Any] = (
+        np.where(missing, np.array(None), values) if missing.any() else values
+    ).tolist()
+    return listed
+
+
+@dataclass(frozen=True, eq=False)
+class GainMatrix:
+    values: Matrix  # [receivers, transmitters]; flat until a network gives it its shape
+
+    def __post_init__(self) -> None:
+        self.values.flags.writeable = False
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, GainMatrix) and np.array_equal(
+            self.values, other.values, equal_nan=True
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.values.shape)
+
+    def to_json(self) -> list[Any]:
+        return _with_nulls(self.values)
+
+    def path(self, entry: int) -> tuple[int | str, ...]:
+        return tuple(map(int, np.unravel_index(entry, self.values.shape)))
+
+    def entries(self) -> tuple[Positions, Positions, Vector]:
+        known = ~np.isnan(self.values)
+        row, column = np.nonzero(known)
+        return row.astype(np.int32), column.astype(np.int32), self.values[known]
+
+    def at(self, row: Indices) -> Vector:
+        """Each transmitter's gain to the given receiver."""
+        return self.values[row, np.arange(len(row))]
+
+
+@dataclass(frozen=True, eq=False)
+class GainMap:
+    """Entry k couples `transmitters[column[k]]` to `receivers[row[k]]`."""
+
+    receivers: Sequence[str]
+    transmitters: Sequence[str]
+    row: Positions
+    column: Positions
+    values: Vector
+
+    def __post_init__(self) -> None:
+        for array in (self.row, self.column, self.values):
+            array.flags.writeable = False
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, GainMap) and self.to_json() == other.to_json()
+
+    def __hash__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        return f"GainMap({count(len(self.values), 'gain')})"
+
+    def to_json(self) -> dict[str, dict[str, float | None]]:
+        order = np.argsort(self.row, kind="stable")
+        start = np.searchsorted(self.row[order], np.arange(len(self.receivers) + 1)).tolist()
+        keys = [self.transmitters[column] for column in self.column[order].tolist()]
+        values = _with_nulls(self.values[order])
+        return {
+            receiver: dict(zip(keys[first:end], values[first:end], strict=True))
+            for receiver, (first, end) in zip(self.receivers, pairwise(start), strict=True)
+            if first < end
+        }
+
+    def path(self, entry: int) -> tuple[int | str, ...]:
+        return self.receivers[self.row[entry]], self.transmitters[self.column[entry]]
+
+    def entries(self) -> tuple[Positions, Positions, Vector]:
+        return self.row, self.column, self.values
+
+    def at(self, row: Indices) -> Vector:
+        """Each transmitter's gain to the given receiver."""
+        gain = np.full(len(row), np.nan)
+        wanted = row[self.column] == self.row
+        gain[self.column[wanted]] = self.values[wanted]
+        return gain
+
+
+Block = GainMatrix | GainMap
+
+EMPTY = GainMap((), (), np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+
+
+def read_block(value: object) -> Block:
+    """A matrix or a map in any accepted form. Raises `InvalidRequest`."""
+    if isinstance(value, Block):
+        return value
+    if type(value) is np.ndarray and value.dtype.kind in "fiu" and value.ndim in (1, 2):
+        matrix = GainMatrix(np.array(value, np.float64, order="C"))
+        nans = np.flatnonzero(np.isnan(matrix.values))
+        refuse(Fault(pointer(*matrix.path(int(entry))), _NAN) for entry in nans)
+        return matrix if len(value) else EMPTY
+    value = plain(value)
+    if is_blank(value):
+        return EMPTY
+    if isinstance(value, Mapping):
+        return _read_map(value)
+    if isinstance(value, list | tuple):
+        return _read_matrix(value) if value else EMPTY
+    if problem := _number_fault(value):
+        fix = (
+            problem
+            if isinstance(value, int | float)
+            else f"is {show(value)}: write a matrix or a map."
+        )
+        raise InvalidRequest([Fault("", fix)])
+    return GainMatrix(np.array([value], np.float64))
+
+
+def _read_matrix(given: Sequence[object]) -> GainMatrix:
+    if not isinstance(plain(given[0]), list | tuple):
+        return GainMatrix(_numbers(list(given), zip(range(len(given)))))
+    rows: list[Any] = [plain(row) for row in given]
+    refuse(_ragged_rows(rows))
+    shape = len(rows), len(rows[0])
+    paths = ((r, c) for r in range(shape[0]) for c in range(shape[1]))
+    return GainMatrix(_numbers(list(chain.from_iterable(rows)), paths).reshape(shape))
+
+
+def _ragged_rows(rows: list[Any]) -> Iterator[Fault]:
+    for index, row in enumerate(rows):
+        if not isinstance(row, list | tuple):
+            yield Fault(f"/{index}", f"is {show(row)}: write a row, with a gain per transmitter.")
+        elif len(row) != len(rows[0]):
+            yield Fault(
+                f"/{index}",
+                f"has {count(len(row), 'gain')}, but the first row has {len(rows[0]):,}: "
+                "give every row a gain per transmitter, with null for no coupling.",
+            )
+
+
+def _read_map(given: Mapping[Any, Any]) -> GainMap:
+    rows: dict[str, Any] = {
+        receiver: {} if is_blank(row) else row for receiver, row in _keyed_by_text(given).items()
+    }
+    refuse(
+        Fault(pointer(receiver), f"is {show(row)}: write an object, {{transmitter id: gain}}.")
+        for receiver, row in rows.items()
+        if not isinstance(row, Mapping)
+    )
+    keys = list(chain.from_iterable(rows.values()))
+    if not set(map(type, keys)) <= {str}:
+        rows = {receiver: _keyed_by_text(row, receiver) for receiver, row in rows.items()}
+        keys = list(chain.from_iterable(rows.values()))
+    columns: defaultdict[str, int] = defaultdict(itertools.count().__next__)
+    column = np.fromiter(map(columns.__getitem__, keys), np.int32, len(keys))
+    sizes = np.fromiter(map(len, rows.values()), np.int64, len(rows))
+    gains = list(chain.from_iterable(row.values() for row in rows.values()))
+    values = _numbers(gains, ((receiver, key) for receiver, row in rows.items() for key in row))
+    row = np.repeat(np.arange(len(rows), dtype=np.int32), sizes)
+    return GainMap(tuple(rows), tuple(columns), row, column, values)
+
+
+def _keyed_by_text(given: Mapping[Any, Any], *path: str) -> dict[str, Any]:
+    """Python's dicts, unlike JSON's objects, may have numbers for keys."""
+    keyed = {}
+    for key, value in given.items():
+        try:
+            text = key if type(key) is str else str(read_label(key))
+        except ValueError as error:
+            raise InvalidRequest([Fault(pointer(*path, key), f"The key {error}")]) from None
+        if text in keyed:
+            raise InvalidRequest([Fault(pointer(*path, text), "is given twice: keep one.")])
+        keyed[text] = value
+    return keyed
+
+
+def _numbers(gains: list[Any], paths: Iterable[tuple[object, ...]]) -> Vector:
+    """Convert all at once, and look at them one by one only when one is unusual."""
+    kinds = set(map(type, gains))
+    if kinds <= {float, int, NoneType, np.float64}:
+        with suppress(OverflowError):
+            values = np.fromiter(gains, np.float64, len(gains))
+            if not any(gains[k] is not None for k in np.flatnonzero(np.isnan(values)).tolist()):
+                return values
+    gains = list(map(plain, gains))
+    faults = zip(paths, map(_number_fault, gains), strict=True)
+    refuse(Fault(pointer(*path), detail) for path, detail in faults if detail)
+    return np.array(gains, np.float64)
+
+
+def _number_fault(gain: object) -> str | None:
+    if isinstance(gain, float):
+        return _NAN if gain != gain else None
+    if gain is None or (type(gain) is int and gain.bit_length() < 1000):
+        return None
+    return f"is {show(gain)}: write a gain as a number without quotes, or null for no coupling."

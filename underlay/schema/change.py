@@ -1,0 +1,117 @@
+"""A change to a live network."""
+
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    SerializerFunctionWrapHandler,
+    WithJsonSchema,
+    model_serializer,
+)
+
+from underlay.schema.base import Document, Model
+from underlay.schema.blocks import Block, GainMap
+from underlay.schema.fields import (
+    Defaulted,
+    Efficiency,
+    Label,
+    Listed,
+    Noise,
+    Nullable,
+    Omissible,
+    Power,
+    Weight,
+)
+from underlay.schema.gains import MAP_SCHEMA, GainBlock, Gains
+from underlay.schema.request import CellularUser, D2DPair
+
+EXAMPLE: dict[str, Any] = {
+    "leave": {"d2d_pairs": ["pair1"]},
+    "join": {"d2d_pairs": [{"id": "pair2"}]},
+    "update": {"cellular_users": [{"id": "ue2", "cell": "north", "pilot": 1}]},
+    "gains": {
+        "unit": "db",
+        "d2d_to_d2d": {"pair2": {"pair2": -80.5}},
+        "d2d_to_bs": {"north": {"pair2": -117}},
+    },
+}
+
+
+class Leave(Model):
+    """The ids of links that go, and their gains with them."""
+
+    cellular_users: Listed[Label] = ()
+    d2d_pairs: Listed[Label] = ()
+
+
+class Join(Model):
+    """New links. Each needs a gain to its own receiver in the same change."""
+
+    cellular_users: Listed[CellularUser] = ()
+    d2d_pairs: Listed[D2DPair] = ()
+
+
+class LinkUpdate(Model):
+    id: Label
+    max_power_dbm: Nullable[Power] = None
+    min_power_dbm: Nullable[Power] = None
+    data_power_dbm: Nullable[Power] = None
+    pilot_power_dbm: Nullable[Power] = None
+    min_se: Nullable[Efficiency] = None
+    weight: Nullable[Weight] = None
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, handler: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """A null removes and a field left out keeps. A return type would replace the schema."""
+        return {key: value for key, value in handler(self).items() if key in self.model_fields_set}
+
+
+class CellularUserUpdate(LinkUpdate):
+    """Fields to merge into a cellular user. Null removes one; a new `cell` is a handover."""
+
+    cell: Nullable[Label] = None
+    pilot: Nullable[Label] = None
+
+
+class D2DPairUpdate(LinkUpdate):
+    """Fields to merge into a pair. Null removes one; a null `pilot` has it chosen afresh."""
+
+    pilot: Nullable[Label] = None
+    noise_dbm: Nullable[Noise] = None
+
+
+class Update(Model):
+    """New terms for links that stay."""
+
+    cellular_users: Listed[CellularUserUpdate] = ()
+    d2d_pairs: Listed[D2DPairUpdate] = ()
+
+
+def _only_map(block: Block) -> GainMap:
+    if isinstance(block, GainMap):
+        return block
+    raise ValueError("is not a map: a change gives {receiver id: {transmitter id: gain}}.")
+
+
+MapBlock = Annotated[GainBlock, AfterValidator(_only_map), WithJsonSchema(MAP_SCHEMA)]
+
+
+class GainChanges(Gains):
+    """Gains to merge, in any unit. Null removes one."""
+
+    cu_to_bs: MapBlock
+    d2d_to_bs: MapBlock
+    cu_to_d2d: MapBlock
+    d2d_to_d2d: MapBlock
+
+
+class Change(Document):
+    """Applied whole or not at all, in the order leave, join, update, gains."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
+
+    leave: Defaulted[Leave] = Leave()
+    join: Defaulted[Join] = Join()
+    update: Defaulted[Update] = Update()
+    gains: Omissible[GainChanges] = None

@@ -1,0 +1,162 @@
+"""The kinds of value in a request: each one's range, its lenient forms and its refusal."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar, get_args
+
+import numpy as np
+from pydantic import (
+    BeforeValidator,
+    Field,
+    GetCoreSchemaHandler,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
+from pydantic_core import CoreSchema, PydanticUseDefault, core_schema
+
+from underlay.errors import Fault
+from underlay.schema.base import limits_of
+from underlay.schema.faults import as_validation_error, faults_of, show
+
+T = TypeVar("T")
+
+
+def plain(value: object) -> object:
+    """NumPy's scalars and arrays as Python's."""
+    if isinstance(value, np.floating):
+        return float(value)
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def is_blank(value: object) -> bool:
+    """MATLAB writes `[]` for a field without a value."""
+    return value is None or (type(value) is list and not value)
+
+
+@dataclass(frozen=True)
+class Within:
+    """A number in a closed range. The ranges keep every product in the solver finite."""
+
+    low: float
+    high: float
+    unit: str = ""
+    if_above: str = ""
+
+    def __get_pydantic_core_schema__(self, kind: type, _: GetCoreSchemaHandler) -> CoreSchema:
+        if kind is int:
+            whole = core_schema.int_schema(ge=int(self.low), le=int(self.high))
+            return core_schema.no_info_before_validator_function(self._whole, whole)
+        real = core_schema.float_schema(ge=self.low, le=self.high)
+        return core_schema.no_info_before_validator_function(self._real, real)
+
+    def _real(self, value: object, noun: str = "number") -> float:
+        value, hint = plain(value), ""
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            if self.low <= value <= self.high:
+                return value
+            if value > self.high:
+                hint = self.if_above
+            elif value != value:
+                hint = "For no value, write null."
+        elif isinstance(value, str):
+            hint = "A number has no quotes and no unit."
+        span = f"{self.low:,.10g} to {self.high:,.10g} {self.unit}".rstrip()
+        raise ValueError(f"is {show(value)}: write a {noun} from {span}. {hint}".rstrip())
+
+    def _whole(self, value: object) -> int:
+        number = self._real(value, "whole number")
+        if number != int(number):
+            raise ValueError(f"is {show(number)}: write a whole number.")
+        return int(number)
+
+
+class AnySpelling:
+    """One of a `Literal`'s words, whatever its case, hyphens and spaces."""
+
+    def __get_pydantic_core_schema__(self, kind: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        words = {word.replace("_", ""): word for word in get_args(kind)}
+
+        def read(value: object) -> object:
+            if isinstance(value, str) and len(value) < 100:
+                squashed = re.sub(r"[\s_\-\u2010-\u2015\u200b\ufeff]", "", value.lower())
+                if squashed in words:
+                    return words[squashed]
+            *others, last = map(show, words.values())
+            raise ValueError(f"is {show(value)}: write {', '.join(others)} or {last}.")
+
+        return core_schema.no_info_before_validator_function(read, handler(kind))
+
+
+def read_label(value: object) -> int | str:
+    if type(value) is str and value and value.isascii():
+        return value
+    value = plain(value)
+    if isinstance(value, str):
+        if not value:
+            raise ValueError("is empty: write some text or a whole number.")
+        if re.search("[\ud800-\udfff]", value):
+            raise ValueError("holds half of a surrogate pair: write valid Unicode.")
+        return str.__str__(value)
+    if isinstance(value, int) and not isinstance(value, bool) and -(2**63) <= value < 2**64:
+        return int(value)
+    if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
+        return int(value)
+    raise ValueError(f"is {show(value)}: write a string, or a whole number that fits 64 bits.")
+
+
+def _read_flag(value: object) -> bool:
+    if isinstance(flag := plain(value), bool):
+        return flag
+    raise ValueError(f"is {show(flag)}: write true or false, without quotes.")
+
+
+def _default_if_blank(value: object) -> object:
+    if is_blank(value):
+        raise PydanticUseDefault
+    return value
+
+
+def _read_list(
+    value: object, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
+) -> object:
+    """MATLAB writes a list of one as its only item."""
+    value = plain(value)
+    if isinstance(value, Mapping) and not value:  # Lua and PHP have one empty container
+        value = ()
+    bare = not isinstance(value, list | tuple | range)
+    items = value if isinstance(value, list | tuple | range) else [] if value is None else [value]
+    if items[(most := limits_of(info).links) :]:
+        raise ValueError(f"has more entries than the limit of {most:,} links: split the network.")
+
+    def faults() -> Iterator[Fault]:
+        for index, item in enumerate(items):
+            try:
+                handler([item])
+            except ValidationError as error:
+                place = "" if bare else f"/{index}"
+                for at, detail in faults_of(error):
+                    yield Fault(place + at.removeprefix("/0"), detail)
+
+    try:
+        return handler(items)
+    except ValidationError:
+        # The list stops at its first fault, so that thousands of them cost nothing.
+        raise as_validation_error("list", faults()) from None
+
+
+Listed = Annotated[tuple[T, ...], Field(fail_fast=True), WrapValidator(_read_list)]
+Defaulted = Annotated[T, BeforeValidator(_default_if_blank)]
+Nullable = Annotated[T | None, BeforeValidator(lambda value: None if is_blank(value) else value)]
+Omissible = Annotated[Nullable[T], Field(exclude_if=lambda value: value is None)]
+
+_IF_MILLIWATTS = "If this is in mW, convert it: dBm = 10·log10(mW), so 200 mW is 23 dBm."
+
+Label = Annotated[int | str, BeforeValidator(read_label)]
+Flag = Annotated[bool, BeforeValidator(_read_flag)]
+Power = Annotated[float, Within(-150, 100, "dBm", _IF_MILLIWATTS)]
+Noise = Annotated[float, Within(-300, 100, "dBm", _IF_MILLIWATTS)]
+Efficiency = Annotated[float, Within(0, 1000, "bit/s/Hz", "Divide a bit rate by the bandwidth.")]
+Weight = Annotated[float, Within(1e-6, 1e6)]

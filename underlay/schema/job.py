@@ -1,0 +1,76 @@
+"""What the service says about jobs and live networks."""
+
+from datetime import datetime
+from typing import Literal
+
+from underlay.schema.request import SolveRequest
+from underlay.schema.result import Answer, Result
+
+JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+class JobError(Answer):
+    """Why a job failed, as an RFC 9457 problem."""
+
+    type: str
+    title: str
+    detail: str
+
+
+class NetworkVersion(Answer):
+    name: str
+    version: int
+
+
+class Job(Answer):
+    """One solve on the service."""
+
+    id: str
+    status: JobStatus
+    submitted_at: datetime
+    started_at: datetime | None = None
+    finished_at: datetime | None = None
+    attempts: int
+    result: Result | None = None
+    """Null until the job succeeds, and in listings."""
+    error: JobError | None = None
+    network: NetworkVersion | None = None
+    """The version of a live network that this job solves."""
+    superseded_by: str | None = None
+    """The job of a newer version, for which this one was cancelled."""
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in ("queued", "running")
+
+
+class JobPage(Answer):
+    """Newest first."""
+
+    items: list[Job]
+    next_cursor: str | None
+
+
+class NetworkSummary(NetworkVersion):
+    """A live network's newest version, and how far the solves have come."""
+
+    solved_version: int | None
+    last_job: Job | None
+    """Without its result. Null once it has expired."""
+
+
+class NetworkPage(Answer):
+    items: list[NetworkSummary]
+    next_cursor: str | None
+
+
+class StoredNetwork(NetworkSummary):
+    request: SolveRequest
+    """With both pools and every pilot spelled out. It can be posted to `/solve` as it is."""
+
+
+class Allocation(Answer):
+    """The result of a live network's newest solved version."""
+
+    version: int
+    result: Result

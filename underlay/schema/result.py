@@ -1,0 +1,83 @@
+"""What a solve returns. Vectors follow the order of the request's lists."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+Kind = Literal["cellular_user", "d2d_pair"]
+Status = Literal[
+    "evaluated",
+    "infeasible",
+    "time_limit",
+    "floors_unmet",
+    "optimal",
+    "locally_optimal",
+    "feasible",
+]
+
+
+class Answer(BaseModel):
+    # Unknown fields are ignored, so that a client can read a newer service's answers.
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class LinkResults(Answer):
+    """A dropped link has null powers and SINR, and an SE of 0."""
+
+    id: list[int | str]
+    pilot: list[int | str | None]
+    data_power_dbm: list[float | None]
+    pilot_power_dbm: list[float | None]
+    sinr_db: list[float | None]
+    se: list[float]
+    """Spectral efficiency in bit/s/Hz."""
+
+
+class PairResults(LinkResults):
+    """`se` is the exact ergodic bound; `sinr_db` and `se_approx` are the paper's closed form."""
+
+    se_approx: list[float]
+
+
+class LinkRef(Answer):
+    kind: Kind
+    id: int | str
+
+
+class LinkNote(LinkRef):
+    reason: str
+
+
+class Summary(Answer):
+    """Figures over the served links."""
+
+    min_se: float | None
+    sum_se: float
+    objective_db: float | None
+    """Weights included. Null for `objective: none`."""
+    gap_db: float | None
+    """A proven bound on the distance to the optimum for these pilots and links, if there is one."""
+    bottleneck: list[LinkRef] | None
+    """For `max_min`, the few links that hold the level down, worst first."""
+
+
+class SolverReport(Answer):
+    name: str
+    iterations: int
+    seconds: float
+    """From arrays in to powers out."""
+
+
+class Result(Answer):
+    """Powers, and the SINRs and SEs that they give."""
+
+    status: Status
+    cellular_users: LinkResults
+    d2d_pairs: PairResults
+    summary: Summary
+    solver: SolverReport
+    warnings: list[str]
+    dropped: list[LinkNote]
+    """The links that admission turned away."""
+    unmet: list[LinkNote]
+    """The served links whose `se` is below their floor."""
