@@ -1,0 +1,271 @@
+"""The job store's transitions, on real servers."""
+
+import asyncio
+import json
+import time
+
+import pytest
+
+from underlay.errors import TooLarge
+from workers.desk import Desk, Failure
+from workers.errors import (
+    KeyReused,
+    NetworkLimit,
+    NotFound,
+    QueueFull,
+    StaleVersion,
+    StoreUnavailable,
+)
+from workers.scripts import WAKEUPS
+from workers.store import Capacity, Idempotency, Store
+
+ROOMY = Capacity(100, 10**6, 10**6, 100, 10**6, job_ttl_s=100)
+ANY = Idempotency()
+pytestmark = pytest.mark.anyio
+
+
+@pytest.fixture
+def anyio_backend():
+    return "asyncio"
+
+
+@pytest.fixture
+def redis(redis_server):
+    redis_server.client.flushall()
+    return redis_server.client
+
+
+@pytest.fixture
+async def store_with(redis_server, redis):
+    stores = []
+
+    def make(**capacity):
+        stores.append(Store(redis_server.url, ROOMY._replace(**capacity)))
+        return stores[-1]
+
+    yield make
+    for store in stores:
+        await store.redis.aclose()
+
+
+@pytest.fixture
+async def store(store_with):
+    store = store_with()
+    await store.sweep()  # The first sweep of all would take the silence before it for an outage.
+    return store
+
+
+@pytest.fixture
+def desk(redis_server):
+    return Desk(redis_server.url, "steady", lease_s=60)
+
+
+@pytest.fixture
+def doomed(redis_server):
+    """A worker whose leases have run out as soon as it has them."""
+    return Desk(redis_server.url, "doomed", lease_s=0)
+
+
+async def state(store, job):
+    return (await store.job(job.id)).public()
+
+
+async def test_jobs_are_claimed_once_and_in_order(store, desk):
+    jobs = [await store.submit(b"%d" % n, ANY) for n in range(3)]
+    claims = [desk.claim() for _ in jobs]
+    assert [(c.job, c.body) for c in claims] == [(j.id, b"%d" % n) for n, j in enumerate(jobs)]
+    assert desk.claim() is None
+
+
+async def test_late_finisher_cannot_overwrite(store, desk, doomed):
+    job = await store.submit(b"body", ANY)
+    late = doomed.claim()
+    assert await store.sweep() == [job.id]
+    prompt = desk.claim()
+    assert not doomed.renew(late)
+    assert not doomed.finish(late, b'"late"')
+    assert desk.finish(prompt, b'"prompt"')
+    assert not desk.finish(prompt, Failure("solver-failed", "again"))
+    assert (await store.job(job.id)).result == b'"prompt"'
+    assert (await store.totals())["ended:succeeded"] == 1
+
+
+async def test_recovered_job_goes_before_later_ones(store, desk, doomed):
+    first = await store.submit(b"first", ANY)
+    await store.submit(b"second", ANY)
+    doomed.claim()
+    await store.sweep()
+    assert desk.claim().job == first.id
+
+
+async def test_job_fails_after_five_lost_attempts(store, doomed):
+    job = await store.submit(b"poison", ANY)
+    while doomed.claim():
+        await store.sweep()
+    failed = await state(store, job)
+    assert (failed["status"], failed["attempts"]) == ("failed", 5)
+    assert failed["error"]["type"] == "urn:underlay:worker-lost"
+
+
+async def test_handing_back_never_fails_a_job(store, desk):
+    job = await store.submit(b"body", ANY)
+    for _ in range(7):
+        desk.claim()
+        assert desk.hand_back() == [job.id]
+    assert (await state(store, job))["status"] == "queued"
+
+
+async def test_leases_outlast_an_outage_of_the_store(store, doomed, redis):
+    job = await store.submit(b"body", ANY)
+    claim = doomed.claim()
+    redis.hincrby("underlay:totals", "swept_at", -60_000)
+    assert await store.sweep() == []
+    assert doomed.finish(claim, b"{}")
+    assert (await state(store, job))["attempts"] == 1
+
+
+async def test_sweep_leaves_one_wakeup_for_each_queued_job(store, redis):
+    jobs = [await store.submit(b"body", ANY) for _ in range(3)]
+    redis.delete(WAKEUPS)
+    await store.sweep()
+    assert redis.llen(WAKEUPS) == 3
+    await store.cancel(jobs[0].id)
+    await store.sweep()
+    assert redis.llen(WAKEUPS) == 2
+
+
+async def test_key_returns_its_job_even_from_a_full_queue(store_with):
+    store = store_with(max_queued_jobs=1)
+    job = await store.submit(b"body", Idempotency("key", "digest"))
+    assert (await store.submit(b"body", Idempotency("key", "digest"))).id == job.id
+    with pytest.raises(KeyReused):
+        await store.submit(b"other", Idempotency("key", "another digest"))
+    with pytest.raises(QueueFull, match="limit of 1 jobs"):
+        await store.submit(b"body", ANY)
+
+
+async def test_queue_bytes_come_back_when_a_job_ends(store_with):
+    store = store_with(max_queued_bytes=100)
+    job = await store.submit(bytes(60), ANY)
+    with pytest.raises(QueueFull, match="60 of the 100 bytes"):
+        await store.submit(bytes(60), ANY)
+    await store.cancel(job.id)
+    assert not (await store.submit(bytes(100), ANY)).ended
+    with pytest.raises(TooLarge):
+        await store.submit(bytes(101), ANY)
+
+
+async def test_expired_jobs_and_deleted_networks_leave_nothing_behind(store_with, desk, redis):
+    store = store_with(job_ttl_s=0.01)
+    job = await store.submit(b"body", Idempotency("key", "digest"))
+    for _ in range(3):
+        await store.commit("net", b"body", None, ANY)
+    while claim := desk.claim():
+        desk.finish(claim, b"{}")
+    await store.commit("net", b"body", None, ANY)
+    await store.delete_network("net", None)
+    await asyncio.sleep(0.02)
+    await store.sweep()
+    with pytest.raises(NotFound):
+        await store.job(job.id)
+    assert set(redis.keys()) == {b"underlay:totals", b"underlay:tombstones"}
+    assert {n for name, n in (await store.totals()).items() if name.startswith("bytes:")} == {0}
+
+
+async def test_oldest_results_make_room_for_new_ones(store_with, desk):
+    store = store_with(max_finished_bytes=25_000)
+    jobs = []
+    for _ in range(4):
+        jobs.append((await store.submit(b"body", ANY)).id)
+        desk.finish(desk.claim(), bytes(10_000))
+        time.sleep(0.002)
+    await store.sweep()
+    assert [job.id for job in await store.jobs(None, None, 10)] == [jobs[3], jobs[2]]
+    assert (await store.totals())["expired_early"] == 2
+
+
+async def test_record_of_a_later_format_is_refused_not_misread(store, redis):
+    job = await store.submit(b"body", ANY)
+    redis.set(f"underlay:job:{job.id}", json.dumps(job.record | {"format": 2}))
+    with pytest.raises(StoreUnavailable, match="format 2"):
+        await store.job(job.id)
+
+
+async def test_new_version_takes_the_place_of_a_queued_one(store_with, desk):
+    store = store_with(max_queued_jobs=2)
+    old = await store.commit("net", b"old", None, ANY)
+    await store.submit(b"someone else's", ANY)
+    new = await store.commit("net", b"new", [1], ANY)
+    superseded = await state(store, old)
+    assert (superseded["status"], superseded["superseded_by"]) == ("cancelled", new.id)
+    assert desk.claim().body == b"new"
+
+
+async def test_allocation_never_goes_back(store, desk):
+    await store.commit("net", b"1", None, ANY)
+    slow = desk.claim()
+    await store.commit("net", b"2", None, ANY)
+    assert desk.finish(desk.claim(), b"2")
+    assert desk.finish(slow, b"1")
+    assert (await store.allocation("net", 0))["version"] == 2
+    await store.commit("net", b"3", None, ANY)
+    assert desk.claim().start == b"2"
+
+
+async def test_lost_solve_of_an_old_version_is_superseded(store, doomed):
+    old = await store.commit("net", b"1", None, ANY)
+    doomed.claim()
+    new = await store.commit("net", b"2", None, ANY)
+    await store.sweep()
+    assert (await state(store, old))["superseded_by"] == new.id
+
+
+async def test_failed_solve_shows_on_the_network_even_after_its_job_expires(store_with, desk):
+    store = store_with(job_ttl_s=0.001)
+    for outcome in (b"{}", Failure("solver-failed", "it broke")):
+        await store.commit("net", b"body", None, ANY)
+        desk.finish(desk.claim(), outcome)
+    await asyncio.sleep(0.01)
+    await store.sweep()
+    network, body = await store.network("net")
+    assert await store.jobs(None, None, 10) == []
+    assert (network["version"], network["solved_version"], body) == (2, 1, b"body")
+    assert network["last_job"]["error"]["detail"] == "it broke"
+    assert (await store.allocation("net", 0))["version"] == 1
+
+
+async def test_solve_of_a_deleted_network_stays_out_of_its_successor(store, desk):
+    await store.commit("net", b"1", None, ANY)
+    running = desk.claim()
+    await store.commit("net", b"2", None, ANY)
+    await store.delete_network("net", None)
+    successor = await store.commit("net", b"3", None, ANY)
+    desk.finish(running, b"{}")
+    assert successor.public()["network"] == {"name": "net", "version": 3}
+    assert await store.allocation("net", 0) is None
+
+
+async def test_versions_rise_even_when_tombstones_are_dropped(store, redis):
+    await store.commit("net", b"body", None, ANY)
+    redis.zadd("underlay:tombstones", {f"gone-{n}": 9 for n in range(100_000)})
+    await store.delete_network("net", None)
+    assert redis.zscore("underlay:tombstones", "net") is None
+    assert (await store.commit("net", b"body", None, ANY)).record["network"]["version"] == 2
+
+
+async def test_refused_commit_changes_nothing(store_with, redis):
+    store = store_with(max_networks=2, max_network_bytes=100, max_queued_jobs=1)
+    await store.commit("a", bytes(50), None, ANY)
+    before = {key: redis.dump(key) for key in redis.scan_iter()}
+    for refusal, name, size, versions in [
+        (StaleVersion, "a", 1, [7]),
+        (StaleVersion, "b", 1, []),
+        (NetworkLimit, "a", 101, None),
+        (NetworkLimit, "b", 51, None),
+        (QueueFull, "b", 1, None),
+    ]:
+        with pytest.raises(refusal):
+            await store.commit(name, bytes(size), versions, ANY)
+    with pytest.raises(NetworkLimit, match="limit of 1 networks"):
+        await store_with(max_networks=1).commit("b", b"", None, ANY)
+    assert {key: redis.dump(key) for key in redis.scan_iter()} == before

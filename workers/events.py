@@ -1,0 +1,78 @@
+"""Waiting for a job or an allocation, with one Redis subscription for the whole process."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from redis.asyncio import Redis
+
+from workers.errors import StoreUnavailable
+from workers.scripts import EVENTS, store_errors
+from workers.store import PATIENCE_S
+
+T = TypeVar("T")
+QUIET_S = 0.3
+
+
+class Events:
+    """An event only says "look again", so a spurious one is harmless and the record decides."""
+
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self._waiting: dict[str, set[asyncio.Event]] = {}
+        self._closed = False
+
+    async def until(
+        self, topic: str, read: Callable[[], Awaitable[T]], done: Callable[[T], bool], wait: float
+    ) -> T:
+        """Read again at each event on `topic`, until `done` or for `wait` seconds."""
+        loop = asyncio.get_running_loop()
+        end = loop.time() + wait
+        event = asyncio.Event()
+        self._waiting.setdefault(topic, set()).add(event)
+        try:
+            while True:
+                value = await read()
+                if done(value) or self._closed or loop.time() >= end:
+                    return value
+                with suppress(TimeoutError):
+                    async with asyncio.timeout_at(end):
+                        await event.wait()
+                event.clear()
+        finally:
+            self._waiting[topic].remove(event)
+            if not self._waiting[topic]:
+                del self._waiting[topic]
+
+    def close(self) -> None:
+        """End every wait now, and allow no more."""
+        self._closed = True
+        self._wake(*self._waiting)
+
+    async def listen(self) -> None:
+        while True:
+            with suppress(StoreUnavailable), store_errors():
+                await self._relay()
+            self._wake(*self._waiting)
+            await asyncio.sleep(QUIET_S)
+
+    async def _relay(self) -> None:
+        async with self._redis.pubsub() as subscription:
+            async with asyncio.timeout(PATIENCE_S):
+                await subscription.subscribe(EVENTS)
+            while True:
+                async with asyncio.timeout(QUIET_S + PATIENCE_S):
+                    message = await subscription.get_message(timeout=QUIET_S)
+                    if message is None:  # Quiet or dead? Only a ping can tell.
+                        await subscription.ping()
+                        message = await subscription.get_message(timeout=None)
+                if message and message["type"] == "message":
+                    self._wake(message["data"].decode())
+                elif message and message["type"] == "subscribe":  # Events may have been missed.
+                    self._wake(*self._waiting)
+
+    def _wake(self, *topics: str) -> None:
+        for topic in topics:
+            for event in self._waiting.get(topic, ()):
+                event.set()

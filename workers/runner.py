@@ -1,0 +1,126 @@
+"""One pool process: it claims a job, keeps the lease alive while it solves, and reports."""
+
+import logging
+import math
+import os
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from underlay import Result, pipeline
+from underlay.errors import SolveCancelled, UnderlayError
+from underlay.schema.packing import unpack
+from workers.desk import Claim, Desk, Failure
+from workers.errors import StoreUnavailable
+
+log = logging.getLogger(__name__)
+
+RENEW_EVERY_S = 0.25
+STOP_WITHIN_S = 2.0
+OVERRUN_S = 60.0
+REPORT_WITHIN_S = 60.0
+
+
+@dataclass
+class Attempt:
+    claim: Claim
+    overrun_at: float = math.inf
+    lost_at: float = math.inf
+    started_at: float = field(default_factory=time.monotonic)
+
+    def lost(self) -> bool:
+        return self.lost_at < math.inf
+
+    def log(self, level: int, event: str, **fields: object) -> None:
+        log.log(level, event, extra={"job": self.claim.job, "attempt": self.claim.attempt} | fields)
+
+
+class Runner:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._attempt: Attempt | None = None
+        self._switching = threading.Lock()
+        threading.Thread(target=self._keep_leases, name="lease", daemon=True).start()
+
+    def work(self) -> None:
+        """Run the next job in line, if there is one."""
+        try:
+            claim = self._desk.claim()
+        except StoreUnavailable as error:  # The sweep will send another wake-up.
+            log.warning("cannot claim a job", extra={"cause": str(error)})
+            return
+        if claim is None:
+            return
+        attempt = self._attempt = Attempt(claim)
+        try:
+            self._report(attempt, self._solve(attempt))
+        except SolveCancelled:
+            attempt.log(logging.INFO, "job called off")
+        finally:
+            with self._switching:
+                self._attempt = None
+
+    def _solve(self, attempt: Attempt) -> bytes | Failure:
+        claim = attempt.claim
+        attempt.log(logging.DEBUG, "job started")
+        try:
+            request = unpack(claim.body)
+            attempt.overrun_at = time.monotonic() + request.time_limit_s + OVERRUN_S
+            start = Result.model_validate_json(claim.start) if claim.start else None
+            result = pipeline.run(request, start=start, cancelled=attempt.lost)
+            return result.model_dump_json().encode()
+        except SolveCancelled:
+            raise
+        except UnderlayError as error:
+            return Failure("solver-failed", str(error))
+        except MemoryError:
+            return Failure("solver-failed", "The worker ran out of memory.")
+        except Exception as error:
+            log.exception("solve crashed", extra={"job": claim.job})
+            detail = f"The solve raised {type(error).__name__}. The worker's log has the trace."
+            return Failure("internal-error", detail)
+
+    def _report(self, attempt: Attempt, outcome: bytes | Failure) -> None:
+        attempt.overrun_at = math.inf
+        give_up_at = time.monotonic() + REPORT_WITHIN_S
+        while time.monotonic() < give_up_at:
+            try:
+                accepted = self._desk.finish(attempt.claim, outcome)
+            except StoreUnavailable:
+                time.sleep(RENEW_EVERY_S)
+                continue
+            seconds = round(time.monotonic() - attempt.started_at, 4)
+            if not accepted:
+                attempt.log(logging.INFO, "job no longer ours")
+            elif isinstance(outcome, Failure):
+                attempt.log(logging.WARNING, "job failed", seconds=seconds, cause=outcome.detail)
+            else:
+                attempt.log(logging.INFO, "job succeeded", seconds=seconds)
+            return
+        attempt.log(logging.WARNING, "cannot report the job, which will run again")
+
+    def _keep_leases(self) -> None:
+        """Runs beside the solver, whose long calls release the GIL."""
+        while True:
+            time.sleep(RENEW_EVERY_S)
+            attempt, now = self._attempt, time.monotonic()
+            if attempt is None or now < attempt.started_at + RENEW_EVERY_S:
+                continue
+            if attempt.lost():
+                if now > attempt.lost_at + STOP_WITHIN_S:
+                    self._abandon(attempt)
+                continue
+            with suppress(StoreUnavailable):
+                if now > attempt.overrun_at:
+                    detail = f"The solver was still running {OVERRUN_S:.0f} s past time_limit_s."
+                    self._report(attempt, Failure("overran", detail))
+                if not self._desk.renew(attempt.claim):
+                    attempt.lost_at = now
+
+    def _abandon(self, attempt: Attempt) -> None:
+        """Nothing interrupts a compiled call, so end the process. Celery starts another."""
+        with self._switching:
+            if self._attempt is attempt:
+                attempt.log(logging.WARNING, "solver does not stop, ending its process")
+                os._exit(1)

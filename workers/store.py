@@ -1,0 +1,128 @@
+"""The job store from the clients' side: submit, read, cancel, and keep live networks."""
+
+import asyncio
+import secrets
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import orjson
+from redis.asyncio import BlockingConnectionPool, Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from redis.exceptions import NoScriptError
+
+from underlay.errors import Fault, TooLarge
+from workers.records import StoredJob, public_network
+from workers.scripts import arguments, script, store_errors
+
+PATIENCE_S = 1.5
+SLOWEST_BYTES_PER_S = 20e6
+
+Versions = Sequence[int] | None
+"""The versions that a network must be at: None for no condition, empty for any version."""
+
+
+class Capacity(NamedTuple):
+    max_queued_jobs: int
+    max_queued_bytes: int
+    max_finished_bytes: int
+    max_networks: int
+    max_network_bytes: int
+    job_ttl_s: float
+
+
+class Idempotency(NamedTuple):
+    """Digests of a client's key and of the body that came with it."""
+
+    key: str | None = None
+    fingerprint: str | None = None
+
+
+class Store:
+    def __init__(self, url: str, capacity: Capacity) -> None:
+        # `_run` bounds each operation as a whole, which a timeout on each socket call would not.
+        # The one retry replaces a connection that a restart of Redis has closed.
+        pool = BlockingConnectionPool.from_url(
+            url, max_connections=64, timeout=None, socket_timeout=None, retry=Retry(NoBackoff(), 1)
+        )
+        self.redis = Redis.from_pool(pool)
+        self._capacity = capacity
+
+    async def ping(self) -> None:
+        with store_errors():
+            async with asyncio.timeout(PATIENCE_S):
+                await self.redis.ping()
+
+    async def submit(self, body: bytes, once: Idempotency) -> StoredJob:
+        return await self._enqueue("submit", body, once)
+
+    async def job(self, job_id: str) -> StoredJob:
+        return StoredJob.parse(*await self._run("read_job", id=job_id))
+
+    async def cancel(self, job_id: str) -> StoredJob:
+        return StoredJob.parse(*await self._run("cancel", id=job_id))
+
+    async def jobs(self, status: str | None, before: str | None, limit: int) -> list[StoredJob]:
+        records = await self._run("list_jobs", status=status, before=before, limit=limit)
+        return [StoredJob.parse(record) for record in records]
+
+    async def replay(self, once: Idempotency) -> StoredJob | None:
+        """The job that this key has made already, if any."""
+        reply = once.key and await self._run("read_replay", **once._asdict())
+        return StoredJob.parse(*reply) if reply else None
+
+    async def commit(
+        self, name: str, body: bytes, versions: Versions, once: Idempotency
+    ) -> StoredJob:
+        """Store a network's next version and queue its solve."""
+        return await self._enqueue("commit", body, once, name=name, versions=versions)
+
+    async def network(self, name: str, versions: Versions = None) -> tuple[dict[str, Any], bytes]:
+        """A network's description and its packed request."""
+        record, body = await self._run("read_network", name=name, versions=versions)
+        return public_network(record), body
+
+    async def networks(self, after: str | None, limit: int) -> list[dict[str, Any]]:
+        records = await self._run("list_networks", after=after, limit=limit)
+        return [public_network(record) for record in records]
+
+    async def allocation(self, name: str, after: int) -> dict[str, Any] | None:
+        """The newest solved version and its result, if that version is later than `after`."""
+        reply = await self._run("read_allocation", name=name, after=after)
+        return {"version": reply[0], "result": orjson.Fragment(reply[1])} if reply else None
+
+    async def delete_network(self, name: str, versions: Versions) -> None:
+        await self._run("delete_network", name=name, versions=versions)
+
+    async def sweep(self) -> list[str]:
+        """Repair and expire. Returns the jobs whose lease had run out."""
+        lost = await self._run("sweep", max_finished_bytes=self._capacity.max_finished_bytes)
+        return [job_id.decode() for job_id in lost]
+
+    async def totals(self) -> dict[str, int]:
+        return dict(orjson.loads(await self._run("read_totals")))
+
+    async def _enqueue(
+        self, operation: str, body: bytes, once: Idempotency, **named: Any
+    ) -> StoredJob:
+        room = self._capacity.max_queued_bytes
+        if len(body) > room:
+            detail = (
+                f"The request takes {len(body):,} bytes to store, and the whole queue may hold "
+                f"{room:,}. Send fewer gains, or raise UNDERLAY_MAX_QUEUED_BYTES."
+            )
+            raise TooLarge([Fault("", detail)])
+        named |= self._capacity._asdict() | once._asdict()
+        keep_ms = round(self._capacity.job_ttl_s * 1000)
+        reply = await self._run(operation, body, id=secrets.token_hex(16), keep_ms=keep_ms, **named)
+        return StoredJob.parse(*reply)
+
+    async def _run(self, operation: str, blob: bytes | None = None, /, **named: Any) -> Any:
+        source, sha = script(operation)
+        argv = arguments(blob, named)
+        with store_errors():
+            async with asyncio.timeout(PATIENCE_S + len(blob or b"") / SLOWEST_BYTES_PER_S):
+                try:
+                    return await self.redis.evalsha(sha, 0, *argv)
+                except NoScriptError:
+                    return await self.redis.eval(source, 0, *argv)

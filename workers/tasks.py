@@ -1,0 +1,27 @@
+"""The one Celery task. Its message carries nothing: it only says that a job is in line."""
+
+from functools import cache
+
+from celery import Task, shared_task, signals
+
+from workers.desk import Desk
+from workers.kernels import load_kernels
+from workers.runner import Runner
+from workers.scripts import TASK
+
+
+@cache
+def _runner(url: str, worker: str, lease_s: float) -> Runner:
+    return Runner(Desk(url, worker, lease_s))
+
+
+def work(task: Task) -> None:
+    _runner(*task.app.conf.underlay_desk).work()
+
+
+def _prepare_process(**_: object) -> None:
+    load_kernels()  # Already done, unless the platform spawns instead of forking.
+
+
+shared_task(name=TASK, bind=True)(work)
+signals.worker_process_init.connect(_prepare_process)

@@ -1,0 +1,158 @@
+"""A Celery prefork worker that says when it is consuming, sweeps, and leaves cleanly."""
+
+import gc
+import logging
+import os
+import secrets
+import socket
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+from urllib.parse import urlsplit
+
+from celery import Celery, bootsteps, signals
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
+from redis.connection import parse_url
+
+from workers.desk import PATIENCE_S, Desk
+from workers.errors import StoreUnavailable
+from workers.kernels import load_kernels
+from workers.scripts import WAKEUPS
+
+log = logging.getLogger(__name__)
+
+BEAT_EVERY_S = 1.0
+HARD_TIME_LIMIT_S = 900  # Behind the solver's deadline and the runner's own watch.
+EXIT_WITHIN_S = 4.0
+
+
+def broker_settings(url: str) -> dict[str, Any]:
+    """A redis-py URL in Celery's terms."""
+    options = parse_url(url)  # type: ignore[no-untyped-call]
+    parts = urlsplit(url)
+    settings: dict[str, Any] = {"broker_url": f"{parts.scheme}://{parts.netloc}"}
+    database = options.get("db", 0)
+    if parts.scheme == "unix":
+        query = f"?virtual_host={database}" if database else ""
+        settings["broker_url"] = f"redis+socket://{parts.netloc}{parts.path}{query}"
+    else:
+        settings["broker_url"] += f"/{database}"
+    if parts.scheme == "rediss":
+        # Left to itself, kombu would accept any certificate.
+        tls = {name: value for name, value in options.items() if name.startswith("ssl_")}
+        settings["broker_use_ssl"] = {"ssl_cert_reqs": "required"} | tls
+    return settings
+
+
+class PromptConsumer(Consumer):  # type: ignore[misc]
+    def ensure_connected(self, conn: Any) -> Any:
+        """Try again every second: Celery's own pauses grow to half a minute."""
+
+        def report(error: Exception, _pause: float) -> None:
+            log.warning("cannot reach Redis", extra={"cause": str(error)})
+
+        conn.ensure_connection(report, interval_start=1, interval_step=0, callback=maybe_shutdown)
+        self.first_connection_attempt = False
+        return conn
+
+
+class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
+    """Beats in the consumer's own loop, so a worker counts as ready only while it consumes."""
+
+    requires = ("celery.worker.consumer.tasks:Tasks",)
+
+    def __init__(self, consumer: Consumer, **_: object) -> None:
+        self._desk = Desk(*consumer.app.conf.underlay_desk)
+        self._timer: Any = None
+
+    def start(self, consumer: Consumer) -> None:
+        self._timer = consumer.timer.call_repeatedly(BEAT_EVERY_S, self._beat)
+        self._beat()
+        log.info("worker consuming", extra={"worker": self._desk.worker})
+
+    def stop(self, consumer: Consumer) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+
+    def _beat(self) -> None:
+        try:
+            self._desk.check_in()
+            for job in self._desk.sweep():
+                log.warning("lease ran out", extra={"job": job})
+        except StoreUnavailable as error:
+            log.warning("cannot check in", extra={"cause": str(error)})
+
+
+def celery_app(url: str, worker: str, lease_s: float) -> Celery:
+    app = Celery("underlay", include=["workers.tasks"])
+    app.conf.update(
+        broker_settings(url),
+        underlay_desk=(url, worker, lease_s),
+        broker_transport_options={
+            "ack_emulation": False,  # Leases recover jobs; acknowledgements would only cost fsyncs.
+            "socket_timeout": PATIENCE_S,
+            "socket_connect_timeout": PATIENCE_S,
+            "health_check_interval": 5,
+        },
+        accept_content=["json"],
+        task_default_queue=WAKEUPS,
+        task_ignore_result=True,
+        task_time_limit=HARD_TIME_LIMIT_S,
+        worker_consumer=PromptConsumer,
+        worker_disable_prefetch=True,
+        worker_enable_prefetch_count_reduction=False,
+        worker_enable_remote_control=False,
+        worker_cancel_long_running_tasks_on_connection_loss=True,  # Touches only acks_late tasks.
+        worker_proc_alive_timeout=60,
+    )
+    app.steps["consumer"].add(Heartbeat)
+    return app
+
+
+def _hand_back(desk: Desk) -> None:
+    with suppress(StoreUnavailable):  # Then the leases run out instead.
+        for job in desk.hand_back():
+            log.info("job handed back", extra={"job": job})
+
+
+def _drain(desk: Desk, stopping: threading.Event, grace_s: float) -> None:
+    """Once told to stop, give running solves `grace_s` to finish, then hand them back."""
+    stopping.wait()
+    end = time.monotonic() + grace_s
+    with suppress(StoreUnavailable):
+        desk.check_out()
+    time.sleep(max(end - time.monotonic(), 0))
+    _hand_back(desk)
+    time.sleep(max(end + EXIT_WITHIN_S - time.monotonic(), 0))
+    os._exit(1)
+
+
+def run_worker(url: str, *, processes: int, lease_s: float, grace_s: float) -> int:
+    """Solve jobs until SIGTERM or SIGINT. Returns the exit status."""
+    log.info("loading the solver, which is compiled on first use (about a minute)")
+    load_kernels()
+    gc.freeze()  # Keeps the collector from copying, and walking, what the pool inherits.
+
+    name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
+    desk = Desk(url, name, lease_s)
+    stopping = threading.Event()
+    threading.Thread(target=_drain, args=(desk, stopping, grace_s), daemon=True).start()
+    signals.worker_shutting_down.connect(lambda **_: stopping.set(), weak=False)
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # Ours is in place.
+    worker = celery_app(url, name, lease_s).Worker(
+        hostname=name,
+        pool="prefork",
+        concurrency=processes,
+        quiet=True,
+        redirect_stdouts=False,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    with suppress(StoreUnavailable):
+        desk.check_out()
+    _hand_back(desk)
+    return 0 if stopping.is_set() else 1
