@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from service.cli.roles import api, serve, worker
 from underlay.errors import UnderlayError
 
 
@@ -20,3 +21,8 @@ class Commands(click.Group):
 @click.version_option(package_name="underlay")
 def main() -> None:
     """Power control for massive MIMO networks with underlaid D2D links."""
+
+
+main.add_command(serve)
+main.add_command(api)
+main.add_command(worker)

@@ -1,0 +1,63 @@
+"""`underlay serve`, and its two roles apart: `underlay api` and `underlay worker`."""
+
+import socket
+import sys
+from typing import Any
+
+import click
+
+from service.settings import Settings, options
+
+
+def _settings(values: dict[str, Any]) -> Settings:
+    from service.logs import configure_logs
+
+    settings = Settings(**{name: value for name, value in values.items() if value is not None})
+    configure_logs(settings)
+    return settings
+
+
+@click.command()
+@options("serve")
+def serve(**values: Any) -> None:
+    """Run the API, the workers and a store.
+
+    The store is an embedded Valkey, unless --redis-url names a server. Each option is also an
+    environment variable: --max-links is UNDERLAY_MAX_LINKS. Bearer keys come only from
+    UNDERLAY_API_KEYS, comma-separated.
+    """
+    from service.supervisor import supervise
+
+    supervise(_settings(values))
+
+
+@click.command()
+@options("api")
+@click.option("--fd", type=int, hidden=True, help="A listening socket from `serve`.")
+def api(fd: int | None, **values: Any) -> None:
+    """Run the HTTP API alone. `underlay serve --help` says more."""
+    from service.listener import listen
+
+    settings = _settings(values)
+    listener = listen(settings) if fd is None else socket.socket(fileno=fd)
+
+    from service.http.server import run_api
+
+    run_api(settings, listener)
+
+
+@click.command()
+@options("worker")
+def worker(**values: Any) -> None:
+    """Run solver processes alone. `underlay serve --help` says more."""
+    from workers.worker import run_worker
+
+    settings = _settings(values)
+    sys.exit(
+        run_worker(
+            settings.redis_url,
+            processes=settings.workers,
+            lease_s=settings.lease_s,
+            grace_s=settings.grace_s,
+        )
+    )

@@ -1,0 +1,147 @@
+"""What the routes of one API process share, and the limits on what it holds at once."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
+from typing import TypeVar
+from weakref import WeakValueDictionary
+
+from fastapi import Request
+from starlette.requests import ClientDisconnect
+
+from service.http.intake import Intake, Submission
+from service.http.parsers import Parsers
+from service.http.problems import SlowBody, TooBusy
+from service.settings import Settings
+from underlay.errors import Fault, TooLarge
+from workers.errors import StoreUnavailable
+from workers.events import Events
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+SWEEP_EVERY_S = 1.0
+BODY_WITHIN_S = 120.0
+
+
+class Context:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.intake = Intake(settings)
+        self.store = self.intake.store
+        self.events = Events(self.store.redis)
+        self.parsers = Parsers(settings)
+        self.responses: Counter[int] = Counter()
+        self.waiting = 0
+        self._upload_bytes = 0
+        self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        chores = [asyncio.create_task(chore) for chore in (self.events.listen(), self._sweep())]
+        try:
+            yield
+        finally:
+            for chore in chores:
+                chore.cancel()
+            self.parsers.close()
+
+    def turn(self, network: str) -> asyncio.Lock:
+        """Writes to a network go one at a time, so that they race only with other processes'."""
+        return self._turns.setdefault(network, asyncio.Lock())
+
+    @asynccontextmanager
+    async def submission(self, request: Request, key: str | None) -> AsyncIterator[Submission]:
+        """Receive a body, which counts against the upload limit until the block ends."""
+        limit = self.settings.max_body_bytes
+        room = max(self.settings.max_upload_bytes, limit)
+        declared = int(request.headers.get("content-length", 0))
+        body = bytearray()
+        try:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(BODY_WITHIN_S) as patience:
+                    _check_size(declared, limit)
+                    async for chunk in request.stream():
+                        _check_size(len(body) + len(chunk), limit)
+                        if self._upload_bytes + len(chunk) > room:
+                            raise TooBusy(f"Other bodies fill the {room:,} bytes for uploads.")
+                        self._upload_bytes += len(chunk)
+                        body += chunk
+            if patience.expired():
+                raise SlowBody(f"The body did not arrive within {BODY_WITHIN_S:.0f} s.")
+            yield Submission(request.scope["path"], bytes(body), key)
+        finally:
+            self._upload_bytes -= len(body)
+
+    @contextmanager
+    def waiting_slot(self, wait: float) -> Iterator[None]:
+        limit, slots = self.settings.max_waiting, int(wait > 0)
+        if self.waiting + slots > limit:
+            raise TooBusy(f"The limit of {limit} waiting requests is reached. Ask without `wait`.")
+        self.waiting += slots
+        try:
+            yield
+        finally:
+            self.waiting -= slots
+
+    async def watch(
+        self,
+        request: Request,
+        topic: str,
+        read: Callable[[], Awaitable[T]],
+        done: Callable[[T], bool],
+        wait: float,
+    ) -> T:
+        """`Events.until`, cut short when the client hangs up."""
+        if not wait:
+            return await read()
+        try:
+            async with asyncio.timeout(None) as attention:
+                lookout = asyncio.create_task(_expire_on_hang_up(request, attention))
+                try:
+                    return await self.events.until(topic, read, done, wait)
+                finally:
+                    lookout.cancel()
+        except TimeoutError:
+            raise ClientDisconnect from None
+
+    async def _sweep(self) -> None:
+        """Also the place where an outage is logged, once rather than for each request."""
+        trouble = None
+        while True:
+            try:
+                for job in await self.store.sweep():
+                    log.warning("lease ran out", extra={"job": job})
+            except StoreUnavailable as error:
+                if trouble != str(error):
+                    trouble = str(error)
+                    log.warning(
+                        "store unavailable", extra={"cause": f"{error} {error.__cause__!r}"}
+                    )
+            else:
+                if trouble:
+                    log.info("store available")
+                trouble = None
+            await asyncio.sleep(SWEEP_EVERY_S)
+
+
+def context_of(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+def _check_size(size: int, limit: int) -> None:
+    if size > limit:
+        detail = (
+            f"The body is over the limit of {limit:,} bytes. Send gains as maps without the "
+            "weakest, or with fewer digits, or raise UNDERLAY_MAX_BODY_BYTES."
+        )
+        raise TooLarge([Fault("", detail)])
+
+
+async def _expire_on_hang_up(request: Request, attention: asyncio.Timeout) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
+    attention.reschedule(0)

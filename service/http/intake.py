@@ -1,0 +1,102 @@
+"""From a body to a stored job. This is the API's heavy work, so it can run in a parser process."""
+
+import asyncio
+import random
+import time
+from hashlib import sha256
+from typing import NamedTuple
+
+import orjson
+from underlay.pipeline.memory import memory_needed
+
+from service.http.problems import TooBusy
+from service.settings import MIB, Settings
+from underlay import SolveRequest, pipeline
+from underlay.errors import Fault, InvalidRequest
+from underlay.planning.changes import apply_change, with_pools
+from underlay.schema.packing import pack, unpack
+from underlay.schema.reading import ReadLimits, read_change, read_request
+from workers.errors import NotFound, StaleVersion
+from workers.records import StoredJob
+from workers.store import Capacity, Idempotency, Store, Versions
+
+CONTEND_FOR_S = 30.0
+
+
+class Submission(NamedTuple):
+    path: str
+    body: bytes
+    key: str | None
+
+    def idempotency(self) -> Idempotency:
+        if self.key is None:
+            return Idempotency()
+        scoped_key = orjson.dumps([self.path, self.key])
+        return Idempotency(sha256(scoped_key).hexdigest(), sha256(self.body).hexdigest())
+
+
+class Intake:
+    def __init__(self, settings: Settings) -> None:
+        capacity = Capacity(*(getattr(settings, name) for name in Capacity._fields))
+        self.store = Store(settings.redis_url, capacity)
+        self._memory = settings.worker_memory_bytes
+        self._limits = ReadLimits(
+            body_bytes=settings.max_body_bytes,
+            nesting=settings.max_nesting,
+            links=settings.max_links,
+            gain_entries=settings.max_gain_entries,
+            id_length=settings.max_id_length,
+        )
+
+    async def solve(self, sent: Submission) -> StoredJob:
+        request = self._fitting(read_request(sent.body, self._limits))
+        return await self.store.submit(pack(request), sent.idempotency())
+
+    async def put(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
+        request = with_pools(read_request(sent.body, self._limits))
+        return await self.store.commit(name, self._settled(request), versions, sent.idempotency())
+
+    async def change(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
+        once = sent.idempotency()
+        try:
+            return await self._apply(sent.body, name, versions, once)
+        except (InvalidRequest, StaleVersion, NotFound):
+            # A repeated change seldom applies to the network that it has changed already.
+            if job := await self.store.replay(once):
+                return job
+            raise
+
+    async def describe(self, name: str) -> tuple[int, bytes]:
+        """A network's version, and its JSON with the request spelled out."""
+        network, packed = await self.store.network(name)
+        network["request"] = orjson.Fragment(unpack(packed).model_dump_json())
+        return network["version"], orjson.dumps(network)
+
+    async def _apply(
+        self, body: bytes, name: str, versions: Versions, once: Idempotency
+    ) -> StoredJob:
+        """Read, apply, and commit only onto the version that was read. A loser starts again."""
+        change = read_change(body, self._limits)
+        give_up_at = time.monotonic() + CONTEND_FOR_S
+        while (began := time.monotonic()) < give_up_at:
+            network, packed = await self.store.network(name, versions)
+            changed = self._settled(apply_change(unpack(packed), change, self._limits))
+            try:
+                return await self.store.commit(name, changed, [network["version"]], once)
+            except StaleVersion:
+                await asyncio.sleep(random.random() * (time.monotonic() - began))
+        raise TooBusy("Other changes to this network kept getting in first. Send it again.")
+
+    def _settled(self, request: SolveRequest) -> bytes:
+        return pack(pipeline.settle_pilots(self._fitting(request)))
+
+    def _fitting(self, request: SolveRequest) -> SolveRequest:
+        needed = memory_needed(request)
+        if needed > self._memory:
+            detail = (
+                f"would take {needed / MIB:,.1f} MiB to solve, and a worker has "
+                f"{self._memory / MIB:,.1f} MiB. Leave out the weakest gains, split the network, "
+                "or give the workers more memory and raise UNDERLAY_WORKER_MEMORY_BYTES."
+            )
+            raise InvalidRequest([Fault("/network", detail)])
+        return request

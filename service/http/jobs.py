@@ -1,0 +1,100 @@
+"""Routes for jobs."""
+
+import logging
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Request, Response
+
+from service.http.context import context_of
+from service.http.intake import Intake, Submission
+from service.http.openapi import JOB_ANSWERS, SOLVE_BODY, answers
+from service.http.wire import IdempotencyKey, Limit, Wait, json_response, page
+from underlay.schema.job import Job, JobPage, JobStatus
+from workers.errors import NotFound, StoreUnavailable
+from workers.records import StoredJob
+
+log = logging.getLogger(__name__)
+router = APIRouter(tags=["jobs"])
+
+INLINE_BYTES = 2**16  # Read in about a millisecond: less than a trip to a parser is worth.
+GZIP = b"\x1f\x8b"
+
+JobId = Annotated[str, Path(alias="id")]
+
+
+async def _ended(request: Request, job_id: str, wait: float) -> StoredJob:
+    context = context_of(request)
+    return await context.watch(
+        request, f"job:{job_id}", lambda: context.store.job(job_id), lambda job: job.ended, wait
+    )
+
+
+async def accept(
+    request: Request,
+    key: str | None,
+    wait: float,
+    take: Callable[[Submission], Awaitable[StoredJob]],
+) -> Response:
+    """Receive a body, have `take` make a job of it, and answer with that job."""
+    context = context_of(request)
+    with context.waiting_slot(wait):
+        async with context.submission(request, key) as sent:
+            job = await take(sent)
+        del sent  # A waiting request holds no body.
+        network = job.record.get("network", {})
+        log.info("job accepted", extra={"job": job.id} | _named(network))
+        if wait and not job.ended:
+            # The job is stored, so whatever happens to the wait, the client must learn its id.
+            with suppress(StoreUnavailable, NotFound):
+                job = await _ended(request, job.id, wait)
+    headers = {"Location": f"/jobs/{job.id}"}
+    if network:
+        headers["ETag"] = f'"{network["version"]}"'
+    return json_response(job.public(), 200 if wait and job.ended else 202, headers)
+
+
+def _named(network: dict[str, object]) -> dict[str, object]:
+    return {"network": network["name"], "version": network["version"]} if network else {}
+
+
+@router.post("/solve", status_code=202, responses=JOB_ANSWERS, openapi_extra=SOLVE_BODY)
+async def solve(request: Request, wait: Wait = 0, key: IdempotencyKey = None) -> Response:
+    """Validate, store and queue a request. With `wait`, answer 200 once its job has ended."""
+    context = context_of(request)
+
+    async def take(sent: Submission) -> StoredJob:
+        if len(sent.body) <= INLINE_BYTES and not sent.body.startswith(GZIP):
+            return await context.intake.solve(sent)
+        await context.store.ping()  # Fail now, not after waiting for a parser.
+        return await context.parsers.run(Intake.solve, sent)
+
+    return await accept(request, key, wait, take)
+
+
+@router.get("/jobs/{id}", responses=answers({200: Job}, 404, 429))
+async def get_job(request: Request, job_id: JobId, wait: Wait = 0) -> Response:
+    """A job, with its result once it has succeeded. `wait` waits for it to end."""
+    with context_of(request).waiting_slot(wait):
+        return json_response((await _ended(request, job_id, wait)).public())
+
+
+@router.delete("/jobs/{id}", responses=answers({200: Job}, 404))
+async def cancel_job(request: Request, job_id: JobId) -> Response:
+    """Cancel a queued or running job. One that has ended stays as it is."""
+    job = await context_of(request).store.cancel(job_id)
+    log.info("cancel requested", extra={"job": job.id, "status": job.record["status"]})
+    return json_response(job.public())
+
+
+@router.get("/jobs", responses=answers({200: JobPage}))
+async def list_jobs(
+    request: Request,
+    status: JobStatus | None = None,
+    limit: Limit = 50,
+    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,15}$")] = None,
+) -> Response:
+    """Jobs, newest first, without their results."""
+    jobs = await context_of(request).store.jobs(status, cursor, limit + 1)
+    return page(jobs, limit, StoredJob.public, lambda job: str(job.record["number"]))

@@ -1,0 +1,44 @@
+"""Running the application on uvicorn."""
+
+import gc
+import logging
+import socket
+
+import uvicorn
+
+from service.http.app import create_app
+from service.http.context import Context
+from service.listener import local_url
+from service.settings import Settings
+
+log = logging.getLogger(__name__)
+
+STOP_WITHIN_S = 4
+
+
+class Server(uvicorn.Server):
+    def __init__(self, context: Context) -> None:
+        config = uvicorn.Config(
+            create_app(context),
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            ws="none",
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=STOP_WITHIN_S,
+        )
+        super().__init__(config)
+        self._context = context
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._context.events.close()  # Waiting requests get their job as it stands.
+        await super().shutdown(sockets)
+
+
+def run_api(settings: Settings, listener: socket.socket) -> None:
+    listener.set_inheritable(False)
+    server = Server(Context(settings))
+    gc.freeze()  # A full collection of what is imported would stall every request.
+    log.info("listening", extra={"url": local_url(listener)})
+    server.run([listener])

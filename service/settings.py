@@ -1,0 +1,150 @@
+"""Every setting, stated once. Each is a flag and an `UNDERLAY_*` environment variable."""
+
+import os
+from collections.abc import Callable
+from dataclasses import Field, dataclass, field, fields
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import parse_qs, unquote, urlsplit
+
+import click
+
+from underlay.schema.limits import DEFAULT_LIMITS as READ
+
+T = TypeVar("T")
+MIB = 2**20
+GIB = 2**30
+COUNT = click.IntRange(min=1)
+KEYS_VARIABLE = "UNDERLAY_API_KEYS"
+
+
+def setting(default: T, roles: str, text: str, kind: Any = COUNT) -> T:
+    """`roles` names the commands that read it, besides `serve`, which reads them all."""
+    return field(default=default, metadata={"roles": roles.split(), "help": text, "type": kind})
+
+
+def redis_url(text: str) -> str:
+    from redis.connection import parse_url
+
+    try:
+        parse_url(text)  # type: ignore[no-untyped-call]
+    except ValueError:  # Its message may quote the password.
+        raise ValueError(
+            "write redis://[:password@]host[:port][/db], rediss://... or unix:///path, "
+            "with the password percent-encoded."
+        ) from None
+    return text
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _items(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+@dataclass(frozen=True, repr=False)
+class Settings:
+    host: str = setting("127.0.0.1", "api", "Address to listen on.", str)
+    port: int = setting(8000, "api", "Port; 0 takes a free one.", click.IntRange(0, 65535))
+    data_dir: Path = setting(  # noqa: RUF009 (it returns a field)
+        Path(".underlay"),
+        "",
+        "Where the embedded server keeps its data.",
+        click.Path(path_type=Path),
+    )
+    redis_url: str = setting("", "api worker", "The Redis or Valkey to use.", redis_url)
+    workers: int = setting(_cores(), "worker", "Solver processes.")
+    parsers: int = setting(2, "api", "Processes that read large bodies and apply changes.")
+
+    allow_unauthenticated: bool = setting(
+        False, "api", f"Listen beyond loopback with no {KEYS_VARIABLE}.", bool
+    )
+    allowed_hosts: str = setting(
+        "", "api", "Further host names of a service without keys, comma-separated.", str
+    )
+
+    max_body_bytes: int = setting(
+        READ.body_bytes, "api", "Size of a body, before and after inflating."
+    )
+    max_nesting: int = setting(READ.nesting, "api", "Depth of a body's JSON.")
+    max_links: int = setting(READ.links, "api", "Links in a network.")
+    max_gain_entries: int = setting(READ.gain_entries, "api", "Gains in a network.")
+    max_id_length: int = setting(READ.id_length, "api", "Characters in an id.")
+    max_upload_bytes: int = setting(256 * MIB, "api", "Bodies that one API process holds at once.")
+    max_waiting: int = setting(1000, "api", "Requests that wait on one API process.")
+    max_queued_jobs: int = setting(10_000, "api", "Jobs in the queue.")
+    max_queued_bytes: int = setting(512 * MIB, "api", "Stored size of unfinished jobs.")
+    max_finished_bytes: int = setting(GIB, "api", "Stored size of finished jobs.")
+    max_networks: int = setting(1000, "api", "Live networks.")
+    max_network_bytes: int = setting(512 * MIB, "api", "Stored size of all live networks.")
+    worker_memory_bytes: int = setting(4 * GIB, "api", "Memory that one solve may take.")
+
+    job_ttl_s: float = setting(
+        86_400.0, "api", "How long a finished job is kept.", click.FloatRange(1, 1e9)
+    )
+    lease_s: float = setting(
+        5.0, "worker", "Silence after which a worker loses its job.", click.FloatRange(1.5, 3600)
+    )
+    grace_s: float = setting(
+        5.0, "worker", "Time for running solves after SIGTERM.", click.FloatRange(0, 3600)
+    )
+    log_level: str = setting(
+        "info",
+        "api worker",
+        "Least level that is logged.",
+        click.Choice(["debug", "info", "warning", "error"], case_sensitive=False),
+    )
+
+    # Never a flag: other users of a machine can read a command line.
+    api_keys: str = field(default_factory=lambda: os.environ.get(KEYS_VARIABLE, ""))
+
+    @property
+    def keys(self) -> list[str]:
+        return _items(self.api_keys)
+
+    @property
+    def further_hosts(self) -> list[str]:
+        return _items(self.allowed_hosts.lower())
+
+    def secrets(self) -> list[str]:
+        """What must never be logged."""
+        url = urlsplit(self.redis_url)
+        query = parse_qs(url.query)
+        passwords = [url.password or "", *query.get("password", ()), *query.get("ssl_password", ())]
+        return [text for text in (*self.keys, *passwords, *map(unquote, passwords)) if text]
+
+    def environment(self) -> dict[str, str]:
+        """These settings, for a child process."""
+        return {variable(entry): str(getattr(self, entry.name)) for entry in fields(self)}
+
+
+def variable(entry: Field[Any]) -> str:
+    return f"UNDERLAY_{entry.name.upper()}"
+
+
+def options(role: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the flags of its role."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        for entry in reversed(fields(Settings)):
+            if entry.metadata and role in ("serve", *entry.metadata["roles"]):
+                command = _option(entry, role)(command)
+        return command
+
+    return decorate
+
+
+def _option(entry: Field[Any], role: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    default: dict[str, Any] = {} if entry.default == "" else {"default": entry.default}
+    return click.option(
+        f"--{entry.name.replace('_', '-')}",
+        type=entry.metadata["type"],
+        help=entry.metadata["help"],
+        envvar=variable(entry),
+        is_flag=entry.type is bool,
+        required=entry.name == "redis_url" and role != "serve",
+        show_default=True,
+        **default,
+    )
