@@ -74,7 +74,7 @@ def apply_change(
         try:
             check_lists(after, limits)
             after.__dict__["gains"] = _gains(before, after, change, limits)
-            check_values(after, limits)
+            check_values(after, limits, (change.gains or before.gains).unit)
         except InvalidRequest as error:
             refuse(under("/network", error.faults))
         check_options(changed)
@@ -180,14 +180,8 @@ def _merged(
     row, column = moves[0][row], moves[1][column]
     stays = (row >= 0) & (column >= 0)
     near = np.flatnonzero(stays & np.isin(row, fresh_row) & np.isin(column, fresh_column))
-    stays[near] = (
-        ~np.isin(
-            np.ravel_multi_index((row[near], column[near]), shape),
-            np.ravel_multi_index((fresh_row, fresh_column), shape),
-        )
-        if near.size
-        else True
-    )
+    width = np.int64(len(transmitters))
+    stays[near] = ~np.isin(row[near] * width + column[near], fresh_row * width + fresh_column)
     given = ~np.isnan(fresh.values)
     return GainMap(
         tuple(receivers),
@@ -210,20 +204,34 @@ def _blame(at: str, network: Network, change: Change) -> str | None:
             found = (_mention(change, name, str(link.id), field) for link in suspects)
             return next(filter(None, found), None)
         case ["gains", name, receiver, transmitter]:
-            if isinstance(getattr(network.gains, name), GainMatrix):
-                receivers, transmitters = (list(ids_of(network)[end]) for end in BLOCKS[name])
-                receiver, transmitter = receivers[int(receiver)], transmitters[int(transmitter)]
-            return pointer("gains", name, receiver, transmitter)
+            return _blame_gain(network, change, name, receiver, transmitter)
         case []:
             return "/join"
     return None
+
+
+def _blame_gain(network: Network, change: Change, name: str, receiver: str, sender: str) -> str:
+    """The gain, given or missing, unless it stayed and an update of either end made it wrong."""
+    block, ends = getattr(network.gains, name), BLOCKS[name]
+    rows, columns = (ids_of(network)[end] for end in ends)
+    if isinstance(block, GainMatrix):
+        receiver, sender = list(rows)[int(receiver)], list(columns)[int(sender)]
+    at = pointer("gains", name, receiver, sender)
+    given = change.gains and sender in getattr(change.gains, name).to_json().get(receiver, ())
+    if given or np.isnan(block.at(np.full(len(columns), rows[receiver]))[columns[sender]]):
+        return at
+    return (
+        _mention(change, ends.transmitters, sender, "max_power_dbm")
+        or _mention(change, ends.receivers, receiver, "noise_dbm")
+        or at
+    )
 
 
 def _mention(change: Change, name: str, text: str, field: str) -> str | None:
     """Where the change sets a link's field, or else where it speaks of the link at all."""
     fallback = None
     for part in ("update", "join"):
-        for place, link in enumerate(getattr(getattr(change, part), name)):
+        for place, link in enumerate(getattr(getattr(change, part), name, ())):
             if str(link.id) == text:
                 if part == "join" or field in link.model_fields_set:
                     return pointer(part, name, place, field)

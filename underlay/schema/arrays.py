@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from itertools import count
-from operator import attrgetter
-from typing import TYPE_CHECKING, NamedTuple
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from underlay.schema.gains import BLOCKS, NOUN, Ids, Unit, blocks_of
 
 if TYPE_CHECKING:
     from underlay.schema.request import Network
+
+Table = defaultdict[str, tuple[Any, ...]]  # a field → its value in each item of a list
 
 LINK_LISTS = ("cellular_users", "d2d_pairs")
 
@@ -42,9 +45,23 @@ class Columns(NamedTuple):
 
 
 @derived
+def tables_of(network: Network) -> dict[str, Table]:
+    """Each list by columns, which is several times faster to read than model by model."""
+    tables = {}
+    for name in NOUN:
+        table: Table = defaultdict(tuple)
+        if rows := list(map(vars, getattr(network, name))):
+            values = map(itemgetter(*rows[0]), rows)
+            table.update(zip(rows[0], zip(*values, strict=True), strict=True))
+        tables[name] = table
+    return tables
+
+
+@derived
 def ids_of(network: Network) -> Ids:
     return {
-        name: dict(zip([str(item.id) for item in getattr(network, name)], count())) for name in NOUN
+        name: dict(zip(map(str, table["id"]), count()))
+        for name, table in tables_of(network).items()
     }
 
 
@@ -55,7 +72,7 @@ def pools_of(network: Network) -> Pools:
     for pool, name in zip(Pools._fields, LINK_LISTS, strict=True):
         labels = getattr(network.pilots, pool, None)
         if labels is None:
-            used = dict.fromkeys(link.pilot for link in getattr(network, name))
+            used = dict.fromkeys(tables_of(network)[name]["pilot"])
             labels = tuple({str(label): label for label in used if label is not None}.values())
         pools.append(labels)
     return Pools(*pools)
@@ -67,31 +84,32 @@ def pilot_labels(network: Network) -> list[int | str]:
     return [*cellular, *d2d]
 
 
+def _filled(given: tuple[float | None, ...], default: float | None) -> Vector:
+    fill = math.nan if default is None else default
+    if given.count(None) == len(given):
+        return np.full(len(given), fill, np.float64)
+    return np.array([fill if value is None else value for value in given], np.float64)
+
+
 @derived
 def columns_of(network: Network) -> Columns:
-    links = network.cellular_users + network.d2d_pairs
-    defaults = [network.max_power_dbm, network.min_power_dbm, network.min_se, None, None, 1]
-    table = np.repeat(np.array(defaults, np.float64)[:, None], len(links), axis=1)
-    plain = (None,) * len(defaults)
-    terms = enumerate(map(attrgetter(*Columns._fields), links))
-    if special := {link: values for link, values in terms if values != plain}:
-        given = np.array(list(special.values()), np.float64).T
-        table[:, list(special)] = np.where(np.isnan(given), table[:, :1], given)
-    return Columns(*table)
+    _, users, pairs = tables_of(network).values()
+    defaults = vars(network) | {"weight": 1}
+    return Columns(*(_filled(users[f] + pairs[f], defaults.get(f)) for f in Columns._fields))
 
 
 @derived
 def noise_dbm_of(network: Network) -> Vector:
     """[receivers]"""
-    own = [receiver.noise_dbm for receiver in network.cells + network.d2d_pairs]
-    return np.array([network.noise_dbm if noise is None else noise for noise in own], np.float64)
+    cells, _, pairs = tables_of(network).values()
+    return _filled(cells["noise_dbm"] + pairs["noise_dbm"], network.noise_dbm)
 
 
 @derived
 def receivers_of(network: Network) -> Indices:
     """[links]"""
     cells = ids_of(network)["cells"]
-    serving = [cells[str(user.cell)] for user in network.cellular_users]
+    serving = [cells[str(cell)] for cell in tables_of(network)["cellular_users"]["cell"]]
     return np.array([*serving, *range(len(cells), len(cells) + len(network.d2d_pairs))], np.int64)
 
 
@@ -135,8 +153,9 @@ def _pilots(network: Network) -> Indices:
     number = count()
     for pool, name in zip(pools_of(network), LINK_LISTS, strict=True):
         index = {str(label): next(number) for label in pool}
-        labels = [link.pilot for link in getattr(network, name)]
-        pilots += [NO_PILOT if label is None else index[str(label)] for label in labels]
+        labels = tables_of(network)[name]["pilot"]
+        place = {label: NO_PILOT if label is None else index[str(label)] for label in set(labels)}
+        pilots += map(place.__getitem__, labels)
     return np.array(pilots, np.int64)
 
 

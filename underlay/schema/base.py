@@ -42,21 +42,28 @@ class Model(BaseModel):
     @classmethod
     def _trusted(cls, fields: dict[str, Any]) -> Self:
         """From every field's valid value, several times faster than `model_construct`."""
-        model = cls.__new__(cls)
-        model.__setstate__(
-            {
-                "__dict__": fields,
-                "__pydantic_fields_set__": set(fields),
-                "__pydantic_extra__": None,
-                "__pydantic_private__": None,
-            }
-        )
+        model = object.__new__(cls)
+        _set_fields(model, fields)
+        _set_given(model, _field_names(cls))
+        _set_extra(model, None)
+        _set_private(model, None)
         return model
 
 
+_set_fields, _set_given, _set_extra, _set_private = (
+    vars(BaseModel)[slot].__set__
+    for slot in (
+        "__dict__",
+        "__pydantic_fields_set__",
+        "__pydantic_extra__",
+        "__pydantic_private__",
+    )
+)
+
+
 @cache
-def _field_names(model: type[Model]) -> frozenset[str]:
-    return frozenset(model.model_fields)
+def _field_names(model: type[Model]) -> set[str]:
+    return set(model.model_fields)
 
 
 def _listing(model: type[Model]) -> str:
@@ -99,7 +106,8 @@ class Document(Model):
             raise as_validation_error(cls.__name__, faults_of(error)) from None
         except InvalidRequest as error:
             raise as_validation_error(cls.__name__, error.faults) from None
-        document._prepare()
+        if info.context is None:  # validated by hand, ahead of a solve
+            document._prepare()
         return document
 
 
@@ -121,14 +129,10 @@ def validate(model: type[D], data: object, limits: ReadLimits = DEFAULT_LIMITS) 
         raise InvalidRequest(faults_of(error)) from None
 
 
-def vouch(document: D) -> D:
-    """Mark a document as checked."""
-    object.__setattr__(document, "_derived", {})
+def vouch(document: D, known: Mapping[Any, object] | None = None) -> D:
+    """Mark a document as checked. `known` has answers of `derived` functions."""
+    object.__setattr__(document, "_derived", dict(known or {}))
     return document
-
-
-def _cache(document: Document) -> dict[object, Any]:
-    return document._derived  # type: ignore[attr-defined, no-any-return]
 
 
 def derived(compute: Callable[[D], T]) -> Callable[[D], T]:
@@ -136,17 +140,17 @@ def derived(compute: Callable[[D], T]) -> Callable[[D], T]:
 
     @wraps(compute)
     def get(document: D) -> T:
-        document = validate(type(document), document)
-        known: dict[object, T] = _cache(document)
+        if (known := getattr(document, "_derived", None)) is None:
+            return get(validate(type(document), document))
         if get not in known:
             known[get] = compute(document)
-        return known[get]
+        return known[get]  # type: ignore[no-any-return]
 
     return get
 
 
 def revised(document: D, unaffected: Iterable[object] = (), **fields: object) -> D:
     """A copy with values that the caller will check. It keeps what the given functions derived."""
-    copy, known = vouch(document._trusted(document.__dict__ | fields)), _cache(document)
-    _cache(copy).update({get: known[get] for get in unaffected if get in known})
-    return copy
+    known = getattr(document, "_derived", {})
+    kept = {get: known[get] for get in unaffected if get in known}
+    return vouch(document._trusted(vars(document) | fields), kept)

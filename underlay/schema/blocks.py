@@ -1,11 +1,14 @@
 """A block of gains, held as arrays in the user's unit. NaN stands for no coupling."""
 
 import itertools
+import struct
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import chain, pairwise
+from operator import iadd
 from types import NoneType
 from typing import Any
 
@@ -117,7 +120,7 @@ EMPTY = GainMap((), (), np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0
 def read_block(value: object) -> Block:
     """A matrix or a map in any accepted form. Raises `InvalidRequest`."""
     if isinstance(value, Block):
-        return value
+        return replace(value)  # read-only again, after a deep copy or a pickle
     if type(value) is np.ndarray and value.dtype.kind in "fiu" and value.ndim in (1, 2):
         matrix = GainMatrix(np.array(value, np.float64, order="C"))
         nans = np.flatnonzero(np.isnan(matrix.values))
@@ -143,16 +146,16 @@ def read_block(value: object) -> Block:
 def _read_matrix(given: Sequence[object]) -> GainMatrix:
     if not isinstance(plain(given[0]), list | tuple):
         return GainMatrix(_numbers(list(given), zip(range(len(given)))))
-    rows: list[Any] = [plain(row) for row in given]
+    rows: list[Any] = list(map(plain, given))
     refuse(_ragged_rows(rows))
     shape = len(rows), len(rows[0])
     paths = ((r, c) for r in range(shape[0]) for c in range(shape[1]))
-    return GainMatrix(_numbers(list(chain.from_iterable(rows)), paths).reshape(shape))
+    return GainMatrix(_numbers(reduce(iadd, rows, []), paths).reshape(shape))
 
 
 def _ragged_rows(rows: list[Any]) -> Iterator[Fault]:
     for index, row in enumerate(rows):
-        if not isinstance(row, list | tuple):
+        if not isinstance(row, (list, tuple)):
             yield Fault(f"/{index}", f"is {show(row)}: write a row, with a gain per transmitter.")
         elif len(row) != len(rows[0]):
             yield Fault(
@@ -200,8 +203,12 @@ def _keyed_by_text(given: Mapping[Any, Any], *path: str) -> dict[str, Any]:
 
 def _numbers(gains: list[Any], paths: Iterable[tuple[object, ...]]) -> Vector:
     """Convert all at once, and look at them one by one only when one is unusual."""
-    kinds = set(map(type, gains))
-    if kinds <= {float, int, NoneType, np.float64}:
+    if gains and isinstance(gains[0], int | float):
+        with suppress(struct.error, OverflowError):
+            values = np.frombuffer(struct.Struct(f"{len(gains)}d").pack(*gains))
+            if not (np.isnan(values) | (values == 0) | (values == 1)).any():  # nor booleans
+                return values
+    if set(map(type, gains)) <= {float, int, NoneType, np.float64}:
         with suppress(OverflowError):
             values = np.fromiter(gains, np.float64, len(gains))
             if not any(gains[k] is not None for k in np.flatnonzero(np.isnan(values)).tolist()):

@@ -66,6 +66,12 @@ class LinkUpdate(Model):
         """A null removes and a field left out keeps. A return type would replace the schema."""
         return {key: value for key, value in handler(self).items() if key in self.model_fields_set}
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.model_dump() == other.model_dump()
+
+    def __hash__(self) -> int:
+        return hash(self.id)
+
 
 class CellularUserUpdate(LinkUpdate):
     """Fields to merge into a cellular user. Null removes one; a new `cell` is a handover."""

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.schema.arrays import LINK_LISTS, Pools, columns_of, ids_of, pools_of
+from underlay.schema.arrays import LINK_LISTS, Pools, columns_of, ids_of, pools_of, tables_of
 from underlay.schema.base import derived
 from underlay.schema.faults import count, pointer, refuse, show, some, under
-from underlay.schema.gains import blocks_of, fitted, unknown_id
+from underlay.schema.gains import Unit, blocks_of, fitted, unknown_id
 from underlay.schema.limits import ReadLimits
 from underlay.schema.plausibility import doubts, gain_faults
 
@@ -24,7 +24,7 @@ def check_network(network: Network, limits: ReadLimits) -> None:
     """Each stage relies on those before it. One fits the gains to the lists, in place."""
     check_lists(network, limits)
     network.__dict__["gains"] = fitted(network.gains, ids_of(network))
-    check_values(network, limits)
+    check_values(network, limits, network.gains.unit)
 
 
 def check_lists(network: Network, limits: ReadLimits) -> None:
@@ -35,7 +35,7 @@ def check_lists(network: Network, limits: ReadLimits) -> None:
     refuse(chain(_label_faults(network, limits), _user_faults(network), _pool_faults(network)))
 
 
-def check_values(network: Network, limits: ReadLimits) -> None:
+def check_values(network: Network, limits: ReadLimits, written_in: Unit) -> None:
     entries = sum(block.values.size for block in blocks_of(network.gains).values())
     if entries > limits.gain_entries:
         detail = (
@@ -43,7 +43,7 @@ def check_values(network: Network, limits: ReadLimits) -> None:
             "maps, and leave out the weakest gains."
         )
         refuse([Fault("/gains", detail)])
-    refuse(chain(_power_faults(network), gain_faults(network)))
+    refuse(chain(_power_faults(network), gain_faults(network, written_in)))
 
 
 def _label_faults(network: Network, limits: ReadLimits) -> Iterator[Fault]:
@@ -72,8 +72,11 @@ def _bad_labels(labels: Sequence[object], at: str, limits: ReadLimits) -> Iterat
 
 
 def _user_faults(network: Network) -> Iterator[Fault]:
-    ids = ids_of(network)
-    seats = [(str(user.cell), str(user.pilot)) for user in network.cellular_users]
+    ids, users = ids_of(network), tables_of(network)["cellular_users"]
+    cells = list(map(str, users["cell"]))
+    seats = list(zip(cells, map(str, users["pilot"]), strict=True))
+    if len(set(seats)) == len(seats) and ids["cells"].keys() >= set(cells):
+        return
     holders: dict[tuple[str, str], int] = {}
     for place, seat in enumerate(seats):
         if seat[0] not in ids["cells"]:
@@ -91,7 +94,7 @@ def _pool_faults(network: Network) -> Iterator[Fault]:
     pools = pools_of(network)
     for pool, labels, name in zip(Pools._fields, pools, LINK_LISTS, strict=True):
         known = set(map(str, labels))
-        used = [link.pilot for link in getattr(network, name)]
+        used = tables_of(network)[name]["pilot"]
         strays = {p for p in set(used) if (not known if p is None else str(p) not in known)}
         for place, pilot in enumerate(used if strays else ()):
             if pilot in strays:
@@ -196,12 +199,12 @@ def _unworkable(request: SolveRequest) -> Iterator[Fault]:
 
 def _antenna_faults(network: Network, reassigned: bool) -> Iterator[Fault]:
     """ZF spends an antenna on each pilot in use. Pairs that are free to can share one."""
-    users, pairs = network.cellular_users, network.d2d_pairs
-    fixed = set() if reassigned else {pair.pilot for pair in pairs} - {None}
-    in_use = len(set(map(str, {user.pilot for user in users})))
-    in_use += max(len(set(map(str, fixed))), bool(pairs))
-    short = [(k, cell) for k, cell in enumerate(network.cells) if cell.antennas <= in_use]
-    serving = {str(user.cell) for user in users} if short else set()
+    cells, users, pairs = tables_of(network).values()
+    fixed = set() if reassigned else set(pairs["pilot"]) - {None}
+    in_use = len(set(map(str, set(users["pilot"]))))
+    in_use += max(len(set(map(str, fixed))), bool(network.d2d_pairs))
+    short = [(k, network.cells[k]) for k, have in enumerate(cells["antennas"]) if have <= in_use]
+    serving = set(map(str, users["cell"])) if short else set()
     for place, cell in short:
         if str(cell.id) in serving:
             yield Fault(

@@ -37,23 +37,28 @@ def _malformed(detail: str) -> MalformedBody:
     return MalformedBody([Fault("", detail)])
 
 
-def _inflated(body: bytes, most: int) -> bytes:
-    zipped = body.startswith(b"\x1f\x8b") and len(body) <= most
-    if zipped:
-        stream = zlib.decompressobj(wbits=31)
-        try:
-            body = stream.decompress(body, min(most, 2**62) + 1)
-        except zlib.error:
-            raise _malformed("The gzip data is damaged: compress the JSON again.") from None
-        if len(body) <= most and (not stream.eof or stream.unused_data.strip(b"\0\r\n")):
-            raise _malformed("The gzip data is cut off, or has more after it: send one whole file.")
-    if len(body) > most:
+def check_size(size: int, most: int, when: str = "") -> None:
+    if size > most:
         detail = (
-            f"The body is over the limit of {most:,} bytes{' once inflated' * zipped}: send gains "
-            "as maps without the weakest ones, or with fewer digits."
+            f"The body is over the limit of {most:,} bytes{when}: send gains as maps without the "
+            "weakest ones, or with fewer digits."
         )
         raise TooLarge([Fault("", detail)])
-    return body
+
+
+def _inflated(body: bytes, most: int) -> bytes:
+    check_size(len(body), most)
+    if not body.startswith(b"\x1f\x8b"):
+        return body
+    stream = zlib.decompressobj(wbits=31)
+    try:
+        text = stream.decompress(body, min(most, 2**62) + 1)
+    except zlib.error:
+        raise _malformed("The gzip data is damaged: compress the JSON again.") from None
+    check_size(len(text), most, " once inflated")
+    if not stream.eof or stream.unused_data.strip(b"\0\r\n"):
+        raise _malformed("The gzip data is cut off, or has more after it: send one whole file.")
+    return text
 
 
 def _as_utf8(body: bytes) -> bytes:
@@ -153,8 +158,9 @@ def _parse_carefully(text: bytes) -> Any:
     return document
 
 
-def _integer(digits: str) -> int | float:
-    return int(digits) if len(digits) <= 20 else float(digits)
+def _integer(digits: str) -> int:
+    """Python refuses to convert thousands of digits, and so many are out of any range."""
+    return int(digits[:400])
 
 
 def _repeated_keys(value: Any, *path: int | str) -> Iterator[Fault]:

@@ -1,6 +1,7 @@
 """Wording refusals, and carrying them through pydantic and back."""
 
 import json
+import math
 from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
 from itertools import islice
@@ -11,6 +12,9 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 from underlay.errors import Fault, InvalidRequest
 
 MAX_FAULTS = 20
+
+# Names for a union's branches, which pydantic adds to an error's path. Only the last explains.
+SHORTCUT, LONG_WAY = "(shortcut)", "(long way)"
 
 
 def _clip(text: str, length: int) -> str:
@@ -23,7 +27,7 @@ def show(value: object) -> str:
     """A value as a message quotes it."""
     if isinstance(value, str):
         return f"'{_clip(value, 60)}'"
-    if isinstance(value, int) and value.bit_length() > 64:
+    if isinstance(value, int | float) and 2**64 <= abs(value) != math.inf:
         return "a huge number"
     if value is None or isinstance(value, int | float):
         return json.dumps(value)
@@ -88,7 +92,15 @@ def _index_or_key(step: str) -> int | str:
 
 
 def faults_of(error: ValidationError) -> list[Fault]:
-    return [Fault(pointer(*line["loc"]), _detail(line)) for line in error.errors(include_url=False)]
+    faults = []
+    for line in error.errors(include_url=False):
+        path = line["loc"]
+        branch = path[-1] if path and line["type"] != "refused" else None
+        if branch != SHORTCUT:
+            faults.append(
+                Fault(pointer(*path[: -1 if branch == LONG_WAY else None]), _detail(line))
+            )
+    return faults
 
 
 def _detail(line: ErrorDetails) -> str:

@@ -19,16 +19,18 @@ from pydantic_core import CoreSchema, PydanticUseDefault, core_schema
 
 from underlay.errors import Fault
 from underlay.schema.base import limits_of
-from underlay.schema.faults import as_validation_error, faults_of, show
+from underlay.schema.faults import LONG_WAY, SHORTCUT, as_validation_error, faults_of, show
 
 T = TypeVar("T")
+
+_NUMPY = (np.generic, np.ndarray)
 
 
 def plain(value: object) -> object:
     """NumPy's scalars and arrays as Python's."""
-    if isinstance(value, np.floating):
-        return float(value)
-    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    if not isinstance(value, _NUMPY):
+        return value
+    return float(value) if isinstance(value, np.floating) else value.tolist()
 
 
 def is_blank(value: object) -> bool:
@@ -53,6 +55,8 @@ class Within:
         return core_schema.no_info_before_validator_function(self._real, real)
 
     def _real(self, value: object, noun: str = "number") -> float:
+        if (type(value) is float or type(value) is int) and self.low <= value <= self.high:
+            return value
         value, hint = plain(value), ""
         if isinstance(value, int | float) and not isinstance(value, bool):
             if self.low <= value <= self.high:
@@ -91,8 +95,6 @@ class AnySpelling:
 
 
 def read_label(value: object) -> int | str:
-    if type(value) is str and value and value.isascii():
-        return value
     value = plain(value)
     if isinstance(value, str):
         if not value:
@@ -105,6 +107,24 @@ def read_label(value: object) -> int | str:
     if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
         return int(value)
     raise ValueError(f"is {show(value)}: write a string, or a whole number that fits 64 bits.")
+
+
+class AsLabel:
+    """Clean labels, three to a link, are taken without a call into Python."""
+
+    def __get_pydantic_core_schema__(self, *_: object) -> CoreSchema:
+        return core_schema.union_schema(
+            [
+                (core_schema.str_schema(strict=True, min_length=1), SHORTCUT),
+                (core_schema.int_schema(strict=True, ge=0, le=2**53), SHORTCUT),
+                (core_schema.no_info_plain_validator_function(read_label), LONG_WAY),
+            ],
+            mode="left_to_right",
+            serialization=core_schema.simple_ser_schema("any"),
+        )
+
+    def __get_pydantic_json_schema__(self, *_: object) -> dict[str, Any]:
+        return {"anyOf": [{"type": "string", "minLength": 1}, {"type": "integer"}]}
 
 
 def _read_flag(value: object) -> bool:
@@ -154,7 +174,7 @@ Omissible = Annotated[Nullable[T], Field(exclude_if=lambda value: value is None)
 
 _IF_MILLIWATTS = "If this is in mW, convert it: dBm = 10·log10(mW), so 200 mW is 23 dBm."
 
-Label = Annotated[int | str, BeforeValidator(read_label)]
+Label = Annotated[int | str, AsLabel()]
 Flag = Annotated[bool, BeforeValidator(_read_flag)]
 Power = Annotated[float, Within(-150, 100, "dBm", _IF_MILLIWATTS)]
 Noise = Annotated[float, Within(-300, 100, "dBm", _IF_MILLIWATTS)]

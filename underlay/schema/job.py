@@ -55,8 +55,8 @@ class NetworkSummary(NetworkVersion):
     """A live network's newest version, and how far the solves have come."""
 
     solved_version: int | None
-    last_job: Job | None
-    """Without its result. Null once it has expired."""
+    last_job: Job
+    """Without its result."""
 
 
 class NetworkPage(Answer):

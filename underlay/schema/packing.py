@@ -1,10 +1,12 @@
 """The stored form of a request: lossless, free of pickle, and far faster to read than JSON.
 
 It is a prefix (magic, format version, header length), a JSON header with everything but the
-gains, and then each block's little-endian arrays. Every part starts on a multiple of 8 bytes.
+gains (the lists by columns), and then each block's little-endian arrays.
+Every part starts on a multiple of 8 bytes.
 """
 
 import struct
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ import orjson
 from numpy.typing import NDArray
 
 from underlay.errors import UnderlayError
-from underlay.schema.arrays import ids_of
+from underlay.schema.arrays import Table, ids_of, tables_of
 from underlay.schema.base import Model, vouch
 from underlay.schema.blocks import Block, GainMap, GainMatrix
 from underlay.schema.gains import BLOCKS, Gains, blocks_of
@@ -38,7 +40,10 @@ def pack(request: SolveRequest) -> bytes:
         arrays.append(np.ascontiguousarray(block.values, "<f8"))
         if isinstance(block, GainMap):
             arrays += [np.ascontiguousarray(index, "<i4") for index in (block.row, block.column)]
-    lists = {name: [vars(item) for item in getattr(network, name)] for name in _LISTS}
+    lists = {
+        name: {field: column for field, column in table.items() if column.count(None) < len(column)}
+        for name, table in tables_of(network).items()
+    }
     header = orjson.dumps(
         vars(request) | {"network": vars(network) | lists | {"gains": shapes}}, default=vars
     )
@@ -64,13 +69,14 @@ def unpack(stored: bytes) -> SolveRequest:
         return array
 
     fields = header["network"]
+    tables = {}
     for name, model in _LISTS.items():
-        fields[name] = tuple(map(model._trusted, fields[name]))
+        tables[name], fields[name] = _unpack_list(model, fields[name])
     if (pools := fields["pilots"]) is not None:
         fields["pilots"] = Pilots._trusted(
             {pool: None if labels is None else tuple(labels) for pool, labels in pools.items()}
         )
-    network = vouch(Network._trusted(fields))
+    network = vouch(Network._trusted(fields), {tables_of: tables})
 
     def block(name: str, shape: list[int]) -> Block:
         if len(shape) == 2:
@@ -82,3 +88,16 @@ def unpack(stored: bytes) -> SolveRequest:
     gains = fields["gains"]
     fields["gains"] = Gains._trusted(gains | {name: block(name, gains[name]) for name in BLOCKS})
     return vouch(SolveRequest._trusted(header | {"network": network}))
+
+
+def _unpack_list(
+    model: type[Model], columns: dict[str, list[Any]]
+) -> tuple[Table, tuple[Model, ...]]:
+    unset = dict.fromkeys(model.model_fields)
+    rows = [unset.copy() for _ in columns.get("id", ())]
+    table: Table = defaultdict(tuple, dict.fromkeys(unset, (None,) * len(rows)))
+    for field, column in columns.items():
+        table[field] = tuple(column)
+        for row, value in zip(rows, column, strict=True):
+            row[field] = value
+    return table, tuple(map(model._trusted, rows))

@@ -13,7 +13,7 @@ from underlay.schema.arrays import columns_of, noise_dbm_of, origin, receivers_o
 from underlay.schema.base import derived
 from underlay.schema.blocks import GainMatrix
 from underlay.schema.faults import pointer, show, some
-from underlay.schema.gains import BLOCKS, NOUN, Gains, blocks_of, to_db
+from underlay.schema.gains import BLOCKS, NOUN, Gains, Unit, blocks_of, to_db
 
 if TYPE_CHECKING:
     from underlay.schema.request import Network
@@ -54,14 +54,17 @@ def _own_snr_db(network: Network) -> Vector:
     return to_db(own, gains.unit) + budget
 
 
-def gain_faults(network: Network) -> Iterator[Fault]:
-    """The faults of the first kind found, since one wrong unit would set off all the rest."""
+def gain_faults(network: Network, written_in: Unit) -> Iterator[Fault]:
+    """The faults of the first kind found, since one wrong unit would set off all the rest.
+
+    Advice is for the unit that the newest gains were written in, which a change may choose.
+    """
     if not len(receivers_of(network)):
         return
     span = extremes(network.gains)
     kinds = (
         linear_as_db(network.gains, span),
-        _too_strong(network, span),
+        _too_strong(network, span, written_in),
         _linear_noise(network),
         _too_weak(network),
     )
@@ -85,7 +88,7 @@ def _entry(network: Network, name: str, row: int, column: int) -> tuple[str, str
     )
 
 
-def _too_strong(network: Network, span: Vector) -> Iterator[Fault]:
+def _too_strong(network: Network, span: Vector, written_in: Unit) -> Iterator[Fault]:
     columns, noise_dbm, unit = columns_of(network), noise_dbm_of(network), network.gains.unit
     pinned_dbm = np.fmax(columns.data_power_dbm, columns.pilot_power_dbm)
     power_dbm = np.fmax(columns.max_power_dbm, pinned_dbm)
@@ -93,7 +96,8 @@ def _too_strong(network: Network, span: Vector) -> Iterator[Fault]:
         return
     for name, block in blocks_of(network.gains).items():
         (top, left), (row, column, values) = origin(network, name), block.entries()
-        snr_db = to_db(values, unit) + power_dbm[left + column] - noise_dbm[top + row]
+        gain_db = to_db(values, unit)
+        snr_db = gain_db + power_dbm[left + column] - noise_dbm[top + row]
         if (snr_db > MOST_SNR_DB).any():
             worst = np.nanargmax(snr_db)
             at, transmitter, receiver = _entry(network, name, int(row[worst]), int(column[worst]))
@@ -102,17 +106,17 @@ def _too_strong(network: Network, span: Vector) -> Iterator[Fault]:
                 at,
                 f"gives {transmitter} an SNR of {snr_db[worst]:.4g} dB at {receiver}, with "
                 f"{sent:g} dBm sent and noise of {noise:g} dBm; over {MOST_SNR_DB} dB is not "
-                f"physical. {_why_so_strong(unit, values[worst], sent)}",
+                f"physical. {_why_so_strong(written_in, gain_db[worst], sent)}",
             )
 
 
-def _why_so_strong(unit: str, gain: float, power_dbm: float) -> str:
-    if unit == "db" and gain > 0:
+def _why_so_strong(unit: Unit, gain_db: float, power_dbm: float) -> str:
+    if unit == "db" and gain_db > 0:
         return (
             "If these are path losses, set the unit to 'path_loss_db'; if they are already "
             "divided by the noise, set noise_dbm to 0."
         )
-    if unit == "path_loss_db" and gain < 0:
+    if unit == "path_loss_db" and gain_db > 0:
         return "A path loss is positive: if these are gains, set the unit to 'db'."
     if power_dbm > HIGH_POWER_DBM:
         return "If the power is in mW, convert it to dBm."
