@@ -3,9 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from underlay.errors import InvalidRequest, SolverFailed, UnderlayError
+from underlay.errors import InvalidRequest, ServiceError, SolverFailed, UnderlayError
 
 if TYPE_CHECKING:
+    from underlay.client import AsyncClient, Client
     from underlay.pipeline import solve
     from underlay.schema.change import Change
     from underlay.schema.job import Job
@@ -13,11 +14,14 @@ if TYPE_CHECKING:
     from underlay.schema.result import Result
 
 __all__ = [
+    "AsyncClient",
     "Change",
+    "Client",
     "InvalidRequest",
     "Job",
     "Network",
     "Result",
+    "ServiceError",
     "SolveRequest",
     "SolverFailed",
     "UnderlayError",
@@ -26,7 +30,9 @@ __all__ = [
 
 # Loaded on first use, so that a client never imports the solver, nor `--help` anything.
 _HOMES = {
+    "AsyncClient": "client",
     "Change": "schema.change",
+    "Client": "client",
     "Job": "schema.job",
     "Network": "schema.request",
     "Result": "schema.result",

@@ -40,3 +40,38 @@ class SolverFailed(UnderlayError):
 
 class SolveCancelled(UnderlayError):
     """The solve was called off before it ended."""
+
+
+class JobFailed(SolverFailed):
+    """A job on a service ended without a result, for the cause that its record states."""
+
+
+class ServiceError(UnderlayError):
+    """A service did not do what a client asked. `status` is None if no answer came."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class NotFound(ServiceError):
+    """There is no such job or network, or no longer."""
+
+
+class VersionConflict(ServiceError):
+    """The network is not at the version given as `if_match`."""
+
+
+class ServiceUnavailable(ServiceError):
+    """The service stayed out of reach, or too busy, through every retry."""
+
+
+class WaitTimeout(UnderlayError):
+    """A client stopped waiting. The job `job_id` goes on."""
+
+    def __init__(self, job_id: str) -> None:
+        super().__init__(job_id)
+        self.job_id = job_id
+
+    def __str__(self) -> str:
+        return f"Job {self.job_id} has not ended yet: wait for it again, or cancel it."
