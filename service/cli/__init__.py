@@ -5,6 +5,8 @@ from typing import Any
 import click
 
 from service.cli.roles import api, serve, worker
+from service.cli.scenario import scenario
+from service.cli.solve import solve
 from underlay.errors import UnderlayError
 
 
@@ -26,3 +28,5 @@ def main() -> None:
 main.add_command(serve)
 main.add_command(api)
 main.add_command(worker)
+main.add_command(solve)
+main.add_command(scenario)

@@ -1,0 +1,56 @@
+import gzip
+import json
+
+import pytest
+from click.testing import CliRunner
+
+import underlay
+from service.cli import main
+from tests.support.requests import EXAMPLE_FILE, example
+
+
+def run(*arguments, body=None, **options):
+    sent = json.dumps(body) if isinstance(body, dict) else body
+    return CliRunner().invoke(main, ["solve", *map(str, arguments)], input=sent, **options)
+
+
+def test_the_table_has_a_row_for_each_link_and_the_summary():
+    result, lines = underlay.solve(example()), run(EXAMPLE_FILE).stdout.splitlines()
+    rows = {line.split()[0]: line.split()[1:] for line in lines if line}
+    pairs = result.d2d_pairs
+    figures = pairs.data_power_dbm[1], pairs.pilot_power_dbm[1], pairs.sinr_db[1], pairs.se[1]
+    assert rows["pair2"] == ["1", *(f"{figure:.2f}" for figure in figures)]
+    assert {"ue1", "ue2", "ue3", "ue4", "pair1", "bottleneck"} < rows.keys()
+    assert rows["status"] == ["optimal"]
+
+
+def test_the_table_shows_dropped_links_and_warnings_and_no_control_characters():
+    pair = {"id": "\x1b[2J", "pilot": 0, "min_se": 90, "max_power_dbm": 40}
+    text = run("-", body=example({"/admission": True, "/network/d2d_pairs/0": pair})).stdout
+    assert "dropped     pair \\x1b[2J: " in text
+    assert "warning     A power above 33 dBm" in text
+    assert "\x1b" not in text
+
+
+@pytest.fixture(params=["here", "on a service"])
+def where(request):
+    return [] if request.param == "here" else ["--url", request.getfixturevalue("service_url")]
+
+
+def test_json_output_is_the_result_even_from_zipped_utf16_on_standard_input(where):
+    outcome = run(
+        "-", "--json", *where, body=gzip.compress(EXAMPLE_FILE.read_text().encode("utf-16"))
+    )
+    result = underlay.Result.model_validate_json(outcome.stdout)
+    assert result.cellular_users.se == pytest.approx(underlay.solve(example()).cellular_users.se)
+
+
+def test_a_refusal_goes_to_standard_error_with_its_place(where):
+    outcome = run("-", "--json", *where, body=example({"/processing": "mmse"}))
+    assert (outcome.exit_code, outcome.stdout) == (1, "")
+    assert outcome.stderr == "Error: /processing: is 'mmse': write 'mr' or 'zf'.\n"
+
+
+def test_limits_are_set_as_for_the_service():
+    assert "limit of 5" in run(EXAMPLE_FILE, env={"UNDERLAY_MAX_LINKS": "5"}).stderr
+    assert "limit of 99 bytes" in run(EXAMPLE_FILE, "--max-body-bytes", 99).stderr
