@@ -102,10 +102,11 @@ def _check_outline(outline: bytes, limits: ReadLimits) -> None:
             f"The JSON's nesting is deeper than the limit of {limits.nesting} levels: a request "
             "needs 5."
         )
-    if len(steps) > most_brackets:
+    most_keys = limits.links + 10_000
+    if len(steps) > most_brackets or (len(outline) > most_keys and b":," * most_keys in outline):
         detail = (
-            f"The body has more objects and lists than fit the limit of {limits.links:,} links: "
-            "split the network."
+            "The body has more objects, lists or keys of one object than fit the limit of "
+            f"{limits.links:,} links: split the network."
         )
         raise InvalidRequest([Fault("", detail)])
     if outline.count(b",") > limits.gain_entries + 16 * limits.links + 10_000:
