@@ -1,6 +1,7 @@
 """From bytes, however they were saved, to JSON values, in bounded memory."""
 
 import json
+import re
 import zlib
 from collections import Counter
 from collections.abc import Iterator
@@ -184,18 +185,18 @@ def _syntax_fault(error: json.JSONDecodeError) -> str:
         return "The body is a file's name, not its content: use curl's --data-binary @FILE."
     if rest.startswith(("//", "/*", "#")):
         fix = "JSON has no comments, so remove it"
+    elif not before:
+        fix = "send a JSON object, with nothing before its '{'"
     elif rest.startswith(("'", "“", "”")):
         fix = 'use straight double quotes (")'
     elif rest.startswith(("]", "}")) and before == ",":
         fix = "remove the comma before it"
-    elif rest.lower().startswith(("nan", "none", "inf", "-inf")) and rest.strip("-Infity"):
+    elif re.match(r"(?i)(nan?|none|-?inf)\b", rest):
         fix = "for no value or no coupling, write null"
     elif error.msg.startswith("Unterminated") or not any(
         mark in text[error.pos :] for mark in "]}"
     ):
-        if before:
-            return f"The JSON is cut off at {place}: send the whole of it."
-        fix = "send a JSON object"
+        return f"The JSON is cut off at {place}: send the whole of it."
     else:
         fix = error.msg[0].lower() + error.msg[1:].removesuffix(" at")
     return f"The JSON is not valid at {place}: {fix}."

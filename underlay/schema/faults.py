@@ -5,6 +5,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
 from itertools import islice
+from unicodedata import normalize
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
@@ -49,9 +50,14 @@ def suggest(word: str, known: Collection[str]) -> str:
     """A question that offers the nearest known word, or nothing."""
     if len(word) > 200 or len(known) > 500:
         return ""
-    folded = {name.casefold(): name for name in known}
-    nearest = get_close_matches(word.casefold(), folded, n=1)
-    return f" Did you mean {show(folded[nearest[0]])}?" if nearest else ""
+    folded = {normalize("NFKC", name).casefold(): name for name in known if len(name) <= 200}
+    nearest = get_close_matches(normalize("NFKC", word).casefold(), folded, n=1)
+    if not nearest:
+        return ""
+    name = folded[nearest[0]]
+    if normalize("NFC", name) == normalize("NFC", word):  # the two look the same
+        return f" {show(name)} encodes its accents differently: write both in Unicode's NFC."
+    return f" Did you mean {show(name)}?"
 
 
 def pointer(*path: object) -> str:

@@ -147,6 +147,7 @@ def test_a_duplicate_key_is_refused_at_its_place(old, new, at):
         (b'{"a": 1 "b": 2}', "column 9: expecting ','"),
         (b"{}\n{}", "send one object"),
         (b"@request.json", "--data-binary"),
+        (b"```json\n{}\n```", "nothing before its '{'"),
         (b"a=1&b=2", "send a JSON object"),
         ('{\n"Gerät": 1}'.encode("cp1252"), "not valid UTF-8 at line 2, column 5"),
         ("{}".encode("utf-16") + b"x", "not valid UTF-16"),
