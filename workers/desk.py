@@ -1,13 +1,13 @@
 """The job store from a worker's side: claim, renew, finish, hand back."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from redis import Redis
 from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError
 from redis.retry import Retry
 
-from workers.scripts import arguments, script, store_errors
+from workers.scripts import arguments, body_key, script, store_errors
 
 PATIENCE_S = 2.0
 
@@ -15,7 +15,8 @@ PATIENCE_S = 2.0
 class Claim(NamedTuple):
     job: str
     attempt: int
-    body: bytes
+    body: bytes | None
+    """Only if it is small."""
     start: bytes | None
     """The last allocation of the job's network."""
 
@@ -33,13 +34,22 @@ class Desk:
             url,
             socket_timeout=PATIENCE_S,
             socket_connect_timeout=PATIENCE_S,
+            socket_read_size=2**20,
             retry=Retry(NoBackoff(), 0),
         )
 
     def claim(self) -> Claim | None:
         """Take the job at the head of the line, under a lease."""
         reply = self._run("claim")
-        return Claim(reply[0].decode(), reply[1], reply[2], reply[3] or None) if reply else None
+        if not reply:
+            return None
+        job, attempt, body, start = reply
+        return Claim(job.decode(), attempt, body or None, start or None)
+
+    def body(self, claim: Claim) -> bytes | None:
+        """The packed request, which is gone if the job has ended since it was claimed."""
+        with store_errors():
+            return claim.body or cast(bytes | None, self._redis.get(body_key(claim.job)))
 
     def renew(self, claim: Claim) -> bool:
         """False once the job is cancelled, handed back or someone else's."""

@@ -54,18 +54,21 @@ class Runner:
             return
         attempt = self._attempt = Attempt(claim)
         try:
-            self._report(attempt, self._solve(attempt))
+            if body := self._desk.body(claim):
+                self._report(attempt, self._solve(attempt, body))
         except SolveCancelled:
             attempt.log(logging.INFO, "job called off")
+        except StoreUnavailable as error:  # The lease will run out.
+            attempt.log(logging.WARNING, "cannot fetch the request", cause=str(error))
         finally:
             with self._switching:
                 self._attempt = None
 
-    def _solve(self, attempt: Attempt) -> bytes | Failure:
+    def _solve(self, attempt: Attempt, body: bytes) -> bytes | Failure:
         claim = attempt.claim
         attempt.log(logging.DEBUG, "job started")
         try:
-            request = unpack(claim.body)
+            request = unpack(body)
             attempt.overrun_at = time.monotonic() + request.time_limit_s + OVERRUN_S
             start = Result.model_validate_json(claim.start) if claim.start else None
             result = pipeline.run(request, start=start, cancelled=attempt.lost)

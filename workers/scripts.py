@@ -17,6 +17,9 @@ FORMAT = 1
 EVENTS = "underlay:events"
 WAKEUPS = "underlay:wakeups"
 TASK = "underlay.work"
+STAGED = "underlay:staged"
+LUA_BYTES = 2**16
+"""Lua hashes every string it meets, at 5 ms a megabyte, so larger bodies go around it."""
 
 REFUSALS = {
     "FORMAT": errors.StoreUnavailable,
@@ -44,12 +47,17 @@ def script(operation: str) -> Script:
     source = "\n".join(
         [
             f"#!lua flags={flags}",
-            f"local FORMAT, EVENTS, WAKEUPS, TASK = {FORMAT}, {EVENTS!r}, {WAKEUPS!r}, {TASK!r}",
+            f"local FORMAT, LUA_BYTES, STAGED = {FORMAT}, {LUA_BYTES}, {STAGED!r}",
+            f"local EVENTS, WAKEUPS, TASK = {EVENTS!r}, {WAKEUPS!r}, {TASK!r}",
             *((files("workers") / "lua" / f"{part}.lua").read_text("utf-8") for part in parts),
             f"return {operation}(cjson.decode(ARGV[1]), ARGV[2])",
         ]
     )
     return Script(source, sha1(source.encode(), usedforsecurity=False).hexdigest())
+
+
+def body_key(job: str) -> str:
+    return f"underlay:body:{job}"
 
 
 def arguments(blob: bytes | None, named: dict[str, Any]) -> list[bytes]:
@@ -71,6 +79,7 @@ def store_errors() -> Iterator[None]:
         reason, _, detail = str(error).partition(" script: ")[0].partition(" ")
         if reason in REFUSALS:
             raise REFUSALS[reason](detail) from None
-        raise errors.StoreUnavailable(f"Redis (7 or later is needed) says: {error}") from error
+        hint = " Underlay needs Redis 7 or later." if "compiling script" in str(error) else ""
+        raise errors.StoreUnavailable(f"Redis says: {error}{hint}") from error
     except (RedisError, OSError) as error:
         raise errors.StoreUnavailable("Redis does not answer.") from error

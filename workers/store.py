@@ -2,7 +2,8 @@
 
 import asyncio
 import secrets
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
 from typing import Any, NamedTuple
 
 import orjson
@@ -12,11 +13,13 @@ from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError
 
 from underlay.errors import Fault, TooLarge
+from workers.errors import StoreUnavailable
 from workers.records import StoredJob, public_network
-from workers.scripts import arguments, script, store_errors
+from workers.scripts import LUA_BYTES, STAGED, arguments, body_key, script, store_errors
 
 PATIENCE_S = 1.5
 SLOWEST_BYTES_PER_S = 20e6
+RACES = 20
 
 Versions = Sequence[int] | None
 """The versions that a network must be at: None for no condition, empty for any version."""
@@ -43,15 +46,19 @@ class Store:
         # `_run` bounds each operation as a whole, which a timeout on each socket call would not.
         # The one retry replaces a connection that a restart of Redis has closed.
         pool = BlockingConnectionPool.from_url(
-            url, max_connections=64, timeout=None, socket_timeout=None, retry=Retry(NoBackoff(), 1)
+            url,
+            max_connections=64,
+            timeout=None,
+            socket_timeout=None,
+            socket_read_size=2**20,
+            retry=Retry(NoBackoff(), 1),
         )
         self.redis = Redis.from_pool(pool)
         self._capacity = capacity
 
     async def ping(self) -> None:
-        with store_errors():
-            async with asyncio.timeout(PATIENCE_S):
-                await self.redis.ping()
+        async with _patiently():
+            await self.redis.ping()
 
     async def submit(self, body: bytes, once: Idempotency) -> StoredJob:
         return await self._enqueue("submit", body, once)
@@ -79,8 +86,14 @@ class Store:
 
     async def network(self, name: str, versions: Versions = None) -> tuple[dict[str, Any], bytes]:
         """A network's description and its packed request."""
-        record, body = await self._run("read_network", name=name, versions=versions)
-        return public_network(record), body
+        for _ in range(RACES):
+            record = await self._run("read_network", name=name, versions=versions)
+            network = public_network(record)
+            async with _patiently(orjson.loads(record)["bytes"]):
+                body = await self.redis.get(body_key(network["last_job"]["id"]))
+            if isinstance(body, bytes):  # Else a newer version has just replaced it.
+                return network, body
+        raise StoreUnavailable("The network changes faster than it can be read.")
 
     async def networks(self, after: str | None, limit: int) -> list[dict[str, Any]]:
         records = await self._run("list_networks", after=after, limit=limit)
@@ -112,17 +125,34 @@ class Store:
                 f"{room:,}. Send fewer gains, or raise UNDERLAY_MAX_QUEUED_BYTES."
             )
             raise TooLarge([Fault("", detail)])
-        named |= self._capacity._asdict() | once._asdict()
+        named |= self._capacity._asdict() | once._asdict() | {"bytes": len(body)}
         keep_ms = round(self._capacity.job_ttl_s * 1000)
         reply = await self._run(operation, body, id=secrets.token_hex(16), keep_ms=keep_ms, **named)
         return StoredJob.parse(*reply)
 
     async def _run(self, operation: str, blob: bytes | None = None, /, **named: Any) -> Any:
         source, sha = script(operation)
-        argv = arguments(blob, named)
-        with store_errors():
-            async with asyncio.timeout(PATIENCE_S + len(blob or b"") / SLOWEST_BYTES_PER_S):
-                try:
-                    return await self.redis.evalsha(sha, 0, *argv)
-                except NoScriptError:
-                    return await self.redis.eval(source, 0, *argv)
+        staged = blob if blob and len(blob) > LUA_BYTES else None
+        argv = arguments(None if staged else blob, named)
+        async with _patiently(len(blob or b"")):
+            try:
+                return await self._call(staged, "EVALSHA", sha, 0, *argv)
+            except NoScriptError:
+                return await self._call(staged, "EVAL", source, 0, *argv)
+
+    async def _call(self, staged: bytes | None, *command: Any) -> Any:
+        if staged is None:
+            return await self.redis.execute_command(*command)
+        steps = self.redis.pipeline().set(STAGED, staged)
+        steps.execute_command(*command)
+        _, reply, _ = await steps.unlink(STAGED).execute(raise_on_error=False)
+        if isinstance(reply, Exception):
+            raise reply
+        return reply
+
+
+@asynccontextmanager
+async def _patiently(size: int = 0) -> AsyncIterator[None]:
+    with store_errors():
+        async with asyncio.timeout(PATIENCE_S + size / SLOWEST_BYTES_PER_S):
+            yield

@@ -77,6 +77,22 @@ async def test_jobs_are_claimed_once_and_in_order(store, desk):
     assert desk.claim() is None
 
 
+async def test_large_body_is_stored_with_its_job_or_not_at_all(store_with, desk, redis):
+    store, body = store_with(max_queued_jobs=1), bytes(range(256)) * 1000
+    redis.script_flush()
+    job = await store.commit("net", body, None, ANY)
+    keys = set(redis.keys())
+    with pytest.raises(QueueFull):
+        await store.submit(body, ANY)
+    redis.config_set("maxmemory", 1)
+    with pytest.raises(StoreUnavailable, match="out of memory"):
+        await store.commit("net", body, None, ANY)
+    redis.config_set("maxmemory", 0)
+    assert set(redis.keys()) == keys
+    claim = desk.claim()
+    assert (claim.job, desk.body(claim), (await store.network("net"))[1]) == (job.id, body, body)
+
+
 async def test_late_finisher_cannot_overwrite(store, desk, doomed):
     job = await store.submit(b"body", ANY)
     late = doomed.claim()

@@ -15,14 +15,14 @@ local function replay(args)
 end
 
 -- Refuse a body that the queue has no room for, counting the room that `replaced` will free.
-local function check_room(args, body, replaced)
+local function check_room(args, replaced)
   if redis.call('ZCARD', key('line')) - (replaced and 1 or 0) >= args.max_queued_jobs then
     refuse('FULL', 'The queue holds its limit of %d jobs.', args.max_queued_jobs)
   end
   local held = total('bytes:unfinished') - (replaced and replaced.bytes or 0)
-  if held + #body > args.max_queued_bytes then
+  if held + args.bytes > args.max_queued_bytes then
     refuse('FULL', 'Unfinished jobs hold %d of the %d bytes allowed, and this one needs %d.',
-      held, args.max_queued_bytes, #body)
+      held, args.max_queued_bytes, args.bytes)
   end
 end
 
@@ -30,13 +30,17 @@ local function enqueue(args, body, network, replaced)
   local number = add('submitted', 1)
   local job = {
     id = args.id, number = number, place = replaced and replaced.place or number,
-    submitted_at = now, attempts = 0, losses = 0, bytes = #body, keep_ms = args.keep_ms,
+    submitted_at = now, attempts = 0, losses = 0, bytes = args.bytes, keep_ms = args.keep_ms,
     key = args.key, fingerprint = args.fingerprint, network = network,
   }
-  redis.call('SET', key('body', job.id), body)
+  if body then
+    redis.call('SET', key('body', job.id), body)
+  else
+    redis.call('RENAME', STAGED, key('body', job.id))
+  end
   if job.key then redis.call('SET', key('idempotency', job.key), job.id) end
   redis.call('ZADD', key('jobs'), number, job.id)
-  add('bytes:unfinished', #body)
+  add('bytes:unfinished', args.bytes)
   move(job, 'queued')
   if not replaced then wake() end
   return job
@@ -45,7 +49,7 @@ end
 local function submit(args, body)
   local job = replay(args)
   if job then return shown(job) end
-  check_room(args, body)
+  check_room(args)
   return shown(enqueue(args, body))
 end
 

@@ -23,7 +23,7 @@ local function last_job(network) return network.ended_job or load('job', network
 local function described(network)
   return cjson.encode({
     name = network.name, version = network.version, solved_version = network.solved_version,
-    last_job = last_job(network),
+    last_job = last_job(network), bytes = network.bytes,
   })
 end
 
@@ -42,14 +42,14 @@ local function commit(args, body)
   local network = load('network', args.name)
   check_version(network, args.versions)
   network = network or new_network(args)
-  local growth = #body - network.bytes
+  local growth = args.bytes - network.bytes
   if growth > 0 and total('bytes:networks') + growth > args.max_network_bytes then
     refuse('LIMIT', 'Stored networks would exceed their limit of %d bytes. Delete one.',
       args.max_network_bytes)
   end
   local previous = network.job and last_job(network)
   local replaced = previous and previous.status == 'queued' and previous or nil
-  check_room(args, body, replaced)
+  check_room(args, replaced)
 
   -- The new job inherits the place in line, so a stream of changes cannot starve the network.
   if replaced then
@@ -57,7 +57,7 @@ local function commit(args, body)
     conclude(replaced, 'cancelled')
   end
   if previous and not unfinished(previous) then redis.call('UNLINK', key('body', previous.id)) end
-  network.version, network.job, network.bytes = network.version + 1, args.id, #body
+  network.version, network.job, network.bytes = network.version + 1, args.id, args.bytes
   network.ended_job = nil
   save('network', network.name, network)
   add('bytes:networks', growth)
@@ -74,7 +74,7 @@ end
 local function read_network(args)
   local network = find_network(args.name)
   check_version(network, args.versions)
-  return {described(network), redis.call('GET', key('body', network.job))}
+  return described(network)
 end
 
 local function read_allocation(args)

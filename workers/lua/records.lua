@@ -1,5 +1,5 @@
 -- The stored records and the steps that every operation shares. See docs/architecture.md.
--- `FORMAT`, `EVENTS`, `WAKEUPS` and `TASK` come from workers/scripts.py.
+-- The constants that are not defined here come from workers/scripts.py.
 
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)

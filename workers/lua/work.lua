@@ -13,7 +13,8 @@ local function claim(args)
   move(job, 'running')
   redis.call('ZADD', key('leases'), now + args.lease_ms, id)
   local start = network_of(job) and redis.call('GET', key('allocation', job.network.name))
-  return {id, job.attempts, redis.call('GET', key('body', id)), start or false}
+  local body = job.bytes <= LUA_BYTES and redis.call('GET', key('body', id))
+  return {id, job.attempts, body, start or false}
 end
 
 -- The attempt's number is the fencing token: only the newest attempt may touch a job.
