@@ -23,6 +23,7 @@ class Child:
     ) -> None:
         self.name = name
         self._command, self._env, self._fds = command, env, fds
+        self._asked_to_stop = False
         self._pause_s = 0.0
         self._restart_at: float | None = None
         self._start()
@@ -56,7 +57,9 @@ class Child:
         return status
 
     def ask_to_stop(self) -> None:
-        self._process.terminate()
+        if not self._asked_to_stop:
+            self._asked_to_stop = True
+            self._process.terminate()
 
     def stop(self, within_s: float) -> None:
         if self._restart_at is None:

@@ -11,9 +11,9 @@ from weakref import WeakValueDictionary
 from fastapi import Request
 from starlette.requests import ClientDisconnect
 
+from service.http.errors import SlowBody, TooBusy
 from service.http.intake import Intake, Submission
 from service.http.parsers import Parsers
-from service.http.problems import SlowBody, TooBusy
 from service.settings import Settings
 from underlay.errors import Fault, TooLarge
 from workers.errors import StoreUnavailable
@@ -58,22 +58,25 @@ class Context:
         limit = self.settings.max_body_bytes
         room = max(self.settings.max_upload_bytes, limit)
         declared = int(request.headers.get("content-length", 0))
-        body = bytearray()
+        chunks, size = [], 0
         try:
             with suppress(TimeoutError):
                 async with asyncio.timeout(BODY_WITHIN_S) as patience:
                     _check_size(declared, limit)
                     async for chunk in request.stream():
-                        _check_size(len(body) + len(chunk), limit)
+                        _check_size(size + len(chunk), limit)
                         if self._upload_bytes + len(chunk) > room:
                             raise TooBusy(f"Other bodies fill the {room:,} bytes for uploads.")
                         self._upload_bytes += len(chunk)
-                        body += chunk
+                        size += len(chunk)
+                        chunks.append(chunk)
             if patience.expired():
                 raise SlowBody(f"The body did not arrive within {BODY_WITHIN_S:.0f} s.")
-            yield Submission(request.scope["path"], bytes(body), key)
+            body = b"".join(chunks)
+            chunks.clear()
+            yield Submission(request.scope["path"], body, key)
         finally:
-            self._upload_bytes -= len(body)
+            self._upload_bytes -= size
 
     @contextmanager
     def waiting_slot(self, wait: float) -> Iterator[None]:

@@ -12,8 +12,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.http.context import Context, context_of
+from service.http.errors import NotReady
 from service.http.openapi import Health, Readiness, answer, answers
-from service.http.problems import NotReady
 from service.http.wire import json_response
 from workers.errors import StoreUnavailable
 
@@ -116,4 +116,8 @@ class CountResponses:
                 self.responses[message["status"]] += 1
             await send(message)
 
-        await self.app(scope, receive, count_and_send)
+        try:
+            await self.app(scope, receive, count_and_send)
+        except Exception:
+            self.responses[500] += 1  # It is answered further out.
+            raise

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import orjson
 from underlay.pipeline.memory import memory_needed
 
-from service.http.problems import TooBusy
+from service.http.errors import TooBusy
 from service.settings import MIB, Settings
 from underlay import SolveRequest, pipeline
 from underlay.errors import Fault, InvalidRequest

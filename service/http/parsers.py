@@ -12,8 +12,10 @@ from concurrent.futures.process import BrokenProcessPool
 from functools import cache
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+import uvloop
+
+from service.http.errors import NotReady
 from service.http.intake import Intake
-from service.http.problems import NotReady
 from service.logs import configure_logs
 from service.settings import Settings
 from workers.kernels import load_kernels
@@ -36,6 +38,8 @@ class Parsers:
         self._greetings: list[Future[int]] = [self._pool.submit(os.getpid) for _ in range(count)]
 
     def ready(self) -> bool:
+        if any(greeting.done() and greeting.exception() for greeting in self._greetings):
+            self._start()
         return all(greeting.done() for greeting in self._greetings)
 
     async def run(self, step: Step[P, T], *args: P.args, **_: P.kwargs) -> T:
@@ -74,7 +78,7 @@ def _exit_with_parent() -> None:
 
 @cache
 def _home(settings: Settings) -> tuple[asyncio.Runner, Intake]:
-    return asyncio.Runner(), Intake(settings)
+    return asyncio.Runner(loop_factory=uvloop.new_event_loop), Intake(settings)
 
 
 def _run(settings: Settings, step: Step[..., T], *args: Any) -> T:

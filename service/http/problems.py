@@ -9,24 +9,13 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from underlay.errors import Fault, InvalidRequest, MalformedBody, TooLarge, UnderlayError
+from service.http.errors import NotReady, SlowBody, TooBusy
+from underlay.errors import Fault, InvalidRequest, MalformedBody, TooLarge
 from workers import errors
 from workers.records import problem_type
 
 MEDIA_TYPE = "application/problem+json"
 MOST_ERRORS = 20
-
-
-class TooBusy(UnderlayError):
-    """This process holds as many waiting requests, or as many bytes of bodies, as it may."""
-
-
-class SlowBody(UnderlayError):
-    """A body stopped arriving."""
-
-
-class NotReady(UnderlayError):
-    """A process that the request needs is starting, or has just died."""
 
 
 PROBLEMS: dict[type[Exception], tuple[int, str, str]] = {

@@ -2,7 +2,11 @@
 
 import gc
 import logging
+import resource
+import signal
 import socket
+import sys
+from contextlib import suppress
 
 import uvicorn
 
@@ -38,6 +42,11 @@ class Server(uvicorn.Server):
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
     listener.set_inheritable(False)
+    with suppress(ValueError):  # The usual 1,024 descriptors are too few for the waiting requests.
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    for number in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises it again once it has stopped.
+        signal.signal(number, lambda *_: sys.exit(0))
     server = Server(Context(settings))
     gc.freeze()  # A full collection of what is imported would stall every request.
     log.info("listening", extra={"url": local_url(listener)})
