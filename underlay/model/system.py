@@ -56,6 +56,11 @@ class System:
         return self.cellular_pilots + self.d2d_pilots
 
     @property
+    def pilots_in_use(self) -> int:
+        """ZF spends an antenna on each."""
+        return int(np.count_nonzero(np.bincount(self.pilot)))
+
+    @property
     def prelog(self) -> float:
         """The share of a coherence block that carries data."""
         return 1 - self.pilot_length / self.coherence_samples

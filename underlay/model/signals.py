@@ -1,0 +1,238 @@
+"""Estimates and SINRs at given powers.
+
+One equation serves every kind of receiver. With γ the mean square of a channel estimate,
+
+    SINR_u = A p_u γ_u / D_u,    D_u = 1 + Σ_j p_j (G_j − ζ_j γ_j) + A Σ_{rivals j} p_j γ_j,
+
+where ζ is the part of an estimated signal that the receiver takes out of the interference.
+
+    MR     A = antennas                    ζ = 0
+    ZF     A = antennas − pilots in use    ζ = 1
+    pair   A = 1                           ζ = 1 on its own pilot, else 0
+
+Under the exact bound a pair's A and ζ follow the powers, such that the same form, raised to the
+power `slope`, has the exact gradient.
+"""
+
+from enum import Enum, auto
+from math import exp, expm1, log
+from typing import NamedTuple
+
+import numpy as np
+
+from underlay.model.compiled import kernel
+from underlay.model.exact import ergodic_rate
+from underlay.model.layout import NOBODY, Layout, Offsets, arrange, sum_rows
+from underlay.model.system import Indices, Mask, System, Vector
+
+
+class Pairs(Enum):
+    """Which SINR pairs are given."""
+
+    APPROXIMATE = auto()
+    EXACT = auto()
+    BOTH = auto()  # the exact listeners follow those of all the links
+
+
+class Pilots(Enum):
+    """Where pilot powers come from. The variables z are ln p, followed by ln q if that is free."""
+
+    FIXED = auto()
+    TIED = auto()
+    FREE = auto()
+
+
+class Signals(NamedTuple):
+    """A network at one choice of powers. `evaluate` moves it, in place, to another."""
+
+    layout: Layout
+    pilot_length: int
+    pilots_move: bool
+    exact_from: int  # the first listener under the exact bound
+    data_mw: Vector  # [links]
+    leak: Vector  # [entries], G − ζγ
+    cancelled: Vector  # [groups], ζ
+    loudest: Offsets  # [groups], the member with the largest share
+    share: Vector  # [members], γ / G: its part of what arrives on the pilot
+    rest: Vector  # [members], 1 − share, without the cancellation
+    known: Vector  # [members], p γ
+    array_gain: Vector  # [listeners], A
+    disturbance: Vector  # [listeners], D
+    slope: Vector  # [listeners]
+    loss: Vector  # [listeners], −ln SINR
+
+
+def array_gain(system: System, zero_forcing: bool) -> Vector:
+    """A, for each link."""
+    spent = system.pilots_in_use if zero_forcing else 0
+    gain = np.ones(system.links)
+    gain[: system.users] = system.antennas[system.receiver[: system.users]] - spent
+    return gain
+
+
+def prepare(
+    system: System,
+    zero_forcing: bool,
+    pilot_mw: Vector,
+    pilots: Pilots = Pilots.FIXED,
+    pairs: Pairs = Pairs.APPROXIMATE,
+) -> Signals:
+    """Signals that are ready for `evaluate`."""
+    start, link, gain = system.gains
+    row, listener_link = system.receiver, np.arange(system.links)
+    gains = array_gain(system, zero_forcing)
+    if pairs is Pairs.BOTH:
+        split, users = start[system.cells], system.users
+        start = np.concatenate((start, start[system.cells + 1 :] + (len(link) - split)))
+        row = np.concatenate((row, row[users:] + (system.links - users)))
+        link, gain = np.concatenate((link, link[split:])), np.concatenate((gain, gain[split:]))
+        listener_link = np.concatenate((listener_link, listener_link[users:]))
+        gains = np.concatenate((gains, gains[users:]))
+    exact = 0 if pairs is Pairs.APPROXIMATE else system.links - system.users
+    cancels = np.zeros(len(start) - 1, np.bool_)
+    cancels[: system.cells] = zero_forcing
+    cancels[len(cancels) - exact :] = True
+    return _prepare(
+        start,
+        link,
+        gain,
+        system.pilot,
+        system.pilot_length,
+        row,
+        listener_link,
+        cancels,
+        system.users,
+        gains,
+        len(row) - exact,
+        pilots is not Pilots.FIXED,
+        pilot_mw,
+    )
+
+
+@kernel
+def _prepare(
+    start: Indices,
+    link: Indices,
+    gain: Vector,
+    pilot: Indices,
+    pilot_length: int,
+    row: Indices,
+    listener_link: Indices,
+    cancels: Mask,
+    users: int,
+    array_gain: Vector,
+    exact_from: int,
+    pilots_move: bool,
+    pilot_mw: Vector,
+) -> Signals:
+    layout = arrange(start, link, gain, pilot, pilot_length, row, listener_link, cancels)
+    groups, members, listeners = len(layout.owner), len(layout.member_link), len(row)
+    cancelled = np.empty(groups)
+    for r in range(len(cancels)):
+        for k in range(layout.row_groups[r], layout.row_groups[r + 1]):
+            cancelled[k] = cancels[r] or layout.owner[k] >= users
+    signals = Signals(
+        layout,
+        pilot_length,
+        pilots_move,
+        exact_from,
+        np.empty(len(pilot)),
+        gain.copy(),
+        cancelled,
+        np.empty(groups, np.uint32),
+        np.empty(members),
+        np.empty(members),
+        np.empty(members),
+        array_gain,
+        np.empty(listeners),
+        np.ones(listeners),
+        np.empty(listeners),
+    )
+    if not pilots_move:
+        _estimate(signals, pilot_mw)
+    return signals
+
+
+@kernel
+def evaluate(signals: Signals, z: Vector) -> None:
+    """Move to the powers exp(z)."""
+    layout, p = signals.layout, signals.data_mw
+    links = len(p)
+    for j in range(links):
+        p[j] = exp(z[j])
+    if signals.pilots_move:
+        _estimate(signals, np.exp(z[len(z) - links :]))
+    for e in range(len(signals.known)):
+        signals.known[e] = p[layout.member_link[e]] * layout.member_gain[e] * signals.share[e]
+    if signals.exact_from < len(signals.loss):
+        _apply_exact_bound(signals)
+
+    leaked = sum_rows(layout, signals.leak, p)
+    for u in range(len(signals.loss)):
+        k = layout.listener_group[u]
+        own, contamination = layout.group_start[k], 0.0
+        for e in range(np.uint32(own + 1), layout.group_start[k + 1]):
+            contamination += signals.known[e]
+        gain = signals.array_gain[u]
+        signals.disturbance[u] = 1 + leaked[layout.listener_row[u]] + gain * contamination
+        if u < signals.exact_from:
+            signals.loss[u] = log(signals.disturbance[u] / (gain * signals.known[own]))
+
+
+@kernel
+def _estimate(signals: Signals, pilot_mw: Vector) -> None:
+    """MMSE estimation: each member's share is τ q G over all that arrives on its pilot."""
+    layout, share, rest = signals.layout, signals.share, signals.rest
+    for k in range(len(layout.owner)):
+        members = range(layout.group_start[k], layout.group_start[k + 1])
+        # The loudest is kept out of the sum: taking it out later would cancel at high SNR.
+        loudest, most, others = layout.group_start[k], 0.0, 1.0
+        for e in members:
+            share[e] = signals.pilot_length * pilot_mw[layout.member_link[e]]
+            share[e] *= layout.member_gain[e]
+            others += min(share[e], most)
+            loudest = np.uint32(e) if share[e] > most else loudest
+            most = max(share[e], most)
+        scale = 1 / (others + most)
+        for e in members:
+            share[e] *= scale
+            rest[e] = 1 - share[e]
+        rest[loudest] = others * scale
+        signals.loudest[k] = loudest
+        if signals.cancelled[k]:
+            missed = 1 - signals.cancelled[k]
+            for e in members:
+                leak = layout.member_gain[e] * (rest[e] + missed * share[e])
+                signals.leak[layout.member_entry[e]] = leak
+
+
+@kernel
+def _apply_exact_bound(signals: Signals) -> None:
+    """Set the exact listeners' losses, and the A, ζ and slope that give their gradients."""
+    layout, p = signals.layout, signals.data_mw
+    fading, harm = np.empty(signals.pilot_length), np.empty(signals.pilot_length)
+    for u in range(signals.exact_from, len(signals.loss)):
+        r, own_group = layout.listener_row[u], layout.listener_group[u]
+        first, own = np.int64(layout.row_groups[r]), layout.group_start[own_group]
+        groups = layout.row_groups[r + 1] - first
+        steady = 1.0
+        for t in range(groups):
+            fading[t] = 0
+            for e in range(layout.group_start[first + t], layout.group_start[first + t + 1]):
+                steady += p[layout.member_link[e]] * layout.member_gain[e] * signals.rest[e]
+                fading[t] += signals.known[e] if e != own else 0.0
+        for t in range(groups):
+            fading[t] /= steady
+
+        signal = signals.known[own] / steady
+        rate, growth = ergodic_rate(signal, fading[:groups], own_group - first, harm)
+        signals.loss[u] = -log(expm1(rate))
+        signals.slope[u] = growth / -expm1(-rate)
+        signals.array_gain[u] = harm[own_group - first]
+        for t in range(groups):
+            k = first + t
+            missed = harm[t] if layout.owner[k] == NOBODY else 0.0
+            signals.cancelled[k] = 1 - missed
+            for e in range(layout.group_start[k], layout.group_start[k + 1]):
+                leak = layout.member_gain[e] * (signals.rest[e] + missed * signals.share[e])
+                signals.leak[layout.member_entry[e]] = leak
