@@ -1,23 +1,23 @@
 """When a solve must stop."""
 
 from collections.abc import Callable
-from time import monotonic
 
 from underlay.errors import SolveCancelled
+from underlay.model.compiled import working_time
 
 
 class Deadline:
     """A time limit that starts now, and a way to call the solve off."""
 
     def __init__(self, seconds: float, cancelled: Callable[[], bool] | None = None) -> None:
-        self._end = monotonic() + seconds
+        self._end = working_time() + seconds
         self._cancelled = cancelled
 
     def remaining(self) -> float:
         """Seconds left. Raises `SolveCancelled` once nobody wants the answer."""
         if self._cancelled is not None and self._cancelled():
             raise SolveCancelled("The solve was cancelled.")
-        return max(self._end - monotonic(), 0.0)
+        return max(self._end - working_time(), 0.0)
 
     def passed(self) -> bool:
         return self.remaining() == 0.0

@@ -1,6 +1,6 @@
 """What every solver takes and returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Literal, NamedTuple
 
@@ -29,10 +29,13 @@ class Problem:
     data: Range
     pilot: Range  # ignored when tied
     tied: bool  # each pilot power equals its data power
-    weight: Vector
+    weight: Vector  # under max-min, 0 leaves a pinned link out of the objective
     floor: Vector  # least SINR, or 0; a pair's applies to the SINR that gives its exact SE
     exact_d2d: bool  # pairs count in the objective with that SINR too
     tolerance: float  # in ln SINR
+
+    def with_pilots_at(self, pilot_mw: Vector) -> "Problem":
+        return replace(self, pilot=Range(pilot_mw, pilot_mw), tied=False)
 
 
 class Outcome(Enum):
@@ -48,3 +51,4 @@ class Solution:
     iterations: int
     bound: float | None = None  # proven to be at least the optimum, in ln SINR
     price: Vector | None = None  # how much each link holds the objective down
+    objective: float | None = None  # in ln SINR, where the solver has it at hand

@@ -1,0 +1,82 @@
+"""Problems with floors: whether they can hold, and the best powers under them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from underlay.model.system import Mask, Vector
+from underlay.solvers import interior, native
+from underlay.solvers.deadline import Deadline
+from underlay.solvers.problem import Outcome, Powers, Problem, Range, Solution
+from underlay.solvers.program import Program
+from underlay.solvers.search import Search
+
+# This share of its maximum is as good as no power: below the noise even at the greatest legal SNR.
+_SILENT = 1e-30
+# Wider than the error of the exact bound's integral, and than any rounding.
+PROOF_MARGIN = 1e-7
+
+
+class Verdict(NamedTuple):
+    holds: bool
+    impossible: bool  # proven; neither is set when the search merely failed
+    powers: Powers  # that meet the floors, or else come as near as they can
+    price: Vector  # [links], how much each stands in the way
+    iterations: int
+
+
+def check(problem: Problem, deadline: Deadline, widest: bool = False) -> Verdict:
+    """Raise the least SINR/floor to 1, or to its `widest`. Links without a floor are hushed."""
+    owed = problem.floor > 0
+    data, pilot = _hushed(problem.data, owed), _hushed(problem.pilot, owed)
+    nothing = np.zeros(len(owed))
+    if not owed.any():
+        return Verdict(True, False, Powers(data.high_mw, pilot.high_mw), nothing, 0)
+    margins = replace(
+        problem,
+        objective="max_min",
+        data=data,
+        pilot=pilot,
+        weight=problem.floor,
+        floor=nothing,
+        exact_d2d=True,
+        tolerance=min(problem.tolerance, 1e-5),
+    )
+    found = native.solve(margins, deadline, goal=None if widest else 1e-12)
+    holds = found.objective is not None and found.objective > 0
+    impossible = found.bound is not None and found.bound < -PROOF_MARGIN
+    price = nothing if found.price is None else found.price
+    return Verdict(holds, impossible, found.powers, price, found.iterations)
+
+
+def _hushed(limits: Range, owed: Mask) -> Range:
+    if owed.all():
+        return limits
+    least = np.maximum(limits.low_mw, _SILENT * limits.high_mw)
+    return Range(np.where(owed, limits.low_mw, least), np.where(owed, limits.high_mw, least))
+
+
+def solve(problem: Problem, deadline: Deadline, start: Powers | None, valid: Powers) -> Solution:
+    """The best powers under floors that the `valid` powers are known to meet."""
+    free = native.solve(replace(problem, floor=np.zeros_like(problem.floor)), deadline, start)
+    search = Search(Program(problem), deadline)
+    z = search.learn_from(free)
+    if search.value < np.inf:
+        return free
+    search.offer(valid)
+    if free.bound is not None:
+        search.bound = -free.bound
+    search.run(interior.iterates, z)
+    if search.outcome is Outcome.STALLED:
+        search.run(interior.iterates, search.z)
+
+    if search.program.free_pilots and not search.settled():
+        # Without a proof, make sure at least that data power alone does no better.
+        data_only = problem.with_pilots_at(problem.pilot.high_mw)
+        if (verdict := check(data_only, deadline)).holds:
+            before = search.value
+            z = search.learn_from(solve(data_only, deadline, None, verdict.powers))
+            if search.value < before - problem.tolerance / 2:
+                search.run(interior.iterates, z, warm=True)
+    return search.solution()

@@ -1,0 +1,191 @@
+"""A problem as a smooth program in z = ln(power), and a proof of how good a point is.
+
+With the losses g = −ln SINR, every problem is
+
+    minimise  t + Σ mean_weight · g    subject to  g + offset ≤ t  (level rows: max-min)
+                                                   g + offset ≤ 0  (floor rows)
+                                                   low ≤ z ≤ high.
+"""
+
+from collections.abc import Iterator
+from math import inf, log
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from underlay.model.compiled import kernel
+from underlay.model.signals import Pairs, Pilots, Signals, prepare
+from underlay.model.system import Indices, Vector
+from underlay.solvers.problem import Powers, Problem
+
+
+class Goal(NamedTuple):
+    low: Vector  # [variables], −inf where there is no minimum
+    high: Vector
+    mean_weight: Vector  # [listeners]
+    listener: Indices  # [rows], the level rows first
+    offset: Vector  # [rows]
+    levels: int
+
+
+class Iterate(NamedTuple):
+    z: Vector
+    value: float  # inf if a floor is missed
+    bound: float  # proven to be at most the least value; −inf without a proof
+    stationary: bool  # no proof is to be had, and no first-order term promises more
+    price: Vector | None  # [links], how much each holds the value up
+
+
+class Program:
+    def __init__(self, problem: Problem) -> None:
+        system, links = problem.system, problem.system.links
+        self.problem = problem
+        self.pilots = _pilots(problem)
+        floored = np.flatnonzero(problem.floor)
+        pairs = Pairs.EXACT if problem.exact_d2d else Pairs.APPROXIMATE
+        if len(floored) and floored[-1] >= system.users and not problem.exact_d2d:
+            pairs = Pairs.BOTH
+        self.signals = prepare(
+            system, problem.zero_forcing, problem.pilot.high_mw, self.pilots, pairs
+        )
+        self.low_mw, self.high_mw = problem.data
+        if self.pilots is Pilots.FREE:
+            self.low_mw = np.concatenate((self.low_mw, problem.pilot.low_mw))
+            self.high_mw = np.concatenate((self.high_mw, problem.pilot.high_mw))
+        self.goal = _goal(
+            self.low_mw,
+            self.high_mw,
+            problem.objective == "max_min",
+            problem.weight,
+            problem.floor,
+            system.users,
+            len(self.signals.loss),
+        )
+        self.free_pilots = self.pilots is Pilots.FREE
+        # Apart from the pairs' floors, which are on the exact bound: a proof must leave them out.
+        self.convex = not (
+            (problem.zero_forcing and self.pilots is not Pilots.FIXED and system.users > 0)
+            or (problem.exact_d2d and problem.weight[system.users : links].any())
+        )
+
+    def variables(self, powers: Powers) -> Vector:
+        """The point within the limits that is nearest to some powers."""
+        mw = np.concatenate(powers) if self.pilots is Pilots.FREE else powers.data_mw
+        return np.log(np.minimum(np.maximum(mw, self.low_mw), self.high_mw))
+
+    def powers(self, z: Vector) -> Powers:
+        mw = _milliwatts(z, self.goal.low, self.goal.high, self.low_mw, self.high_mw)
+        links = self.problem.system.links
+        fixed = self.pilots is Pilots.FIXED
+        return Powers(mw[:links], self.problem.pilot.high_mw if fixed else mw[-links:])
+
+
+class Method(Protocol):
+    def __call__(self, program: Program, z: Vector, warm: bool, /) -> Iterator[Iterate]:
+        """Iterates from z, until progress stalls. A `warm` z is near the optimum."""
+
+
+def _pilots(problem: Problem) -> Pilots:
+    if problem.tied:
+        return Pilots.TIED
+    low, high = problem.pilot
+    return Pilots.FIXED if low is high or np.array_equal(low, high) else Pilots.FREE
+
+
+@kernel
+def _goal(
+    low_mw: Vector,
+    high_mw: Vector,
+    max_min: bool,
+    weight: Vector,
+    floor: Vector,
+    users: int,
+    listeners: int,
+) -> Goal:
+    links = len(weight)
+    mean_weight = np.zeros(listeners)
+    listener, offset, rows = np.empty(2 * links, np.int64), np.empty(2 * links), 0
+    total = weight.sum()
+    for u in range(links):
+        if not max_min:
+            mean_weight[u] = weight[u] / total
+        elif weight[u] > 0:
+            listener[rows], offset[rows] = u, log(weight[u])
+            rows += 1
+    levels = rows
+    for u in range(links):
+        if floor[u] > 0:
+            # The pairs' exact listeners are the last ones.
+            listener[rows], offset[rows] = u if u < users else u + listeners - links, log(floor[u])
+            rows += 1
+    low, high = np.log(low_mw), np.log(high_mw)
+    return Goal(low, high, mean_weight, listener[:rows], offset[:rows], levels)
+
+
+@kernel
+def _milliwatts(z: Vector, low: Vector, high: Vector, low_mw: Vector, high_mw: Vector) -> Vector:
+    """exp(z), giving a limit back exactly."""
+    mw = np.exp(z)
+    for j in range(len(z)):
+        inside = min(max(mw[j], low_mw[j]), high_mw[j])
+        mw[j] = high_mw[j] if z[j] >= high[j] else low_mw[j] if z[j] <= low[j] else inside
+    return mw
+
+
+@kernel
+def value(goal: Goal, loss: Vector) -> float:
+    """The objective at these losses; inf if they miss a floor."""
+    for i in range(goal.levels, len(goal.listener)):
+        if loss[goal.listener[i]] + goal.offset[i] > 0:
+            return inf
+    level = -inf if goal.levels else 0.0
+    for i in range(goal.levels):
+        level = max(level, loss[goal.listener[i]] + goal.offset[i])
+    for u in range(len(loss)):
+        level += goal.mean_weight[u] * loss[u]
+    return level
+
+
+@kernel
+def tangent_drop(goal: Goal, signals: Signals, z: Vector, slope: Vector, reached: float) -> float:
+    """The most that a plane with this slope can fall between z and an optimum.
+
+    A convex Lagrangian lies above its tangent plane, so its value less this is a proven bound.
+    The plane needs a lower limit on each variable. SINR ≤ A p G and SINR ≤ A τ q G supply one,
+    since no optimum is worse than the value already `reached`.
+    """
+    layout, links = signals.layout, len(signals.data_mw)
+    level_offset = np.zeros(links)
+    for i in range(goal.levels):
+        level_offset[goal.listener[i]] = goal.offset[i]
+
+    drop, budget, steepest = 0.0, reached, 0.0
+    for u in range(links):
+        own = layout.group_start[layout.listener_group[u]]
+        gain = signals.array_gain[u] if u < signals.exact_from else 1.0
+        # z ≥ reach − g, for x and for y.
+        reach_x = -log(gain * layout.member_gain[own])
+        reach_y = reach_x - log(signals.pilot_length)
+        if goal.levels:
+            loss = reached - level_offset[u]
+        else:
+            loss = reach_x - goal.high[u]
+            if len(z) > links:
+                loss = max(loss, reach_y - goal.high[links + u])
+            budget -= goal.mean_weight[u] * loss
+        unbounded = 0.0
+        for j in range(u, len(z), links):
+            least = (reach_x if j == u else reach_y) - loss
+            if slope[j] <= 0:
+                drop += slope[j] * (z[j] - goal.high[j])
+            elif goal.levels:
+                drop += slope[j] * (z[j] - min(max(least, goal.low[j]), goal.high[j]))
+            elif goal.low[j] > least - 20:
+                drop += slope[j] * (z[j] - goal.low[j])
+            else:
+                drop += slope[j] * (z[j] - least)
+                unbounded += slope[j]
+        if unbounded:
+            steepest = max(steepest, unbounded / goal.mean_weight[u])
+    # In a mean, the losses share one budget above their least values: spend it where it helps most.
+    return drop + (0.0 if goal.levels else steepest * budget)

@@ -1,0 +1,102 @@
+"""Max-product within limits: projected Newton steps, solved by conjugate gradients."""
+
+from collections.abc import Iterator
+from math import inf, sqrt
+
+import numpy as np
+
+from underlay.model.compiled import kernel
+from underlay.model.derivatives import data_load, gradient, newton_product, sloped
+from underlay.model.matrices import diagonal, link_blocks
+from underlay.model.signals import Signals, evaluate
+from underlay.model.system import Vector
+from underlay.solvers.program import Goal, Iterate, Program, tangent_drop, value
+
+_STEPS = 60
+_PRODUCTS = 60
+# Where a loss is nearly linear, no variable moves much further than this in one step.
+_STRIDE = 4.0
+
+
+def iterates(program: Program, z: Vector, warm: bool) -> Iterator[Iterate]:
+    signals, goal = program.signals, program.goal
+    evaluate(signals, z)
+    level = value(goal, signals.loss)
+    slope = gradient(signals, goal.mean_weight, len(z))
+    for _ in range(_STEPS):
+        drop = tangent_drop(goal, signals, z, slope, level)
+        if program.convex:
+            yield Iterate(z, level, level - drop, False, None)
+        else:
+            yield Iterate(z, level, -inf, drop <= program.problem.tolerance, None)
+        step = _newton_step(signals, goal, z, slope, min(0.3, sqrt(abs(drop)) / 3))
+        z, reached, slope = _line_search(signals, goal, z, step, slope, level)
+        if reached == inf:
+            return
+        level = reached
+
+
+@kernel
+def _line_search(
+    signals: Signals, goal: Goal, z: Vector, step: Vector, slope: Vector, level: float
+) -> tuple[Vector, float, Vector]:
+    trial, length = np.empty(len(z)), min(1.0, _STRIDE / np.abs(step).max())
+    for _ in range(12):
+        promised = 0.0
+        for j in range(len(z)):
+            trial[j] = min(max(z[j] + length * step[j], goal.low[j]), goal.high[j])
+            promised += slope[j] * (trial[j] - z[j])
+        if promised < 0:
+            evaluate(signals, trial)
+            reached = value(goal, signals.loss)
+            # The last steps of a proof gain less than the value's rounding error.
+            if reached <= level + 1e-3 * promised + 1e-13:
+                return trial, reached, gradient(signals, goal.mean_weight, len(z))
+        length *= 0.4
+    return z, inf, slope
+
+
+@kernel
+def _newton_step(signals: Signals, goal: Goal, z: Vector, slope: Vector, accuracy: float) -> Vector:
+    size, links = len(z), len(signals.data_mw)
+    weight = sloped(signals, goal.mean_weight)
+    load = data_load(signals, weight)
+    curves = diagonal(link_blocks(signals, weight, load), size)
+
+    damping, scale, free, step = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
+    for j, curve in enumerate(curves):
+        damping[j] = abs(slope[j]) / _STRIDE + 1e-9 * weight[j % links] + max(-2 * curve, 0.0)
+        scale[j] = curve + damping[j]
+        limit = goal.high[j] if slope[j] < 0 else goal.low[j]
+        free[j] = abs(limit - z[j]) > min(0.05, abs(slope[j]) / scale[j])
+        if not free[j]:
+            step[j] = limit - z[j]
+
+    residual, direction, scaled = np.empty(size), np.zeros(size), np.empty(size)
+    for j in range(size):
+        residual[j] = -slope[j] * free[j]
+    no_weights, before, enough = np.zeros(len(weight)), 1.0, 0.0
+    for k in range(_PRODUCTS):
+        now = 0.0
+        for j in range(size):
+            scaled[j] = residual[j] / scale[j]
+            now += scaled[j] * residual[j]
+        if k == 0:
+            enough = accuracy**2 * now
+        if now <= enough:
+            break
+        for j in range(size):
+            direction[j] = scaled[j] + now / before * direction[j]
+        product = newton_product(signals, weight, load, direction, no_weights)[0]
+        curve = 0.0
+        for j in range(size):
+            product[j] = (product[j] + damping[j] * direction[j]) * free[j]
+            curve += product[j] * direction[j]
+        length = now / curve if curve > 0 else 1.0
+        for j in range(size):
+            step[j] += length * direction[j]
+            residual[j] -= length * product[j]
+        if curve <= 0:
+            break
+        before = now
+    return step

@@ -1,0 +1,67 @@
+"""The one loop of the native solver: take steps, keep the best powers, stop on a proof."""
+
+from math import inf
+
+from underlay.model.signals import evaluate
+from underlay.model.system import Vector
+from underlay.solvers.deadline import Deadline
+from underlay.solvers.problem import Outcome, Powers, Solution
+from underlay.solvers.program import Method, Program, value
+
+_PATIENCE = 30  # steps that improve neither the value nor the bound
+
+
+class Search:
+    """Values here are the program's: lower is better."""
+
+    def __init__(self, program: Program, deadline: Deadline, goal: float | None = None) -> None:
+        self.program, self.deadline, self._goal = program, deadline, goal
+        self.z, self.value, self.bound = program.goal.high, inf, -inf
+        self.price: Vector | None = None
+        self.outcome, self.iterations = Outcome.STALLED, 0
+
+    def offer(self, powers: Powers) -> Vector:
+        """Keep these powers if they are the best so far, and return them as variables."""
+        z = self.program.variables(powers)
+        evaluate(self.program.signals, z)
+        if (level := value(self.program.goal, self.program.signals.loss)) < self.value:
+            self.z, self.value = z, level
+        return z
+
+    def learn_from(self, solution: Solution) -> Vector:
+        """Take up the solution of another problem on the same links."""
+        self.iterations += solution.iterations
+        if solution.outcome is Outcome.OUT_OF_TIME:
+            self.outcome = solution.outcome
+        return self.offer(solution.powers)
+
+    def run(self, method: Method, z: Vector, warm: bool = False) -> None:
+        if self.outcome is Outcome.OUT_OF_TIME:
+            return
+        self.outcome, idle = Outcome.STALLED, 0
+        for steps, now in enumerate(method(self.program, z, warm)):
+            self.iterations += steps > 0
+            idle = 0 if now.value < self.value or now.bound > self.bound else idle + 1
+            self.bound, self.price = max(self.bound, now.bound), now.price
+            if now.value < self.value:
+                self.z, self.value = now.z, now.value
+            near_best = now.value <= self.value + self.program.problem.tolerance
+            if self.settled() or (now.stationary and near_best):
+                self.outcome = Outcome.CONVERGED
+            elif self.deadline.passed():
+                self.outcome = Outcome.OUT_OF_TIME
+            elif not now.stationary and idle < _PATIENCE:
+                continue
+            return
+
+    def settled(self) -> bool:
+        """Whether the optimum is proven, or the goal is decided."""
+        if self._goal is not None and not self.bound <= -self._goal < self.value:
+            return True
+        # The margin covers the rounding of powers on their way to dBm.
+        return self.value - self.bound <= 0.98 * self.program.problem.tolerance
+
+    def solution(self) -> Solution:
+        bound = None if self.bound == -inf else -self.bound
+        powers = self.program.powers(self.z)
+        return Solution(powers, self.outcome, self.iterations, bound, self.price, -self.value)
