@@ -1,0 +1,62 @@
+"""From a request's options to a problem in linear units."""
+
+from math import log
+
+import numpy as np
+
+from underlay.model.rates import sinr_for
+from underlay.model.system import Terms, Vector
+from underlay.planning.allocation import Choices
+from underlay.schema.arrays import LINK_LISTS, ids_of, to_arrays
+from underlay.schema.request import Network, SolveRequest
+from underlay.schema.result import Result
+from underlay.solvers.problem import Powers, Problem, Range
+
+DB_PER_LN = 10 / log(10)
+# Floors are raised by this share, so that no rounding leaves a reported SE just under its own.
+_FLOOR_ROUNDING = 1e-11
+
+
+def problem_of(request: SolveRequest) -> Problem:
+    system, terms = to_arrays(request.network)
+    pilot = _limits(terms, terms.pilot_pin_mw)
+    floor = terms.min_se
+    if floor.any():
+        floor = sinr_for(system, floor) * (1 + _FLOOR_ROUNDING)
+    return Problem(
+        system=system,
+        zero_forcing=request.processing == "zf",
+        objective="max_min" if request.objective == "max_min" else "max_product",
+        data=_limits(terms, terms.data_pin_mw),
+        pilot=pilot if request.optimize == "joint" else Range(pilot.high_mw, pilot.high_mw),
+        tied=request.optimize == "tied",
+        weight=terms.weight,
+        floor=floor,
+        exact_d2d=request.d2d_model == "exact" and system.users < system.links,
+        tolerance=request.tolerance_db / DB_PER_LN,
+    )
+
+
+def _limits(terms: Terms, pin_mw: Vector) -> Range:
+    free = np.isnan(pin_mw)
+    if free.all():
+        return Range(terms.min_mw, terms.max_mw)
+    return Range(np.where(free, terms.min_mw, pin_mw), np.where(free, terms.max_mw, pin_mw))
+
+
+def choices_of(request: SolveRequest) -> Choices:
+    step = request.power_step_db
+    return Choices(request.admission, None if step is None else step / DB_PER_LN)
+
+
+def earlier_powers(network: Network, earlier: Result) -> Powers:
+    """Each link's powers in an earlier result, by id; NaN where it had none."""
+    columns = []
+    for name in LINK_LISTS:
+        index, before = ids_of(network)[name], getattr(earlier, name)
+        # Links that have left all land in a last column, which is cut off.
+        dbm = np.full((2, len(index) + 1), np.nan)
+        places = [index.get(str(link), -1) for link in before.id]
+        dbm[:, places] = np.array([before.data_power_dbm, before.pilot_power_dbm], np.float64)
+        columns.append(dbm[:, :-1])
+    return Powers(*np.exp(np.hstack(columns) / DB_PER_LN))

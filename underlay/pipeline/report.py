@@ -1,0 +1,161 @@
+"""From powers to the result that users read."""
+
+from typing import Any
+
+import numpy as np
+
+from underlay.model.rates import spectral_efficiency
+from underlay.model.system import Vector
+from underlay.pipeline.intake import DB_PER_LN
+from underlay.planning.admission import Reason
+from underlay.planning.allocation import Allocation, objective
+from underlay.schema.arrays import columns_of, pilot_labels
+from underlay.schema.checks import warnings_for
+from underlay.schema.request import Network, SolveRequest
+from underlay.schema.result import Result, Status
+from underlay.solvers.problem import Outcome
+
+_BOTTLENECK = 5
+_REASONS = {
+    Reason.TOO_WEAK: "too weak: it cannot reach its min_se even alone",
+    Reason.INTERFERENCE: "interference: its min_se conflicts with what the other links send",
+}
+_OUT_OF_TIME = "time ran out before its min_se was met"
+_ONLY_EVALUATED = "the given powers do not reach its min_se"
+
+
+def report(request: SolveRequest, allocation: Allocation, seconds: float) -> Result:
+    network, problem, served = request.network, allocation.problem, allocation.served
+    links, users = len(allocation.pilot), len(network.cellular_users)
+    closed_form, reported = allocation.sinrs()
+    se = spectral_efficiency(problem.system, reported)
+
+    def spread(values: Vector, dropped: float | None) -> list[Any]:
+        if len(served) == links:
+            return list(values.tolist())
+        whole = np.full(links, dropped, object)
+        whole[served] = values
+        return list(whole.tolist())
+
+    labels = pilot_labels(network)
+    data_dbm, pilot_dbm = _powers_dbm(request, allocation)
+    vectors = {
+        "id": [link.id for link in network.cellular_users + network.d2d_pairs],
+        "pilot": [labels[t] for t in allocation.pilot.tolist()],
+        "data_power_dbm": spread(data_dbm, None),
+        "pilot_power_dbm": spread(pilot_dbm, None),
+        "sinr_db": spread(DB_PER_LN * np.log(closed_form), None),
+        "se": spread(se, 0.0),
+    }
+    se_approx = spread(spectral_efficiency(problem.system, closed_form), 0.0)[users:]
+
+    dropped, unmet = [], []
+    if len(served) < links:
+        dropped = [_note(network, u, _REASONS[why]) for u, why in allocation.given_up.items()]
+    if problem.floor.any():
+        otherwise = _ONLY_EVALUATED if request.objective == "none" else _OUT_OF_TIME
+        for u in served[se < columns_of(network).min_se[served]].tolist():
+            why = allocation.given_up.get(u)
+            unmet.append(_note(network, u, otherwise if why is None else _REASONS[why]))
+
+    objective_db = gap_db = bottleneck = None
+    if len(served) and request.objective != "none":
+        objective_db = DB_PER_LN * objective(problem, closed_form, reported)
+        gap_db = _gap_db(request, allocation, objective_db, bool(unmet))
+        if request.objective == "max_min":
+            sinr = reported if problem.exact_d2d else closed_form
+            bottleneck = [_reference(network, u) for u in _bottleneck(allocation, sinr)]
+    return Result.model_validate(
+        {
+            "status": _status(request, allocation, gap_db, bool(unmet)),
+            "cellular_users": {name: vector[:users] for name, vector in vectors.items()},
+            "d2d_pairs": {name: vector[users:] for name, vector in vectors.items()}
+            | {"se_approx": se_approx},
+            "summary": {
+                "min_se": se.min() if len(se) else None,
+                "sum_se": se.sum(),
+                "objective_db": objective_db,
+                "gap_db": gap_db,
+                "bottleneck": bottleneck,
+            },
+            "solver": {
+                "name": request.solver,
+                "iterations": allocation.solution.iterations,
+                "seconds": seconds,
+            },
+            "warnings": warnings_for(request),
+            "dropped": dropped,
+            "unmet": unmet,
+        }
+    )
+
+
+def _powers_dbm(request: SolveRequest, allocation: Allocation) -> tuple[Vector, Vector]:
+    """Limits and pins come back as they were written, and grid points as plain multiples."""
+    dbm = DB_PER_LN * np.log(allocation.solution.powers)
+    written = columns_of(request.network)
+    high, low = written.max_power_dbm[allocation.served], written.min_power_dbm[allocation.served]
+    if request.power_step_db is not None:
+        dbm = np.round(dbm, 10)
+    dbm = np.fmax(np.where(dbm > high - 1e-9, high, dbm), low)
+    data_pin = written.data_power_dbm[allocation.served]
+    pilot_pin = (
+        data_pin if request.optimize == "tied" else written.pilot_power_dbm[allocation.served]
+    )
+    return np.where(np.isnan(data_pin), dbm[0], data_pin), np.where(
+        np.isnan(pilot_pin), dbm[1], pilot_pin
+    )
+
+
+def _gap_db(
+    request: SolveRequest, allocation: Allocation, objective_db: float, unmet: bool
+) -> float | None:
+    bound, problem = allocation.solution.bound, allocation.problem
+    moving_pilots = problem.zero_forcing and request.optimize != "data" and problem.system.users
+    # These never claim a gap, so that the status does not depend on which links happen to bind.
+    if bound is None or unmet or problem.exact_d2d or moving_pilots:
+        return None
+    gap_db = max(DB_PER_LN * bound - objective_db, 0.0)
+    converged = allocation.solution.outcome is Outcome.CONVERGED and request.power_step_db is None
+    # A pair's floor binds, and the bound that ignores it says nothing of this optimum.
+    return None if converged and gap_db > request.tolerance_db and problem.floor.any() else gap_db
+
+
+def _status(
+    request: SolveRequest, allocation: Allocation, gap_db: float | None, unmet: bool
+) -> Status:
+    outcome, problem = allocation.solution.outcome, allocation.problem
+    if request.objective == "none":
+        return "evaluated"
+    if allocation.impossible:
+        return "infeasible"
+    if outcome is Outcome.OUT_OF_TIME:
+        return "time_limit"
+    if unmet:
+        return "floors_unmet"
+    if not problem.system.links or (gap_db is not None and gap_db <= request.tolerance_db):
+        return "optimal"
+    if outcome is Outcome.STALLED or request.power_step_db is not None:
+        return "feasible"
+    convex = not (problem.zero_forcing and request.optimize != "data" and problem.system.users)
+    return "optimal" if request.solver == "reference" and convex else "locally_optimal"
+
+
+def _bottleneck(allocation: Allocation, sinr: Vector) -> list[int]:
+    """The links with the highest prices; where the solver has none, those nearest their limit."""
+    price, problem = allocation.solution.price, allocation.problem
+    if price is None or not price.any():
+        price = problem.weight / sinr * allocation.solution.powers.data_mw / problem.data.high_mw
+    order = np.argsort(-price, kind="stable")[:_BOTTLENECK]
+    return list(allocation.served[order[price[order] >= 0.1 * price[order[0]]]].tolist())
+
+
+def _reference(network: Network, link: int) -> dict[str, Any]:
+    users = len(network.cellular_users)
+    if link < users:
+        return {"kind": "cellular_user", "id": network.cellular_users[link].id}
+    return {"kind": "d2d_pair", "id": network.d2d_pairs[link - users].id}
+
+
+def _note(network: Network, link: int, reason: str) -> dict[str, Any]:
+    return _reference(network, link) | {"reason": reason}

@@ -1,0 +1,73 @@
+"""Solving a request."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from underlay.model.compiled import working_time
+from underlay.pipeline.intake import choices_of, earlier_powers, problem_of
+from underlay.pipeline.report import report
+from underlay.planning.allocation import Allocation, allocate
+from underlay.planning.changes import with_d2d_pilots
+from underlay.planning.reassignment import fill_missing, reassign
+from underlay.schema.arrays import pilot_labels
+from underlay.schema.reading import as_request
+from underlay.schema.request import SolveRequest
+from underlay.schema.result import Result
+from underlay.solvers import reference
+from underlay.solvers.deadline import Deadline
+from underlay.solvers.problem import Outcome, Powers, Problem, Solution
+
+
+def solve(request: SolveRequest | Mapping[str, Any]) -> Result:
+    """Solve a request in this process.
+
+    Raises `InvalidRequest`, or `SolverFailed` if the reference solver's cone solver fails.
+    """
+    return run(as_request(request))
+
+
+def run(
+    request: SolveRequest,
+    *,
+    start: Result | None = None,
+    cancelled: Callable[[], bool] | None = None,
+) -> Result:
+    """`start` is the result for an earlier version of the network, whose links are matched by id.
+
+    Raises `SolveCancelled` soon after `cancelled` first returns true.
+    """
+    began, deadline = working_time(), Deadline(request.time_limit_s, cancelled)
+    allocation = _allocate(request, problem_of(request), deadline, start)
+    return report(request, allocation, working_time() - began)
+
+
+def settle_pilots(request: SolveRequest) -> SolveRequest:
+    """The request with the pilots that a solve would give to the pairs that have none."""
+    problem = problem_of(request)
+    system = fill_missing(problem)
+    if system is problem.system:
+        return request
+    labels = pilot_labels(request.network)
+    return with_d2d_pilots(request, [labels[t] for t in system.pilot[system.users :].tolist()])
+
+
+def _allocate(
+    request: SolveRequest, problem: Problem, deadline: Deadline, start: Result | None
+) -> Allocation:
+    if request.assign_pilots == "d2d":
+        # Never warm: the same request must give the same pilots.
+        return reassign(problem, choices_of(request), deadline)
+    if (system := fill_missing(problem)) is not problem.system:
+        problem = replace(problem, system=system)
+    if request.objective == "none" or not system.links:
+        full = Powers(problem.data.high_mw, problem.pilot.high_mw)
+        solution = Solution(full, Outcome.CONVERGED, 0)
+    elif request.solver == "reference":
+        solution = reference.solve(problem, deadline)
+    else:
+        powers = None if start is None else earlier_powers(request.network, start)
+        return allocate(problem, choices_of(request), deadline, powers)
+    return Allocation(system.pilot, np.arange(system.links), problem, solution)

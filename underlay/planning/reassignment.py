@@ -1,0 +1,94 @@
+"""Pilots and powers in turn: new pilots are kept only if their powers prove them better."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from underlay.model.system import NO_PILOT, Indices, System
+from underlay.planning import pilots
+from underlay.planning.admission import Reason
+from underlay.planning.allocation import Allocation, Choices, allocate, objective
+from underlay.solvers.deadline import Deadline
+from underlay.solvers.problem import Outcome, Powers, Problem
+
+# For each round, how much of the weight goes to the links that hold a max-min level down.
+_FOCUS = (0.0, 0.9, 0.5, 0.99, 0.9, 0.0)
+
+
+def fill_missing(problem: Problem) -> System:
+    """The system with the least harmful pilot, at full power, for each pair that has none."""
+    system = problem.system
+    missing = system.pilot[system.users :] == NO_PILOT
+    if not missing.any():
+        return system
+    high = problem.data.high_mw
+    powers = Powers(high, high if problem.tied else problem.pilot.high_mw)
+    weight = problem.weight if problem.objective == "max_product" else np.ones(system.links)
+    return replace(
+        system, pilot=pilots.assign(system, problem.zero_forcing, powers, weight, missing)
+    )
+
+
+def reassign(problem: Problem, choices: Choices, deadline: Deadline) -> Allocation:
+    """An allocation at least as good as that on the given pilots."""
+    system = problem.system
+    given = system.pilot[system.users :]
+    if len(np.unique(given[given != NO_PILOT])) > pilots.pilots_allowed(
+        system, problem.zero_forcing
+    ):
+        # ZF has too few antennas for the given pilots, so there is nothing to be as good as.
+        cleared = np.where(np.arange(system.links) < system.users, system.pilot, NO_PILOT)
+        problem = replace(problem, system=replace(system, pilot=cleared))
+    system = fill_missing(problem)
+
+    def attempt(pilot: Indices) -> Allocation:
+        return allocate(replace(problem, system=replace(system, pilot=pilot)), choices, deadline)
+
+    best = attempt(system.pilot)
+    merit, iterations, tried = _merit(best), best.solution.iterations, {best.pilot.tobytes()}
+    for focus in _FOCUS if len(given) else ():
+        if deadline.passed():
+            break
+        pilot = _proposal(problem, best, focus)
+        if pilot.tobytes() not in tried:
+            tried.add(pilot.tobytes())
+            trial = attempt(pilot)
+            iterations += trial.solution.iterations
+            if (trial_merit := _merit(trial)) > merit:
+                best, merit = trial, trial_merit
+    outcome = Outcome.OUT_OF_TIME if deadline.passed() else best.solution.outcome
+    solution = replace(best.solution, outcome=outcome, iterations=iterations)
+    # Other pilots, which were not all tried, might meet the floors.
+    return replace(best, solution=solution, impossible=best.impossible and _hopeless(best))
+
+
+def _hopeless(allocation: Allocation) -> bool:
+    system = allocation.problem.system
+    if system.d2d_pilots < 2 or system.users == system.links:
+        return True
+    return Reason.TOO_WEAK in allocation.given_up.values()
+
+
+def _merit(allocation: Allocation) -> tuple[int, float]:
+    """Floors met first, then the objective."""
+    if not len(allocation.served):
+        return -len(allocation.given_up), 0.0
+    closed_form, reported = allocation.sinrs()
+    missed = len(allocation.pilot) - np.count_nonzero(reported >= allocation.problem.floor)
+    return -int(missed), objective(allocation.problem, closed_form, reported)
+
+
+def _proposal(problem: Problem, best: Allocation, focus: float) -> Indices:
+    system = replace(problem.system, pilot=best.pilot)
+    powers = Powers(problem.data.high_mw.copy(), problem.pilot.high_mw.copy())
+    powers.data_mw[best.served], powers.pilot_mw[best.served] = best.solution.powers
+    weight = problem.weight / problem.weight.sum()
+    if problem.objective == "max_min":
+        weight = np.full(system.links, (1 - focus) / system.links)
+        if (price := best.solution.price) is not None and price.any():
+            weight[best.served] += focus * price / price.sum()
+    pairs = system.links - system.users
+    tries = 1 + min(16, 200_000 // len(system.gains.value))
+    return pilots.assign(
+        system, problem.zero_forcing, powers, weight, np.ones(pairs, np.bool_), tries
+    )

@@ -1,0 +1,105 @@
+"""A problem over some of its links."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from underlay.model.compiled import kernel
+from underlay.model.system import Gains, Indices, System, Vector
+from underlay.solvers.problem import Problem, Range
+
+
+def without_others(system: System, links: Indices) -> System:
+    """The system in which only these links, in rising order, send. τ stays as it was."""
+    rows, receiver = np.unique(system.receiver[links], return_inverse=True)
+    return replace(
+        system,
+        gains=Gains(*_select(*system.gains, rows, links, system.links)),
+        receiver=receiver,
+        pilot=system.pilot[links],
+        antennas=system.antennas[rows[rows < system.cells]],
+        users=int(np.searchsorted(links, system.users)),
+    )
+
+
+def restrict(problem: Problem, links: Indices) -> Problem:
+    """The problem in which only these links, in rising order, send."""
+    return replace(
+        problem,
+        system=without_others(problem.system, links),
+        data=Range(problem.data.low_mw[links], problem.data.high_mw[links]),
+        pilot=Range(problem.pilot.low_mw[links], problem.pilot.high_mw[links]),
+        weight=problem.weight[links],
+        floor=problem.floor[links],
+    )
+
+
+def excerpt(problem: Problem, links: Indices) -> Problem:
+    """Like `restrict`, while the others go on sending unheard: ZF still spends antennas on them."""
+    part = restrict(problem, links)
+    if not problem.zero_forcing:
+        return part
+    elsewhere = problem.system.pilots_in_use - part.system.pilots_in_use
+    return replace(part, system=replace(part.system, antennas=part.system.antennas - elsewhere))
+
+
+def parts(problem: Problem) -> Iterator[tuple[Indices, Problem]]:
+    """The sets of links that share no gain with each other, each with its own problem."""
+    system = problem.system
+    label, count = _components(system.gains.start, system.gains.link, system.receiver)
+    if count == 1:
+        yield np.arange(system.links), problem
+        return
+    order = np.argsort(label, kind="stable")
+    for links in np.split(order, np.flatnonzero(np.diff(label[order])) + 1):
+        yield links, excerpt(problem, links)
+
+
+@kernel
+def _select(
+    start: Indices, link: Indices, gain: Vector, rows: Indices, links: Indices, total: int
+) -> tuple[Indices, Indices, Vector]:
+    position = np.full(total, -1, np.int64)
+    for i, j in enumerate(links):
+        position[j] = i
+    most = 0
+    for r in rows:
+        most += start[r + 1] - start[r]
+    new_start = np.zeros(len(rows) + 1, np.int64)
+    new_link, new_gain, count = np.empty(most, np.int64), np.empty(most), 0
+    for i, r in enumerate(rows):
+        for e in range(start[r], start[r + 1]):
+            if position[link[e]] >= 0:
+                new_link[count], new_gain[count] = position[link[e]], gain[e]
+                count += 1
+        new_start[i + 1] = count
+    return new_start, new_link[:count], new_gain[:count]
+
+
+@kernel
+def _components(start: Indices, link: Indices, receiver: Indices) -> tuple[Indices, int]:
+    """Union-find over links. A receiver that decodes nobody joins nobody."""
+    parent, count = np.arange(len(receiver)), len(receiver)
+    seen = np.zeros(len(start) - 1, np.bool_)
+    for u, r in enumerate(receiver):
+        if seen[r] or count == 1:
+            continue
+        seen[r] = True
+        root = _root(parent, u)
+        for j in link[start[r] : start[r + 1]]:
+            other = _root(parent, j)
+            if other != root:
+                parent[other] = root
+                count -= 1
+    for u in range(len(parent)):
+        parent[u] = _root(parent, u)
+    return parent, count
+
+
+@kernel
+def _root(parent: Indices, u: int) -> int:
+    while parent[u] != u:
+        parent[u] = parent[parent[u]]
+        u = parent[u]
+    return u
