@@ -1,0 +1,23 @@
+"""cvxpy on Clarabel: one vectorised geometric program in log variables, compile time included."""
+
+import cvxpy as cp
+
+from benchmarks.peers.model import has_free_pilots
+from underlay.solvers.problem import Powers, Problem
+from underlay.solvers.reference.geometric import GeometricProgram
+from underlay.solvers.reference.paths import Paths
+
+
+def solve(problem: Problem, seconds: float) -> Powers:
+    full = Powers(problem.data.high_mw, problem.pilot.high_mw)
+    geometric = GeometricProgram(Paths(problem), full, free_pilots=has_free_pilots(problem))
+    geometric.program.solve(
+        cp.CLARABEL,
+        tol_gap_abs=problem.tolerance,
+        tol_feas=problem.tolerance,
+        time_limit=seconds,
+        max_threads=1,
+    )
+    if geometric.program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        raise RuntimeError(f"Clarabel stopped with {geometric.program.status}.")
+    return geometric.powers()
