@@ -58,7 +58,7 @@ class Setup:
 
     @property
     def extent_m(self) -> Vector:
-        return CELL_SIDE_M * np.array(self.grid, dtype=float)
+        return np.array([CELL_SIDE_M * count for count in self.grid])
 
 
 def draw_network(setup: Setup, seed: int | Sequence[int]) -> dict[str, Any]:

@@ -1,0 +1,71 @@
+"""`underlay scenario`: a random network, as a solve request."""
+
+import json
+from typing import Any
+
+import click
+
+
+@click.command(context_settings={"show_default": True})
+@click.option("--seed", type=click.IntRange(0), default=0, help="The same seed, the same network.")
+@click.option("--cells", default=9, help="Squares of 1/3 km, on the squarest wrapped grid.")
+@click.option("--users", default=5, help="Cellular users in each cell.")
+@click.option("--pairs", default=10, help="D2D pairs in the whole network.")
+@click.option("--d2d-pilots", "--pilots", default=5, help="Pilots that the pairs share.")
+@click.option("--antennas", default=100, help="Antennas at each base station.")
+@click.option(
+    "--pair-distance-m", "--pair-distance", default=10.0, help="From one of a pair to the other."
+)
+@click.option(
+    "--shadowing-db",
+    "--shadowing",
+    default=0.0,
+    help="Standard deviation, independent on each path. Users stay with the cell they stand in.",
+)
+@click.option(
+    "--heard-by",
+    type=int,
+    metavar="N",
+    help="Keep only N receivers of each transmitter, its own and the strongest, and write maps.",
+)
+@click.option("--coherence-samples", default=200, help="Samples in a coherence block.")
+@click.option("--processing", type=click.Choice(["mr", "zf"], case_sensitive=False), default="mr")
+@click.option(
+    "--objective",
+    type=click.Choice(["max_min", "max_product", "none"], case_sensitive=False),
+    default="max_min",
+)
+@click.option(
+    "--optimize", type=click.Choice(["data", "joint", "tied"], case_sensitive=False), default="data"
+)
+def scenario(seed: int, processing: str, objective: str, optimize: str, **shape: Any) -> None:
+    """Print a solve request: by default, one drop of the paper's setup.
+
+    \b
+    underlay scenario --processing zf --optimize joint | underlay solve -
+    underlay scenario --cells 1000 --users 10 --pairs 2000 --pilots 20 --heard-by 32 > city.json
+    """
+    from underlay.scenarios.drops import Setup, draw_network
+    from underlay.schema.limits import DEFAULT_LIMITS
+    from underlay.schema.reading import as_request
+
+    try:
+        setup = Setup(**shape)
+    except ValueError as error:
+        raise click.UsageError(str(error)) from error
+    if (links := setup.cells * setup.users + setup.pairs) > DEFAULT_LIMITS.links:
+        raise click.UsageError(f"That is {links:,} links; the limit is {DEFAULT_LIMITS.links:,}.")
+    receivers = setup.cells + setup.pairs
+    if (gains := links * min(setup.heard_by or receivers, receivers)) > DEFAULT_LIMITS.gain_entries:
+        raise click.UsageError(
+            f"That is {gains:,} gains; the limit is {DEFAULT_LIMITS.gain_entries:,}. "
+            "Keep fewer, for example with --heard-by 32."
+        )
+    request = {
+        "network": draw_network(setup, seed),
+        "processing": processing,
+        "objective": objective,
+        "optimize": optimize,
+    }
+    as_request(request)  # print nothing that a solve would refuse
+    click.echo(json.dumps(request))

@@ -1,0 +1,50 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from service.cli import main
+from underlay.scenarios.drops import Setup, draw_network
+
+
+def scenario(options=""):
+    return CliRunner().invoke(main, ["scenario", *options.split()])
+
+
+def test_scenario_prints_the_papers_setup_by_default():
+    assert json.loads(scenario().stdout) == {
+        "network": draw_network(Setup(), 0),
+        "processing": "mr",
+        "objective": "max_min",
+        "optimize": "data",
+    }
+
+
+def test_every_option_reaches_the_request():
+    printed = scenario(
+        "--seed 7 --cells 6 --users 2 --pairs 4 --pilots 3 --antennas 64 --pair-distance 30 "
+        "--shadowing 8 --heard-by 5 --coherence-samples 90 "
+        "--processing ZF --objective max_product --optimize joint"
+    )
+    assert json.loads(printed.stdout) == {
+        "network": draw_network(Setup(6, 2, 4, 3, 64, 30, 8, 5, 90), 7),
+        "processing": "zf",
+        "objective": "max_product",
+        "optimize": "joint",
+    }
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ("--cells 0", "cells is 0"),
+        ("--processing zf --antennas 8", "antennas"),
+        ("--users 200", "coherence_samples"),
+        ("--cells 5000", "25,010 links"),
+        ("--cells 1000 --users 10", "--heard-by"),
+    ],
+)
+def test_a_request_that_could_not_be_solved_is_not_printed(options, reason):
+    refused = scenario(options)
+    assert (refused.exit_code > 0, refused.stdout) == (True, "")
+    assert reason in refused.stderr
