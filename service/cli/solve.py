@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
+from threading import Timer
 from typing import TYPE_CHECKING, BinaryIO
 
 import click
@@ -52,12 +54,23 @@ def solve(file: BinaryIO, url: str | None, as_json: bool, **limits: int) -> None
         check_size(len(body), limits["body_bytes"])
     if url is None:
         request = read_request(bytes(body), ReadLimits(**limits))  # before the solver has to load
-        result = underlay.solve(request)
+        result = _solve_here(request)
     else:
         with underlay.Client(url, retry_for=5) as client:
             result = client.solve(bytes(body))
     text = result.model_dump_json() if as_json else "\n".join(map(_printable, _report(result)))
     click.echo(text.encode())
+
+
+def _solve_here(request: underlay.SolveRequest) -> Result:
+    note = "Still working. The first solve after an install takes a minute to compile."
+    timer = Timer(5, click.echo, [note], {"err": True})
+    if sys.stderr.isatty():
+        timer.start()
+    try:
+        return underlay.solve(request)
+    finally:
+        timer.cancel()
 
 
 def _printable(text: str) -> str:
