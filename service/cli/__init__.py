@@ -7,6 +7,7 @@ import click
 from service.cli.roles import api, serve, worker
 from service.cli.scenario import scenario
 from service.cli.solve import solve
+from service.cli.study import study
 from underlay.errors import UnderlayError
 
 
@@ -30,3 +31,4 @@ main.add_command(api)
 main.add_command(worker)
 main.add_command(solve)
 main.add_command(scenario)
+main.add_command(study)
