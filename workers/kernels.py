@@ -10,18 +10,25 @@ from threadpoolctl import threadpool_limits
 import underlay
 
 
+def use_one_thread() -> None:
+    """Call before NumPy is imported. Processes are our parallelism, and threads do not fork."""
+    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+
+
 @cache
 def load_kernels() -> None:
     """Load the compiled solver, on one BLAS thread. Of many processes, one compiles it."""
-    # Processes are the unit of parallelism, and BLAS's thread pools do not survive a fork.
-    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
+    use_one_thread()
     from underlay import pipeline
 
     # Numba's cache belongs to the installation, so its directory is the thing to lock.
     lock = os.open(Path(underlay.__file__).parent, os.O_RDONLY)
     try:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:  # The first fills the cache, and then the rest read it together.
+            fcntl.flock(lock, fcntl.LOCK_SH)
         pipeline.warm_up()
     finally:
         os.close(lock)

@@ -142,10 +142,11 @@ class Store:
 
     async def _call(self, staged: bytes | None, *command: Any) -> Any:
         if staged is None:
-            return await self.redis.execute_command(*command)
-        steps = self.redis.pipeline().set(STAGED, staged)
-        steps.execute_command(*command)
-        _, reply, _ = await steps.unlink(STAGED).execute(raise_on_error=False)
+            return await self.redis.execute_command(*command)  # type: ignore[no-untyped-call]
+        transaction = self.redis.pipeline()
+        for step in (("SET", STAGED, staged), command, ("UNLINK", STAGED)):
+            transaction.execute_command(*step)
+        _, reply, _ = await transaction.execute(raise_on_error=False)
         if isinstance(reply, Exception):
             raise reply
         return reply

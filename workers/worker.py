@@ -131,7 +131,7 @@ def _drain(desk: Desk, stopping: threading.Event, grace_s: float) -> None:
 
 def run_worker(url: str, *, processes: int, lease_s: float, grace_s: float) -> int:
     """Solve jobs until SIGTERM or SIGINT. Returns the exit status."""
-    log.info("loading the solver, which is compiled on first use (about a minute)")
+    log.info("loading the solver, which is compiled on first use (a minute or two)")
     load_kernels()
     gc.freeze()  # Keeps the collector from copying, and walking, what the pool inherits.
 

@@ -37,9 +37,11 @@ def serve(**values: Any) -> None:
 def api(fd: int | None, **values: Any) -> None:
     """Run the HTTP API alone. `underlay serve --help` says more."""
     from service.listener import listen
+    from workers.kernels import use_one_thread
 
     settings = _settings(values)
     listener = listen(settings) if fd is None else socket.socket(fileno=fd)
+    use_one_thread()
 
     from service.http.server import run_api
 

@@ -20,7 +20,7 @@ from workers.errors import StoreUnavailable
 router = APIRouter(tags=["operation"])
 
 BUCKETS = 21  # Ending at 1, 2, 4, ... ms, as the store counts them: up to 17 minutes.
-COMPILING = "The first start compiles the solver, which takes about a minute."
+COMPILING = "The first start compiles the solver, which takes a minute or two."
 
 
 @router.get("/healthz", responses={200: answer(Health)})

@@ -5,6 +5,7 @@ import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -28,11 +29,12 @@ Step = Callable[Concatenate[Intake, P], Coroutine[Any, Any, T]]
 class Parsers:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._start()
+        # Forking saves seconds of imports, but is safe only now, with no loop, thread or client.
+        self._start("fork" if sys.platform == "linux" else "spawn")
 
-    def _start(self) -> None:
+    def _start(self, method: str = "spawn") -> None:
         count = self._settings.parsers
-        context = multiprocessing.get_context("spawn")
+        context = multiprocessing.get_context(method)
         self._pool = ProcessPoolExecutor(count, context, _prepare, (self._settings,))
         # The pool starts a process only for a task, and the first request should find one warm.
         self._greetings: list[Future[int]] = [self._pool.submit(os.getpid) for _ in range(count)]

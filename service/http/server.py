@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 import resource
 import signal
 import socket
@@ -45,9 +46,10 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     with suppress(ValueError):  # The usual 1,024 descriptors are too few for the waiting requests.
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    os.register_at_fork(after_in_child=listener.close)  # A parser must not hold the port.
+    server = Server(Context(settings))
     for number in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises it again once it has stopped.
         signal.signal(number, lambda *_: sys.exit(0))
-    server = Server(Context(settings))
     gc.freeze()  # A full collection of what is imported would stall every request.
     log.info("listening", extra={"url": local_url(listener)})
     server.run([listener])
