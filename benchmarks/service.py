@@ -1,0 +1,205 @@
+"""What the service adds to a solve: latency, throughput, responsiveness and live changes."""
+
+import argparse
+import os
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from statistics import median
+
+import httpx
+import numpy as np
+import orjson
+
+from tests.support.stack import Process, RedisServer, Serve, eventually, free_port
+from underlay.scenarios.drops import Setup, draw_network
+
+PROBLEMS = [
+    {"processing": processing, "objective": objective, "optimize": optimize}
+    for processing in ("mr", "zf")
+    for objective in ("max_min", "max_product")
+    for optimize in ("data", "joint")
+]
+CITY = Setup(cells=100, users=10, pairs=200, d2d_pilots=20)
+WARM_UP = 20
+
+
+def name(problem):
+    return " ".join(problem.values())
+
+
+def timed(http, method, url, body=None):
+    """The milliseconds that a request took, and its answer."""
+    began = time.perf_counter()
+    response = http.request(method, url, content=body)
+    elapsed = 1000 * (time.perf_counter() - began)
+    assert response.status_code == 200, response.text
+    assert b'"status":"failed"' not in response.content[:100], response.text
+    return elapsed, response
+
+
+def p99(times):
+    return float(np.quantile(times, 0.99))
+
+
+@contextmanager
+def underlay_service(workers):
+    with (
+        tempfile.TemporaryDirectory() as directory,
+        Serve(Path(directory), workers=workers, parsers=2) as serve,
+        httpx.Client(base_url=serve.url, timeout=90, trust_env=False) as http,
+    ):
+        yield http
+
+
+@contextmanager
+def stock_service(*redis_options):
+    with ExitStack() as stack:
+        directory = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        redis = stack.enter_context(RedisServer(directory, options=redis_options)).await_answer()
+        env = os.environ | {"STOCK_REDIS": redis.url.replace("unix", "redis+socket", 1)}
+        port = free_port()
+        for command in (
+            "celery -A benchmarks.stock:queue worker --concurrency 1",
+            f"uvicorn benchmarks.stock:app --port {port} --no-access-log",
+        ):
+            command = [sys.executable, "-m", *command.split()]
+            stack.enter_context(Process(command, directory / "log", env, Path(__file__).parents[1]))
+        url = f"http://127.0.0.1:{port}"
+        http = stack.enter_context(httpx.Client(base_url=url, timeout=60, trust_env=False))
+
+        def answers():
+            with suppress(httpx.TransportError):
+                return http.post("/run").is_success
+
+        eventually(answers, within=60)
+        yield http
+
+
+def round_trips(http, count):
+    network = draw_network(Setup(), 0)
+    with stock_service() as durable, stock_service("--appendonly", "no") as volatile:
+        calls = {
+            "empty task, stock, same store": (durable, "POST", "/run"),
+            "empty task, stock, nothing on disk": (volatile, "POST", "/run"),
+        }
+        for problem in PROBLEMS:
+            body = orjson.dumps({"network": network} | problem)
+            calls[name(problem)] = (http, "POST", "/solve?wait=30", body)
+        # In turns, so that a drift in the machine's speed falls on all alike.
+        times = {label: [] for label in calls}
+        for _ in range(-(-count // WARM_UP) + 1):
+            for label, call in calls.items():
+                times[label] += [timed(*call)[0] for _ in range(WARM_UP)]
+    times = {label: found[WARM_UP:] for label, found in times.items()}
+    same, loose = (median(found) for found in [*times.values()][:2])
+    print("\nRound trip at 55 links, in ms (target: median at most 1.25x stock)")
+    print(f"{'':36}{'median':>8}{'p99':>8}{'x same store':>14}{'x no disk':>11}")
+    for label, found in times.items():
+        middle = median(found)
+        print(
+            f"{label:36}{middle:8.2f}{p99(found):8.2f}{middle / same:14.2f}{middle / loose:11.2f}"
+        )
+
+
+def throughput(http, count, clients=8):
+    body = orjson.dumps({"network": draw_network(Setup(), 0)} | PROBLEMS[0])
+    with ThreadPoolExecutor(clients) as pool:
+        for jobs in (WARM_UP, count):
+            began = time.perf_counter()
+            list(pool.map(lambda _: timed(http, "POST", "/solve?wait=60", body), range(jobs)))
+    return count / (time.perf_counter() - began)
+
+
+def responsiveness(http, posts):
+    small = orjson.dumps({"network": draw_network(Setup(), 0)} | PROBLEMS[0])
+    job = timed(http, "POST", "/solve?wait=30", small)[1].headers["location"]
+    body = orjson.dumps({"network": draw_network(CITY, 0)} | PROBLEMS[1])
+
+    def probe(work):
+        times = {"/healthz": [], job: []}
+        with ThreadPoolExecutor(1) as background:
+            load = background.submit(work)
+            while not load.done():
+                for path, found in times.items():
+                    found.append(timed(http, "GET", path)[0])
+                    time.sleep(0.002)
+            load.result()
+        return times.values()
+
+    with httpx.Client(base_url=http.base_url, timeout=90, trust_env=False) as sender:
+        idle = probe(lambda: time.sleep(posts / 5))
+        busy = probe(lambda: [timed(sender, "POST", "/solve?wait=60", body) for _ in range(posts)])
+    print(f"\nWhile {len(body) / 1e6:.1f} MB bodies of 1,200 links are parsed and solved, in ms")
+    print(f"{'(target: under 10x)':36}{'idle median':>12}{'busy p99':>10}{'ratio':>7}{'probes':>8}")
+    for label, calm, loaded in zip(("/healthz", "polling"), idle, busy, strict=True):
+        ratio = p99(loaded) / median(calm)
+        print(f"{label:36}{median(calm):12.2f}{p99(loaded):10.2f}{ratio:7.1f}{len(loaded):8}")
+
+
+def joining(network, index):
+    """The change by which a pair of a dense network joins it, with its gains and no pilot."""
+    gains, pair = network["gains"], network["d2d_pairs"][index]["id"]
+    cells, users, pairs = (
+        [str(item["id"]) for item in network[kind]]
+        for kind in ("cells", "cellular_users", "d2d_pairs")
+    )
+
+    def column(block, receivers):
+        return {to: {pair: row[index]} for to, row in zip(receivers, gains[block], strict=True)}
+
+    def row(block, senders):
+        return {pair: dict(zip(senders, gains[block][index], strict=True))}
+
+    blocks = {
+        "d2d_to_bs": column("d2d_to_bs", cells),
+        "cu_to_d2d": row("cu_to_d2d", users),
+        "d2d_to_d2d": column("d2d_to_d2d", pairs) | row("d2d_to_d2d", pairs),
+    }
+    return {"join": {"d2d_pairs": [{"id": pair}]}, "gains": {"unit": gains["unit"]} | blocks}
+
+
+def live_changes(http, joins):
+    network = draw_network(CITY, 0)
+    print("\nOne pair joins 1,200 links, medians in ms (targets: solve 0.5x, round trip 0.33x)")
+    print(f"{'':24}{'warm':>8}{'cold':>8}{'ratio':>7}{'change':>10}{'full post':>11}{'ratio':>7}")
+    changes = "/networks/city/changes?wait=60"
+    for problem in PROBLEMS:
+        timed(http, "PUT", "/networks/city?wait=60", orjson.dumps({"network": network} | problem))
+        rows = []
+        for index in range(joins):
+            leave = {"leave": {"d2d_pairs": [network["d2d_pairs"][index]["id"]]}}
+            timed(http, "POST", changes, orjson.dumps(leave))
+            change_ms, warm = timed(http, "POST", changes, orjson.dumps(joining(network, index)))
+            whole = orjson.dumps(http.get("/networks/city").json()["request"])
+            post_ms, cold = timed(http, "POST", "/solve?wait=60", whole)
+            solves = [1000 * job.json()["result"]["solver"]["seconds"] for job in (warm, cold)]
+            rows.append([*solves, change_ms, post_ms])
+        warm, cold, change, post = np.median(rows, axis=0)
+        print(
+            f"{name(problem):24}{warm:8.1f}{cold:8.1f}{warm / cold:7.2f}"
+            f"{change:10.1f}{post:11.1f}{change / post:7.2f}"
+        )
+
+
+def main(argv=()):
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="fewer samples")
+    trips, jobs, posts, joins = (
+        (40, 100, 4, 1) if parser.parse_args(argv).quick else (300, 1500, 20, 5)
+    )
+    with underlay_service(workers=1) as http:
+        round_trips(http, trips)
+        alone = throughput(http, jobs)
+        responsiveness(http, posts)
+        live_changes(http, joins)
+    with underlay_service(workers=2) as http:
+        both = throughput(http, jobs)
+    print(f"\nJobs a second at 55 links, from 8 clients: {alone:.0f} on 1 worker, {both:.0f} on 2")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
