@@ -1,0 +1,103 @@
+"""`underlay serve` as a supervisor."""
+
+import signal
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urlsplit
+
+import httpx
+import pytest
+
+from tests.support.jobs import assert_right, await_job, endless, metrics, paper, slow, submit, tiny
+from tests.support.stack import UNDERLAY, Serve, alive, environment, eventually
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    # Too long for a socket's path, and awkward in a URL.
+    directory = tmp_path_factory.mktemp("serve") / ("data #? é" * 12)
+    directory.mkdir()
+    with Serve(directory, workers=1, lease_s=1.5, grace_s=0.5) as serve:
+        yield serve
+
+
+@pytest.fixture
+def serve(own):
+    if own.popen.poll() is not None:
+        own.start()
+    return own
+
+
+def client(serve):
+    return httpx.Client(base_url=serve.url, timeout=60, trust_env=False)
+
+
+def children(serve):
+    """The store, the worker and the API."""
+    return [child for child in serve.family()[0].children() if child.name() != "sh"]
+
+
+def test_taken_port_or_data_directory_is_named(serve, tmp_path):
+    port, data_dir = urlsplit(serve.url).port, serve.env["UNDERLAY_DATA_DIR"]
+    (tmp_path / "file").touch()
+    for settings, cause in [
+        ({"port": port, "data_dir": tmp_path}, f"port {port} is already in use"),
+        ({"port": 0, "data_dir": data_dir}, "in use by another `underlay serve`"),
+        ({"port": 0, "data_dir": tmp_path / "file"}, "Cannot use the data directory"),
+    ]:
+        command, env = [*UNDERLAY, "serve"], environment(**settings)
+        run = subprocess.run(command, env=env, capture_output=True, text=True, timeout=30)
+        assert (run.returncode, run.stderr.count("\n")) == (1, 1), run.stderr
+        assert cause in run.stderr
+
+
+def test_children_that_die_are_restarted(serve):
+    before = serve.family()[1:]
+    assert len(children(serve)) == 3
+    for child in children(serve):
+        child.kill()
+    eventually(lambda: not any(map(alive, before)))
+    with client(serve) as http:
+        eventually(lambda: http.get("/readyz").is_success, within=60)
+        assert_right(http.post("/solve?wait=60", json=paper()).json())
+    restarted = {line["child"] for line in serve.events() if "child" in line}
+    assert restarted == {"valkey", "worker", "api"}
+
+
+@pytest.mark.parametrize("victims", ["everything", "the supervisor alone"])
+def test_jobs_and_networks_survive_sigkill(serve, victims):
+    with client(serve) as http:
+        http.put("/networks/kept?wait=30", json=tiny())
+        allocation = http.get("/networks/kept/allocation").json()
+        finished = http.post("/solve?wait=30", json=paper()).json()
+        running, queued = submit(http, slow()), submit(http, paper())
+        await_job(http, running, "running")
+        change = http.post("/networks/kept/changes", json={"leave": {"d2d_pairs": ["pair1"]}})
+    family = serve.family()
+    serve.kill() if victims == "everything" else serve.stop(signal.SIGKILL)
+    eventually(lambda: not any(map(alive, family)), within=5)
+
+    serve.start()
+    with client(serve) as http:
+        assert http.get(f"/jobs/{finished['id']}").json() == finished
+        for job_id in (running, queued):
+            assert_right(http.get(f"/jobs/{job_id}?wait=30").json())
+        version = change.json()["network"]["version"]
+        later = http.get(f"/networks/kept/allocation?after={allocation['version']}&wait=30").json()
+        assert (later["version"], later["result"]["d2d_pairs"]["id"]) == (version, [])
+
+
+def test_sigterm_answers_waiters_hands_back_the_solve_and_stops_everything(serve):
+    family = serve.family()
+    with client(serve) as http, ThreadPoolExecutor() as background:
+        job_id = submit(http, endless())
+        await_job(http, job_id, "running")
+        waiter = background.submit(http.get, f"/jobs/{job_id}?wait=60")
+        eventually(lambda: metrics(http)["underlay_waiting_requests"] == 1)
+        assert serve.stop() == 0
+        assert waiter.result().status_code == 200
+    assert [line["job"] for line in serve.events() if line["event"] == "job handed back"] == [
+        job_id
+    ]
+    assert "Traceback" not in serve.output()
+    eventually(lambda: not any(map(alive, family)), within=5)
