@@ -10,7 +10,7 @@ run: .venv/.has-plot  # the service; options go in ARGS, as in: make run ARGS="-
 	@exec $(BIN)/underlay serve $(ARGS)
 
 test: .venv/.has-dev .venv/.has-plot
-	@echo "Loading the solver's kernels (compiling them takes about a minute, once)"
+	@echo "Loading the solver's kernels (compiling them takes a minute or two, once)"
 	@$(BIN)/python -c "from underlay.pipeline import warm_up; warm_up()"
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
@@ -33,7 +33,7 @@ constraints:  # pins the newest versions that work; run it on the oldest support
 	$(PYTHON) -m venv --clear build/pins
 	build/pins/bin/pip install --quiet --no-compile --editable '.[dev,plot,bench]'
 	echo '# Written by `make constraints`.' > build/pins/constraints.txt
-	build/pins/bin/pip freeze --exclude-editable >> build/pins/constraints.txt
+	build/pins/bin/pip freeze --all --exclude pip --exclude-editable >> build/pins/constraints.txt
 	mv build/pins/constraints.txt constraints.txt
 	rm -r build/pins
 

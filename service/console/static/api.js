@@ -25,7 +25,10 @@ export async function call(path, { method = "GET", body, signal } = {}) {
     text = await response.text();
   } catch {
     signal?.throwIfAborted();
-    throw new Problem({ title: "The service does not answer", detail: "Check that it is running." });
+    throw new Problem({
+      title: "The service does not answer",
+      detail: "Check that it is running.",
+    });
   }
   const { status } = response;
   if (status === 401) {

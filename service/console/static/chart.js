@@ -29,11 +29,18 @@ const median = (sorted) => (sorted[(sorted.length - 1) >> 1] + sorted[sorted.len
 
 function plot(title, series, width) {
   const ticks = ticksTo(Math.max(0.01, ...series.map(({ sorted }) => sorted.at(-1))), width / 60);
-  const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, HEIGHT - MARGIN.bottom];
+  const [left, right, top, bottom] = [
+    MARGIN.left,
+    width - MARGIN.right,
+    MARGIN.top,
+    HEIGHT - MARGIN.bottom,
+  ];
   const x = (se) => left + (se / ticks.at(-1)) * (right - left);
   const y = (share) => bottom - share * (bottom - top);
   const label = (text, x, y, anchor) => svg("text", { x, y, "text-anchor": anchor }, text);
-  return svg("svg", { width, height: HEIGHT, role: "img", "aria-label": `Distribution of SE: ${title}` },
+  return svg(
+    "svg",
+    { width, height: HEIGHT, role: "img", "aria-label": `Distribution of SE: ${title}` },
     [0, 0.25, 0.5, 0.75, 1].map((share) => [
       svg("path", { class: "grid", d: `M${left} ${y(share)}H${right}` }),
       label(`${share * 100}%`, left - 6, y(share) + 4, "end"),
@@ -43,7 +50,10 @@ function plot(title, series, width) {
       label(String(se), x(se), bottom + 16, "middle"),
     ]),
     label("SE, bit/s/Hz", (left + right) / 2, HEIGHT - 5, "middle"),
-    series.map(({ style, sorted }) => svg("path", { class: `line ${style}`, d: staircase(sorted, x, y) })));
+    series.map(({ style, sorted }) =>
+      svg("path", { class: `line ${style}`, d: staircase(sorted, x, y) }),
+    ),
+  );
 }
 
 /** A figure. `series` is [{name, style, values}]; with none that has values it is hidden. */
@@ -54,7 +64,8 @@ export function distribution(title) {
 
   // Drawn at its real width, so that the text keeps its size on a narrow screen.
   function draw() {
-    if (shown.length && canvas.clientWidth) canvas.replaceChildren(plot(title, shown, canvas.clientWidth));
+    if (shown.length && canvas.clientWidth)
+      canvas.replaceChildren(plot(title, shown, canvas.clientWidth));
   }
   new ResizeObserver(draw).observe(canvas);
 
@@ -63,12 +74,25 @@ export function distribution(title) {
       .filter(({ values }) => values?.length)
       .map(({ values, ...rest }) => ({ ...rest, sorted: Float64Array.from(values).sort() }));
     element.hidden = !shown.length;
-    legend.replaceChildren(...shown.map(({ name, style, sorted }) =>
-      el("li", {},
-        svg("svg", { width: 26, height: 8, "aria-hidden": "true" },
-          svg("path", { class: `line ${style}`, d: "M0 4H26" })),
-        name,
-        el("span", { class: "quiet" }, `least ${fixed(sorted[0], 2)}, median ${fixed(median(sorted), 2)}`))));
+    legend.replaceChildren(
+      ...shown.map(({ name, style, sorted }) =>
+        el(
+          "li",
+          {},
+          svg(
+            "svg",
+            { width: 26, height: 8, "aria-hidden": "true" },
+            svg("path", { class: `line ${style}`, d: "M0 4H26" }),
+          ),
+          name,
+          el(
+            "span",
+            { class: "quiet" },
+            `least ${fixed(sorted[0], 2)}, median ${fixed(median(sorted), 2)}`,
+          ),
+        ),
+      ),
+    );
     draw();
   }
   return { element, show };

@@ -29,7 +29,8 @@ export function redraw(container, ...children) {
   const left = container.querySelector(".scroll")?.scrollLeft;
   container.replaceChildren(...present(children));
   if (left) container.querySelector(".scroll")?.scrollTo({ left });
-  if (key) container.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
+  if (key)
+    container.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
 }
 
 /** Set a live region's text only when it differs, or a screen reader would repeat it. */
@@ -38,8 +39,16 @@ export function say(node, text) {
 }
 
 export const table = (name, headings, rows) =>
-  el("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": name, "data-key": name },
-    el("table", { "aria-label": name }, el("thead", {}, el("tr", {}, headings)), el("tbody", {}, rows)));
+  el(
+    "div",
+    { class: "scroll", tabindex: 0, role: "group", "aria-label": name, "data-key": name },
+    el(
+      "table",
+      { "aria-label": name },
+      el("thead", {}, el("tr", {}, headings)),
+      el("tbody", {}, rows),
+    ),
+  );
 
 /** Move the reader to what just appeared; on a narrow screen it lies below the fold. */
 export function reveal(node) {

@@ -4,7 +4,14 @@ import { decode } from "./decode.js";
 import { members, nearest, withMember } from "./json.js";
 
 /** Options that only mean something when powers are optimised. */
-const OPTIMISING = ["optimize", "solver", "d2d_model", "admission", "assign_pilots", "power_step_db"];
+const OPTIMISING = [
+  "optimize",
+  "solver",
+  "d2d_model",
+  "admission",
+  "assign_pilots",
+  "power_step_db",
+];
 
 export class Draft {
   #objects = new Map();
@@ -14,7 +21,9 @@ export class Draft {
     this.text = text;
     this.body = body;
     try {
-      const network = this.#index("request", text.search(/\S/))?.find(({ key }) => key === "network");
+      const network = this.#index("request", text.search(/\S/))?.find(
+        ({ key }) => key === "network",
+      );
       if (network) this.#index("network", network.start);
     } catch {
       this.#objects.clear();
@@ -52,7 +61,10 @@ export class Draft {
 
   /** The same network with nothing optimised. */
   atFullPower() {
-    const plain = OPTIMISING.reduce((draft, field) => draft.with("request", field, undefined), this);
+    const plain = OPTIMISING.reduce(
+      (draft, field) => draft.with("request", field, undefined),
+      this,
+    );
     return plain.with("request", "objective", '"none"');
   }
 

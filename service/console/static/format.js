@@ -3,7 +3,8 @@
 import { el } from "./dom.js";
 
 export const NONE = "–";
-export const KINDS = { cellular_user: "Cellular user", d2d_pair: "D2D pair" };
+export const KINDS = { cellular_user: "user", d2d_pair: "pair" };
+const MOST_NAMED = 8;
 
 const TONES = {
   good: ["succeeded", "optimal", "locally_optimal"],
@@ -32,6 +33,17 @@ export function moment(time) {
   const date = new Date(time);
   const today = date.toDateString() === new Date().toDateString();
   return today ? date.toLocaleTimeString() : date.toLocaleString();
+}
+
+/** The first few of some links, as in "user a, pair b and 3 more". */
+export function linkNames(links) {
+  const name = ({ kind, id }, index) => [
+    index > 0 && ", ",
+    `${KINDS[kind]} `,
+    el("bdi", { class: "name" }, id),
+  ];
+  const more = links.length - MOST_NAMED;
+  return [links.slice(0, MOST_NAMED).map(name), more > 0 && ` and ${count(more)} more`];
 }
 
 export function badge(status) {

@@ -13,25 +13,42 @@ const [list, detail, status] = ["jobs", "job", "job-status"].map(byId);
 const jobs = listing(list, { route: "jobs", filters: () => ({ status: status.value }), render });
 
 const shortId = (id) => id.slice(0, 8);
-const between = (from, to) => (from && to ? duration((new Date(to) - new Date(from)) / 1000) : NONE);
+const between = (from, to) =>
+  from && to ? duration((new Date(to) - new Date(from)) / 1000) : NONE;
 
 function row(job) {
   const { id, network, submitted_at: submitted, started_at: started, finished_at: finished } = job;
   const href = `#jobs/${encodeURIComponent(id)}`;
-  return el("tr", {},
+  return el(
+    "tr",
+    {},
     el("td", {}, el("a", { href, title: id, "data-key": id }, el("code", {}, shortId(id)))),
     el("td", {}, badge(job.status), job.superseded_by && " superseded"),
-    el("td", { class: "id" }, network ? [el("bdi", {}, network.name), ` v${network.version}`] : NONE),
+    el(
+      "td",
+      { class: "id" },
+      network ? [el("bdi", {}, network.name), ` v${network.version}`] : NONE,
+    ),
     el("td", {}, moment(submitted)),
-    [between(submitted, started ?? finished), between(started, finished), job.attempts]
-      .map((value) => el("td", { class: "number" }, value)),
-    el("td", {}, isOpen(job) &&
-      button("Cancel", () => cancel(id), { key: `cancel ${id}`, "aria-label": `Cancel job ${shortId(id)}` })));
+    [between(submitted, started ?? finished), between(started, finished), job.attempts].map(
+      (value) => el("td", { class: "number" }, value),
+    ),
+    el(
+      "td",
+      {},
+      isOpen(job) &&
+        button("Cancel", () => cancel(id), {
+          key: `cancel ${id}`,
+          "aria-label": `Cancel job ${shortId(id)}`,
+        }),
+    ),
+  );
 }
 
 function render(items) {
   if (!items.length) return el("p", { class: "empty" }, `No ${status.value} jobs.`);
-  const heading = (name) => el("th", { scope: "col", class: NUMBERS.includes(name) && "number" }, name);
+  const heading = (name) =>
+    el("th", { scope: "col", class: NUMBERS.includes(name) && "number" }, name);
   return table("Jobs", HEADINGS.map(heading), items.map(row));
 }
 

@@ -36,7 +36,7 @@ export function members(text, start = past(SPACE, text, 0)) {
   const close = { "{": "}", "[": "]" }[text[start]];
   if (!close) return [];
   const found = [];
-  for (let at = past(SPACE, text, start + 1); text[at] !== close; ) {
+  for (let at = past(SPACE, text, start + 1); text[at] !== close;) {
     if (found.length) at = pastMark(",", text, at);
     const from = at;
     let key = String(found.length);

@@ -6,13 +6,13 @@ import { KINDS, count, fixed } from "./format.js";
 const PAGE = 25;
 const COLUMNS = [
   { field: "id", heading: "Link" },
-  { field: "type", heading: "Kind" },
-  { field: "pilot", heading: "Pilot" },
+  { field: "se", heading: "SE", unit: "bit/s/Hz", digits: 3 },
+  { field: "full_power_se", heading: "At full power", unit: "bit/s/Hz", digits: 3 },
   { field: "data_power_dbm", heading: "Data power", unit: "dBm", digits: 1 },
   { field: "pilot_power_dbm", heading: "Pilot power", unit: "dBm", digits: 1 },
   { field: "sinr_db", heading: "SINR", unit: "dB", digits: 2 },
-  { field: "se", heading: "SE", unit: "bit/s/Hz", digits: 3 },
-  { field: "full_power_se", heading: "At full power", unit: "bit/s/Hz", digits: 3 },
+  { field: "pilot", heading: "Pilot" },
+  { field: "type", heading: "Kind" },
   { field: "note", heading: "Note" },
 ];
 const naturally = new Intl.Collator("en", { numeric: true }).compare;
@@ -30,7 +30,9 @@ export function linksOf(result, fullPower) {
   return Object.entries(KINDS).flatMap(([kind, type]) => {
     const vectors = result[`${kind}s`];
     return vectors.id.map((id, index) => ({
-      ...Object.fromEntries(Object.entries(vectors).map(([field, values]) => [field, values[index]])),
+      ...Object.fromEntries(
+        Object.entries(vectors).map(([field, values]) => [field, values[index]]),
+      ),
       kind,
       type,
       full_power_se: fullPower?.[`${kind}s`].se[index],
@@ -51,7 +53,9 @@ function ordering({ field, digits }, sign) {
 export function linkTable() {
   let [links, columns, sort, page] = [[], COLUMNS, null, 0];
   const filter = el("input", {
-    type: "search", placeholder: "Filter by id, kind or note", "aria-label": "Filter links",
+    type: "search",
+    placeholder: "Filter by id, kind or note",
+    "aria-label": "Filter links",
     oninput: () => turnTo(0),
   });
   const [body, range] = [el("div"), el("span", { class: "quiet", role: "status" })];
@@ -65,9 +69,15 @@ export function linkTable() {
       turnTo(0);
     };
     const order = { 1: "ascending", "-1": "descending" }[sign];
-    return el("th", { scope: "col", class: column.digits && "number", "aria-sort": order },
-      button([el("span", {}, column.heading), column.unit && el("small", {}, column.unit)], toggle,
-        { key: column.field }));
+    return el(
+      "th",
+      { scope: "col", class: column.digits && "number", "aria-sort": order },
+      button(
+        [el("span", {}, column.heading), column.unit && el("small", {}, column.unit)],
+        toggle,
+        { key: column.field },
+      ),
+    );
   }
 
   function cell(link, { field, digits }) {
@@ -78,13 +88,26 @@ export function linkTable() {
   function turnTo(wanted) {
     const sought = filter.value.trim().toLowerCase();
     const found = links.filter(({ id, type, note = "" }) =>
-      [id, type, note].some((text) => String(text).toLowerCase().includes(sought)));
+      [id, type, note].some((text) => String(text).toLowerCase().includes(sought)),
+    );
     if (sort) found.sort(ordering(sort.column, sort.sign));
     const last = Math.max(0, Math.ceil(found.length / PAGE) - 1);
     page = Math.max(0, Math.min(wanted, last));
     const shown = found.slice(page * PAGE, (page + 1) * PAGE);
-    redraw(body, table("Links", columns.map(heading),
-      shown.map((link) => el("tr", {}, columns.map((column) => cell(link, column))))));
+    redraw(
+      body,
+      table(
+        "Links",
+        columns.map(heading),
+        shown.map((link) =>
+          el(
+            "tr",
+            {},
+            columns.map((column) => cell(link, column)),
+          ),
+        ),
+      ),
+    );
     const span = `${count(page * PAGE + 1)}–${count(page * PAGE + shown.length)} of ${count(found.length)}`;
     say(range, found.length ? span : "No links");
     // Not `disabled`, which would throw the keyboard's focus off the button.
@@ -94,10 +117,22 @@ export function linkTable() {
   }
 
   return {
-    element: el("div", { class: "panel" },
+    element: el(
+      "div",
+      { class: "panel" },
       el("div", { class: "row spread" }, el("h3", {}, "Links"), filter),
       body,
-      el("div", { class: "row end" }, range, previous, next)),
+      el(
+        "div",
+        { class: "row spread" },
+        el(
+          "span",
+          { class: "quiet" },
+          "A pair's SE is the exact bound; its SINR is the closed form.",
+        ),
+        el("div", { class: "row" }, range, previous, next),
+      ),
+    ),
     show(newer) {
       links = newer;
       const compared = links.some((link) => link.full_power_se !== undefined);

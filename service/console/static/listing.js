@@ -13,10 +13,20 @@ export function listing(container, { route, filters = () => ({}), render }) {
 
   function pager(nextCursor) {
     const turn = (label, possible, move) =>
-      button(label, () => possible && (move(), refresh()), { key: label, "aria-disabled": `${!possible}` });
-    return el("div", { class: "row end" },
+      button(label, () => possible && (move(), refresh()), {
+        key: label,
+        "aria-disabled": `${!possible}`,
+      });
+    return el(
+      "div",
+      { class: "row end" },
       turn("Previous", cursors.length > 0, () => cursors.pop()),
-      turn("Next", Boolean(nextCursor), () => cursors.at(-1) === nextCursor || cursors.push(nextCursor)));
+      turn(
+        "Next",
+        Boolean(nextCursor),
+        () => cursors.at(-1) === nextCursor || cursors.push(nextCursor),
+      ),
+    );
   }
 
   async function refresh() {

@@ -15,7 +15,9 @@ function route() {
   const current = Object.hasOwn(VIEWS, named) ? named : "solve";
   for (const view of Object.keys(VIEWS)) {
     byId(`${view}-view`).hidden = view !== current;
-    document.querySelector(`nav [href="#${view}"]`).setAttribute("aria-current", view === current && "page");
+    document
+      .querySelector(`nav [href="#${view}"]`)
+      .setAttribute("aria-current", view === current && "page");
   }
   visit.abort();
   visit = new AbortController();

@@ -2,7 +2,7 @@
 
 import { call, pause, poll } from "./api.js";
 import { byId, el, redraw } from "./dom.js";
-import { badge, count, moment } from "./format.js";
+import { badge, linkNames, moment } from "./format.js";
 import { linkKey, linksOf } from "./links.js";
 import { listing } from "./listing.js";
 import { problemNotice } from "./problem.js";
@@ -10,7 +10,6 @@ import { resultView } from "./result.js";
 
 const WAIT_S = 20;
 const MOST_EVENTS = 5;
-const MOST_NAMED = 6;
 const [list, detail] = ["networks", "network"].map(byId);
 const networks = listing(list, { route: "networks", render });
 const lastJob = el("div");
@@ -18,27 +17,36 @@ let chosen = "";
 
 function item({ name, version, last_job: job }) {
   const href = `#networks/${encodeURIComponent(name)}`;
-  return el("li", {},
-    el("a", { href, "data-key": name, "aria-current": name === chosen && "true" },
+  return el(
+    "li",
+    {},
+    el(
+      "a",
+      { href, "data-key": name, "aria-current": name === chosen && "true" },
       el("bdi", {}, name),
-      el("span", { class: "quiet" }, `v${version} `, job && badge(job.status))));
+      el("span", { class: "quiet" }, `v${version} `, job && badge(job.status)),
+    ),
+  );
 }
 
 function noNetworks() {
-  return el("p", { class: "quiet" }, "None yet. A controller makes one by sending a solve request to ",
-    el("code", {}, "PUT /networks/{name}"), ", and it appears here.");
+  return el(
+    "p",
+    { class: "quiet" },
+    "None yet. A controller makes one by sending a solve request to ",
+    el("code", {}, "PUT /networks/{name}"),
+    ", and it appears here.",
+  );
 }
 
 /** Who joined and who left between two allocations, each a map of links by key. */
 function turnover(before, after) {
   const only = (these, those, verb) => {
-    const ids = [...these].filter(([key]) => !those.has(key)).map(([, link]) => link.id);
-    const named = ids.slice(0, MOST_NAMED).map((id, index) => [index > 0 && ", ", el("bdi", { class: "name" }, id)]);
-    const more = ids.length > MOST_NAMED && ` and ${count(ids.length - MOST_NAMED)} more`;
-    return ids.length > 0 && [named, more, ` ${verb}. `];
+    const links = [...these.values()].filter((link) => !those.has(linkKey(link)));
+    return links.length > 0 && [linkNames(links), ` ${verb}. `];
   };
   const changes = [only(after, before, "joined"), only(before, after, "left")].filter(Boolean);
-  return changes.length ? changes : "The same links.";
+  return changes.length ? changes : "the same links.";
 }
 
 function follow(name, signal) {
@@ -53,12 +61,20 @@ function follow(name, signal) {
     const newer = new Map(linksOf(answer.data.result).map((link) => [linkKey(link), link]));
     version = answer.data.version;
     if (!links) redraw(body, view.element);
-    events.prepend(el("li", {},
-      el("span", { class: "quiet" }, `${moment(Date.now())}, v${version} `),
-      links ? turnover(links, newer) : "Watching from here."));
+    events.prepend(
+      el(
+        "li",
+        {},
+        el("span", { class: "quiet" }, `${moment(Date.now())}, v${version}: `),
+        links ? turnover(links, newer) : "watching from here.",
+      ),
+    );
     events.children[MOST_EVENTS]?.remove();
     links = newer;
-    view.show(answer, { title: [el("bdi", {}, name), ` v${version}`], fileName: `${name}-v${version}.json` });
+    view.show(answer, {
+      title: [el("bdi", {}, name), ` v${version}`],
+      fileName: `${name}-v${version}.json`,
+    });
   }
 
   // The pause lets a burst of changes cost one redraw.

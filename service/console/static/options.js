@@ -6,23 +6,57 @@ import { el } from "./dom.js";
 const words = (labels) => Object.entries(labels).map(([word, label]) => [`"${word}"`, label]);
 
 const OPTIONS = [
-  { field: "processing", label: "Processing", required: true,
-    choices: words({ mr: "Maximum ratio", zf: "Zero forcing" }) },
-  { field: "objective", label: "Objective", required: true,
-    choices: words({ max_min: "Max-min", max_product: "Max-product", none: "None: predict" }) },
-  { field: "optimize", label: "Powers",
-    choices: words({ data: "Data only", joint: "Pilot and data", tied: "Pilot = data" }) },
-  { field: "d2d_model", label: "D2D model", choices: words({ approx: "Closed form", exact: "Exact" }) },
+  {
+    field: "processing",
+    label: "Processing",
+    required: true,
+    choices: words({ mr: "Maximum ratio", zf: "Zero forcing" }),
+  },
+  {
+    field: "objective",
+    label: "Objective",
+    required: true,
+    choices: words({ max_min: "Max-min", max_product: "Max-product", none: "None: predict" }),
+  },
+  {
+    field: "optimize",
+    label: "Powers",
+    choices: words({ data: "Data only", joint: "Pilot and data", tied: "Pilot = data" }),
+  },
+  {
+    field: "d2d_model",
+    label: "D2D model",
+    choices: words({ approx: "Closed form", exact: "Exact" }),
+  },
   { field: "min_se", within: "network", label: "SE floor, bit/s/Hz", placeholder: "none" },
-  { field: "admission", label: "Admission", choices: [["false", "Serve all"], ["true", "Drop links"]] },
-  { field: "assign_pilots", label: "D2D pilots", choices: words({ missing: "Keep given", d2d: "Reassign" }) },
+  {
+    field: "admission",
+    label: "Admission",
+    choices: [
+      ["false", "Serve all"],
+      ["true", "Drop links"],
+    ],
+  },
+  {
+    field: "assign_pilots",
+    label: "D2D pilots",
+    choices: words({ missing: "Keep given", d2d: "Reassign" }),
+  },
   { field: "power_step_db", label: "Power step, dB", placeholder: "none" },
-  { field: "solver", label: "Solver", choices: words({ native: "Native", reference: "Reference" }) },
+  {
+    field: "solver",
+    label: "Solver",
+    choices: words({ native: "Native", reference: "Reference" }),
+  },
   { field: "time_limit_s", label: "Time limit, s", placeholder: "30" },
 ];
 
 /** The service takes "Max-Min" for "max_min". */
-const canonical = (json) => json.toLowerCase().replace(/^"\s+|\s+"$/g, '"').replace(/[-\s]+/g, "_");
+const canonical = (json) =>
+  json
+    .toLowerCase()
+    .replace(/^"\s+|\s+"$/g, '"')
+    .replace(/[-\s]+/g, "_");
 
 /** What is no number goes as a string, for the service to refuse by name. */
 function typedJson(typed) {
@@ -34,7 +68,9 @@ function showChoices(select, { choices, required }, json) {
   const known = choices.find(([value]) => value === canonical(json ?? ""));
   const odd = !known && (json !== undefined || required);
   const shown = odd ? [["", json?.slice(0, 40) ?? "Choose…"], ...choices] : choices;
-  select.replaceChildren(...shown.map(([value, label]) => el("option", { value, disabled: !value }, label)));
+  select.replaceChildren(
+    ...shown.map(([value, label]) => el("option", { value, disabled: !value }, label)),
+  );
   select.value = (known ?? shown[0])[0];
 }
 
@@ -47,7 +83,9 @@ export function optionsForm(fieldset, edit) {
       : el("input", { name: field, inputmode: "decimal", autocomplete: "off", placeholder });
     control.addEventListener("change", () => {
       const json = choices ? control.value : typedJson(control.value);
-      edit((draft) => (json === '"none"' && choices ? draft.atFullPower() : draft.with(within, field, json)));
+      edit((draft) =>
+        json === '"none"' && choices ? draft.atFullPower() : draft.with(within, field, json),
+      );
     });
     fieldset.append(el("label", { title: field }, label, control));
     return { ...option, within, control };

@@ -9,8 +9,16 @@ import { jobNotice, problemNotice } from "./problem.js";
 import { resultView } from "./result.js";
 
 const MOST_EDITABLE_CHARACTERS = 500_000;
-const [example, picker, editor, textarea, submit, cancel, progress, outcome] =
-  ["example", "file", "editor", "text", "submit", "cancel", "progress", "outcome"].map(byId);
+const [example, picker, editor, textarea, submit, cancel, progress, outcome] = [
+  "example",
+  "file",
+  "editor",
+  "text",
+  "submit",
+  "cancel",
+  "progress",
+  "outcome",
+].map(byId);
 
 let [draft, name, loading, busy] = [null, "", null, false];
 
@@ -21,7 +29,9 @@ function setDraft(next) {
   editor.hidden = draft.text === null || draft.text.length > MOST_EDITABLE_CHARACTERS;
   const text = editor.hidden ? "" : draft.text;
   if (textarea.value !== text) textarea.value = text;
-  const unread = draft.has("request") ? "" : ". This does not read as a request: press Solve to see why.";
+  const unread = draft.has("request")
+    ? ""
+    : ". This does not read as a request: press Solve to see why.";
   say(byId("source"), `${name}, ${size(draft.body.size)}${unread}`);
   showOptions(draft);
   if (!busy) say(progress, outcome.querySelector(".figures") ? "Changed since this result" : "");
@@ -29,19 +39,25 @@ function setDraft(next) {
 
 /** The last load to begin wins, and a solve waits for it. */
 function load(fileName, file) {
-  const attempt = Promise.resolve(file).then(Draft.read).then(
-    (read) => {
-      if (loading !== attempt) return;
-      name = fileName;
-      setDraft(read);
-    },
-    (error) => redraw(outcome, problemNotice({ title: `Cannot read ${fileName}`, detail: error.message })),
-  );
+  const attempt = Promise.resolve(file)
+    .then(Draft.read)
+    .then(
+      (read) => {
+        if (loading !== attempt) return;
+        name = fileName;
+        setDraft(read);
+      },
+      (error) =>
+        redraw(outcome, problemNotice({ title: `Cannot read ${fileName}`, detail: error.message })),
+    );
   loading = attempt;
 }
 
 function loadExample() {
-  load(example.value, call(`console/${example.value}`).then(({ text }) => new Blob([text])));
+  load(
+    example.value,
+    call(`console/${example.value}`).then(({ text }) => new Blob([text])),
+  );
 }
 
 function loadFile(file) {
@@ -63,7 +79,8 @@ function goTo(pointer) {
 async function run(request, doing) {
   say(progress, `${doing}…`);
   const { data: job } = await call("solve", { method: "POST", body: request.body });
-  cancel.onclick = () => cancelJob(job.id).catch((error) => say(progress, `Not cancelled: ${error.message}`));
+  cancel.onclick = () =>
+    cancelJob(job.id).catch((error) => say(progress, `Not cancelled: ${error.message}`));
   cancel.hidden = false;
   try {
     return await endOf(job.id, { onState: (state) => say(progress, `${doing}: ${state}…`) });
@@ -78,7 +95,9 @@ async function comparison(request) {
   if (!request.has("request")) return missing("this browser cannot read the file.");
   try {
     const { data: job } = await run(request.atFullPower(), "Comparing");
-    return job.result ? { fullPower: job.result } : missing(job.error?.detail ?? "its job was cancelled.");
+    return job.result
+      ? { fullPower: job.result }
+      : missing(job.error?.detail ?? "its job was cancelled.");
   } catch (error) {
     return missing(error.detail ?? error.message);
   }
@@ -103,7 +122,8 @@ async function onSubmit(event) {
   submit.setAttribute("aria-disabled", true);
   outcome.setAttribute("aria-busy", true);
   const shown = await solve(request, name.replace(/(\.json)?(\.gz)?$/i, "")).catch((error) =>
-    el("div", { class: "panel" }, problemNotice(error, editor.hidden ? undefined : goTo)));
+    el("div", { class: "panel" }, problemNotice(error, editor.hidden ? undefined : goTo)),
+  );
   busy = false;
   submit.removeAttribute("aria-disabled");
   outcome.removeAttribute("aria-busy");
@@ -136,7 +156,10 @@ export function setUpSolve() {
     picker.value = ""; // The same file may be chosen again once it is mended.
   });
   example.addEventListener("change", loadExample);
-  textarea.addEventListener("input", () => setDraft(new Draft(textarea.value)));
+  textarea.addEventListener("input", () => {
+    example.value = "";
+    setDraft(new Draft(textarea.value));
+  });
   acceptDrops();
   example.value ||= example.options[1].value;
   loadExample();
