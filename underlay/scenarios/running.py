@@ -8,6 +8,8 @@ from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, Th
 from functools import partial
 from threading import Thread
 
+from threadpoolctl import threadpool_limits
+
 import underlay
 from underlay.errors import SolverFailed
 from underlay.scenarios.study import Drop, solve_drop
@@ -18,7 +20,7 @@ def solve_here(seed: int, drops: int, processes: int) -> Generator[Drop]:
 
     warm_up()  # or each process would compile for itself
     spawn = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(min(processes, drops), spawn, initializer=_follow_parent)
+    pool = ProcessPoolExecutor(min(processes, drops), spawn, initializer=_prepare_process)
     yield from _in_order(pool, partial(solve_drop, solve, seed), drops)
 
 
@@ -37,13 +39,16 @@ def _in_order(pool: Executor, solve: Callable[[int], Drop], drops: int) -> Gener
         pool.shutdown(cancel_futures=True)
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end when it does, however it does."""
+def _prepare_process() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    Thread(target=_end_with_parent, daemon=True).start()
+    from underlay.pipeline import warm_up
 
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+    warm_up()  # loads every BLAS, so that the limit reaches them all
+    threadpool_limits(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    Thread(target=watch, daemon=True).start()
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
