@@ -1,5 +1,6 @@
 """The job store from a worker's side: claim, renew, finish, hand back."""
 
+import os
 from typing import Any, NamedTuple, cast
 
 from redis import Redis
@@ -40,7 +41,7 @@ class Desk:
 
     def claim(self) -> Claim | None:
         """Take the job at the head of the line, under a lease."""
-        reply = self._run("claim")
+        reply = self._run("claim", pid=os.getpid())
         if not reply:
             return None
         job, attempt, body, start = reply
@@ -60,8 +61,9 @@ class Desk:
         result, error = (outcome, None) if isinstance(outcome, bytes) else (None, outcome._asdict())
         return bool(self._run("finish", result, id=claim.job, attempt=claim.attempt, error=error))
 
-    def check_in(self) -> None:
-        self._run("check_in")
+    def check_in(self, busy: list[int]) -> None:
+        """Count as consuming, and renew the lease of each `busy` process's latest claim."""
+        self._run("check_in", busy=busy)
 
     def check_out(self) -> None:
         self._run("check_out")

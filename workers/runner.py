@@ -104,7 +104,7 @@ class Runner:
         attempt.log(logging.WARNING, "cannot report the job, which will run again")
 
     def _keep_leases(self) -> None:
-        """Runs beside the solver, whose long calls release the GIL."""
+        """Runs beside the solver. While that holds the GIL, the worker's heartbeat stands in."""
         while True:
             time.sleep(RENEW_EVERY_S)
             attempt, now = self._attempt, time.monotonic()

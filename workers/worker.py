@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
+import psutil
 from celery import Celery, bootsteps, signals
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
@@ -24,6 +25,7 @@ from workers.scripts import WAKEUPS
 log = logging.getLogger(__name__)
 
 BEAT_EVERY_S = 1.0
+BUSY_CPU_S = 0.025  # in one beat; an idle process uses less
 HARD_TIME_LIMIT_S = 900  # Behind the solver's deadline and the runner's own watch.
 EXIT_WITHIN_S = 4.0
 
@@ -66,19 +68,28 @@ class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
     def __init__(self, consumer: Consumer, **_: object) -> None:
         self._desk = Desk(*consumer.app.conf.underlay_desk)
         self._timer: Any = None
+        self._cpu_s: dict[int, float] = {}
 
     def start(self, consumer: Consumer) -> None:
-        self._timer = consumer.timer.call_repeatedly(BEAT_EVERY_S, self._beat)
-        self._beat()
+        self._timer = consumer.timer.call_repeatedly(BEAT_EVERY_S, self._beat, (consumer,))
+        self._beat(consumer)
         log.info("worker consuming", extra={"worker": self._desk.worker})
 
     def stop(self, consumer: Consumer) -> None:
         if self._timer is not None:
             self._timer.cancel()
 
-    def _beat(self) -> None:
+    def _computing(self, pids: list[int]) -> list[int]:
+        """A process cannot renew its own lease from inside a call that holds the GIL."""
+        before, self._cpu_s = self._cpu_s, {}
+        for pid in pids:
+            with suppress(psutil.Error):
+                self._cpu_s[pid] = sum(psutil.Process(pid).cpu_times()[:2])
+        return [pid for pid, now in self._cpu_s.items() if now > before.get(pid, now) + BUSY_CPU_S]
+
+    def _beat(self, consumer: Consumer) -> None:
         try:
-            self._desk.check_in()
+            self._desk.check_in(self._computing(consumer.pool.info["processes"]))
             for job in self._desk.sweep():
                 log.warning("lease ran out", extra={"job": job})
         except StoreUnavailable as error:

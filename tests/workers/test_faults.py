@@ -113,11 +113,15 @@ def test_job_survives_a_worker_frozen_with_its_message(http, stack):
         assert_right(await_job(http, job_id, "succeeded", attempts=1))
 
 
-def test_worker_that_thaws_after_its_job_was_redone_changes_nothing(http, stack):
+def test_solver_that_thaws_after_its_job_was_redone_changes_nothing(http, stack):
     before = ended(http)
     job_id, worker = start(http, stack, slow())
-    with frozen(worker):
+    solvers = worker.family()[1:]  # Their worker lives on, but must not vouch for them.
+    signal_all(solvers, signal.SIGSTOP)
+    try:
         redone = await_job(http, job_id, "succeeded", attempts=2)
+    finally:
+        signal_all(solvers, signal.SIGCONT)
     worker.await_output(f'"job (called off|no longer ours)","job":"{job_id}"|ending its', within=20)
     assert (http.get(f"/jobs/{job_id}").json(), ended(http)) == (redone, before + 1)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import time
 
 import pytest
@@ -138,6 +139,17 @@ async def test_leases_outlast_an_outage_of_the_store(store, doomed, redis):
     assert await store.sweep() == []
     assert doomed.finish(claim, b"{}")
     assert (await state(store, job))["attempts"] == 1
+
+
+async def test_worker_vouches_only_for_the_latest_claim_of_a_busy_process(
+    store, doomed, redis_server
+):
+    forgotten, current = [await store.submit(b"body", ANY) for _ in range(2)]
+    doomed.claim()
+    doomed.claim()
+    Desk(redis_server.url, doomed.worker, lease_s=60).check_in(busy=[os.getpid()])
+    assert await store.sweep() == [forgotten.id]
+    assert (await state(store, current))["status"] == "running"
 
 
 async def test_sweep_leaves_one_wakeup_for_each_queued_job(store, redis):

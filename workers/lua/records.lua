@@ -54,7 +54,13 @@ end
 local function move(job, status)
   if job.status then redis.call('ZREM', key('jobs', job.status), job.id) end
   if job.status == 'queued' then redis.call('ZREM', key('line'), job.id) end
-  if job.status == 'running' then redis.call('ZREM', key('leases'), job.id) end
+  if job.status == 'running' then
+    redis.call('ZREM', key('leases'), job.id)
+    local process = job.worker .. ':' .. job.pid
+    if redis.call('HGET', key('holders'), process) == job.id then
+      redis.call('HDEL', key('holders'), process)
+    end
+  end
   if status == 'queued' then redis.call('ZADD', key('line'), job.place, job.id) end
   redis.call('ZADD', key('jobs', status), job.number, job.id)
   job.status = status

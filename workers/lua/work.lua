@@ -9,8 +9,10 @@ local function claim(args)
   if not id then return nil end
   local job = load('job', id)
   if job.attempts == 0 then observe('wait', now - job.submitted_at) end
-  job.attempts, job.started_at, job.worker = job.attempts + 1, now, args.worker
+  job.attempts, job.started_at = job.attempts + 1, now
+  job.worker, job.pid = args.worker, args.pid
   move(job, 'running')
+  redis.call('HSET', key('holders'), args.worker .. ':' .. args.pid, id)
   redis.call('ZADD', key('leases'), now + args.lease_ms, id)
   local start = network_of(job) and redis.call('GET', key('allocation', job.network.name))
   local body = job.bytes <= LUA_BYTES and redis.call('GET', key('body', id))
@@ -52,6 +54,10 @@ end
 
 local function check_in(args)
   redis.call('ZADD', key('workers'), now + args.lease_ms, args.worker)
+  for _, pid in ipairs(args.busy) do
+    local id = redis.call('HGET', key('holders'), args.worker .. ':' .. pid)
+    if id then redis.call('ZADD', key('leases'), now + args.lease_ms, id) end
+  end
 end
 
 local function check_out(args) redis.call('ZREM', key('workers'), args.worker) end

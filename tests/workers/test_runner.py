@@ -1,0 +1,53 @@
+"""A solver process states the cause when a job goes wrong in its hands."""
+
+import asyncio
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.jobs import endless
+from tests.support.stack import RedisServer
+from underlay.schema.packing import pack
+from underlay.schema.reading import as_request
+from workers.store import Capacity, Idempotency, Store
+
+# With no allowance for overrunning, since a test cannot wait for the real one.
+RUN_THREE_JOBS = """
+import sys
+from workers import desk, runner
+runner.OVERRUN_S = 0
+solver = runner.Runner(desk.Desk(sys.argv[1], "worker", 60))
+for _ in range(3):
+    solver.work()
+"""
+
+
+@pytest.fixture(scope="module")
+def errors(tmp_path_factory):
+    whole = pack(as_request(endless() | {"time_limit_s": 0.001}))
+    bodies = {"foreign": b"a format of the future", "cut": whole[:-64], "late": whole}
+
+    async def run(url):
+        store = Store(url, Capacity(*[10**9] * 6))
+        jobs = {name: await store.submit(body, Idempotency()) for name, body in bodies.items()}
+        subprocess.run([sys.executable, "-c", RUN_THREE_JOBS, url], capture_output=True)
+        found = {name: (await store.job(job.id)).public()["error"] for name, job in jobs.items()}
+        await store.redis.aclose()
+        return found
+
+    with RedisServer(tmp_path_factory.mktemp("runner")) as redis:
+        return asyncio.run(run(redis.await_answer().url))
+
+
+@pytest.mark.parametrize(
+    ("job", "kind", "cause"),
+    [
+        ("foreign", "solver-failed", "same version"),
+        ("cut", "internal-error", "ValueError"),
+        ("late", "overran", "past time_limit_s"),
+    ],
+)
+def test_failed_job_names_its_cause(errors, job, kind, cause):
+    assert errors[job]["type"] == f"urn:underlay:{kind}"
+    assert cause in errors[job]["detail"]
