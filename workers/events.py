@@ -22,24 +22,33 @@ class Events:
         self._redis = redis
         self._waiting: dict[str, set[asyncio.Event]] = {}
         self._closed = False
+        self.heard = 0
 
     async def until(
-        self, topic: str, read: Callable[[], Awaitable[T]], done: Callable[[T], bool], wait: float
+        self,
+        topic: str,
+        read: Callable[[], Awaitable[T]],
+        done: Callable[[T], bool],
+        wait: float,
+        known: T | None = None,
     ) -> T:
-        """Read again at each event on `topic`, until `done` or for `wait` seconds."""
+        """Read again at each event on `topic`, until `done` or for `wait` seconds.
+
+        `known` spares the first read. It must have been read since `heard` last changed.
+        """
         loop = asyncio.get_running_loop()
         end = loop.time() + wait
         event = asyncio.Event()
         self._waiting.setdefault(topic, set()).add(event)
         try:
-            while True:
-                value = await read()
-                if done(value) or self._closed or loop.time() >= end:
-                    return value
+            value = await read() if known is None else known
+            while not (done(value) or self._closed or loop.time() >= end):
                 with suppress(TimeoutError):
                     async with asyncio.timeout_at(end):
                         await event.wait()
                 event.clear()
+                value = await read()
+            return value
         finally:
             self._waiting[topic].remove(event)
             if not self._waiting[topic]:
@@ -73,6 +82,7 @@ class Events:
                     self._wake(*self._waiting)
 
     def _wake(self, *topics: str) -> None:
+        self.heard += 1
         for topic in topics:
             for event in self._waiting.get(topic, ()):
                 event.set()

@@ -96,6 +96,7 @@ class Context:
         read: Callable[[], Awaitable[T]],
         done: Callable[[T], bool],
         wait: float,
+        known: T | None = None,
     ) -> T:
         """`Events.until`, cut short when the client hangs up."""
         if not wait:
@@ -104,7 +105,7 @@ class Context:
             async with asyncio.timeout(None) as attention:
                 lookout = asyncio.create_task(_expire_on_hang_up(request, attention))
                 try:
-                    return await self.events.until(topic, read, done, wait)
+                    return await self.events.until(topic, read, done, wait, known)
                 finally:
                     lookout.cancel()
         except TimeoutError:

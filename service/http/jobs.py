@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -24,11 +25,12 @@ GZIP = b"\x1f\x8b"
 JobId = Annotated[str, Path(alias="id")]
 
 
-async def _ended(request: Request, job_id: str, wait: float) -> StoredJob:
+async def _ended(
+    request: Request, job_id: str, wait: float, known: StoredJob | None = None
+) -> StoredJob:
     context = context_of(request)
-    return await context.watch(
-        request, f"job:{job_id}", lambda: context.store.job(job_id), lambda job: job.ended, wait
-    )
+    read = partial(context.store.job, job_id)
+    return await context.watch(request, f"job:{job_id}", read, lambda job: job.ended, wait, known)
 
 
 async def accept(
@@ -41,6 +43,7 @@ async def accept(
     context = context_of(request)
     with context.waiting_slot(wait):
         async with context.submission(request, key) as sent:
+            heard = context.events.heard
             job = await take(sent)
         del sent  # A waiting request holds no body.
         network = job.record.get("network", {})
@@ -48,7 +51,8 @@ async def accept(
         if wait and not job.ended:
             # The job is stored, so whatever happens to the wait, the client must learn its id.
             with suppress(StoreUnavailable, NotFound):
-                job = await _ended(request, job.id, wait)
+                known = job if context.events.heard == heard else None
+                job = await _ended(request, job.id, wait, known)
     headers = {"Location": f"/jobs/{job.id}"}
     if network:
         headers["ETag"] = f'"{network["version"]}"'
