@@ -19,7 +19,7 @@ import orjson
 import underlay
 from benchmarks.namespaces import Lan, private_lan
 from benchmarks.service import PROBLEMS
-from tests.support.jobs import metrics
+from tests.support.jobs import await_job, endless, metrics, submit
 from tests.support.stack import RedisServer, Roles, await_api, eventually, signal_all
 from underlay.scenarios.drops import Setup, draw_network
 
@@ -197,6 +197,22 @@ def cut_off_and_rejoin(cluster, load):
     return round(time.monotonic() - began, 1)
 
 
+def takeover_s(cluster):
+    """From the SIGKILL of a whole worker until the other has its job."""
+    http, victim, heir = cluster.http, *cluster.workers
+    heir.freeze()
+    job_id = submit(http, endless())
+    await_job(http, job_id, "running")
+    heir.thaw()
+    victim.kill()
+    began = time.monotonic()
+    await_job(http, job_id, "running", attempts=2)
+    seconds = time.monotonic() - began
+    http.delete(f"/jobs/{job_id}")
+    victim.start()
+    return round(seconds, 1)
+
+
 def calm_memory(cluster, *, jobs, clients, seed):
     """Memory after each of three calm runs. A killed process could hide a leak."""
     cluster.api.kill()
@@ -228,6 +244,7 @@ def main(argv=()):
         began = time.monotonic()
         tally = storm(cluster, faults=options.faults, **load)
         seconds = time.monotonic() - began
+        tally["seconds to take over"] = takeover_s(cluster)
         print(f"{options.jobs} jobs from {options.clients} clients in {seconds:.0f} s")
         for row in dict.fromkeys([*VERDICTS, *tally]):
             print(f"{row:24}{tally[row]:8}")
