@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from benchmarks.peers import cone, ipopt, linear, quasi_newton
-from benchmarks.peers.model import has_free_pilots
 from underlay.solvers.problem import Powers, Problem
+from underlay.solvers.reference.paths import has_free_pilots
 
 
 class Peer(NamedTuple):

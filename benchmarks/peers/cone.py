@@ -2,14 +2,13 @@
 
 import cvxpy as cp
 
-from benchmarks.peers.model import has_free_pilots
 from underlay.solvers.problem import Powers, Problem
 from underlay.solvers.reference.geometric import GeometricProgram
-from underlay.solvers.reference.paths import Paths
+from underlay.solvers.reference.paths import Paths, full_power, has_free_pilots
 
 
 def solve(problem: Problem, seconds: float) -> Powers:
-    full = Powers(problem.data.high_mw, problem.pilot.high_mw)
+    full = full_power(problem)
     geometric = GeometricProgram(Paths(problem), full, free_pilots=has_free_pilots(problem))
     geometric.program.solve(
         cp.CLARABEL,

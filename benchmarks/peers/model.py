@@ -9,10 +9,7 @@ from scipy import sparse
 
 from underlay.model.system import Matrix, Vector
 from underlay.solvers.problem import Powers, Problem
-
-
-def has_free_pilots(problem: Problem) -> bool:
-    return bool((problem.pilot.low_mw < problem.pilot.high_mw).any())
+from underlay.solvers.reference.paths import full_power, has_free_pilots
 
 
 class Model:
@@ -24,7 +21,7 @@ class Model:
         system = problem.system
         start, link, value = system.gains
         self.links, self.receiver, self.pilot = system.links, system.receiver, system.pilot
-        self.users, self.most = system.users, Powers(problem.data.high_mw, problem.pilot.high_mw)
+        self.users, self.most = system.users, full_power(problem)
         self.own = (system.receiver, np.arange(system.links))
 
         # [receivers, links], at maximum power

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from benchmarks.peers.model import has_free_pilots, model_of
+from benchmarks.peers.model import model_of
 from underlay.model.system import Vector
 from underlay.solvers.problem import Powers, Problem
+from underlay.solvers.reference.paths import has_free_pilots
 
 LOWEST = -40.0  # far below any optimum; keeps a long trial step from underflowing
 

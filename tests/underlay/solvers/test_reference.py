@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -12,7 +13,7 @@ from underlay.scenarios.drops import Setup, draw_network
 from underlay.solvers import reference
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Range
-from underlay.solvers.reference import backends
+from underlay.solvers.reference import backends, isolation
 from underlay.solvers.reference.paths import Paths
 
 
@@ -24,6 +25,19 @@ def solved_db(problem):
 
 def uneven(name):
     return box_problem(load_case("uneven")["network"], name)
+
+
+@pytest.fixture
+def children(monkeypatch):
+    """The processes that the reference starts."""
+    started = []
+
+    def start(*arguments, **options):
+        started.append(subprocess.Popen(*arguments, **options))
+        return started[-1]
+
+    monkeypatch.setattr(isolation, "Popen", start)
+    return started
 
 
 class Countdown(Deadline):
@@ -122,12 +136,43 @@ def test_the_cone_solver_gets_another_try_with_other_steps(monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "peak_mib"),
-    [("mr/max_product/data", 132), ("mr/max_min/joint", 157), ("zf/max_min/joint", 650)],
+    [("mr/max_product/data", 246), ("mr/max_product/joint", 272), ("zf/max_product/joint", 759)],
 )
 def test_memory_estimate_covers_the_peak_measured_at_300_links(name, peak_mib):
     problem = box_problem(draw_network(Setup(25, 10, 50, 10), 0), name)
     needed = reference.memory_needed(problem.system, "joint" in name, problem.zero_forcing)
     assert peak_mib < needed / 2**20 < 1.5 * peak_mib
+
+
+def test_a_large_problem_is_solved_apart_to_the_same_powers(monkeypatch):
+    problem = uneven("zf/max_product/joint")
+    here = reference.solve(problem, Deadline(120))
+    monkeypatch.setattr(reference, "MOST_MONOMIALS_HERE", 0)
+    monkeypatch.setitem(sys.modules, "underlay.solvers.reference.methods", None)
+    apart = reference.solve(problem, Deadline(120))
+    assert (apart.outcome, apart.iterations) == (here.outcome, here.iterations)
+    assert np.array(apart.powers) == pytest.approx(np.array(here.powers))
+
+
+def test_a_large_problem_is_stopped_by_its_deadline_or_a_cancel(children):
+    problem = box_problem(draw_network(Setup(25, 10, 50, 10), 0), "zf/max_min/joint")
+    solution = reference.solve(problem, Deadline(0.2))
+    assert solution.outcome is Outcome.OUT_OF_TIME
+    assert np.isfinite(objective_db(problem, solution.powers))
+    with pytest.raises(SolveCancelled):
+        reference.solve(problem, Deadline(120, lambda: bool(children[1:])))
+    assert [child.returncode for child in children] == [-signal.SIGKILL] * 2
+
+
+def test_the_death_of_a_large_problems_process_is_a_failure(children, monkeypatch):
+    def kill_it():
+        for child in children:
+            child.kill()
+        return False
+
+    monkeypatch.setattr(reference, "MOST_MONOMIALS_HERE", 0)
+    with pytest.raises(SolverFailed, match="process ended"):
+        reference.solve(uneven("mr/max_min/data"), Deadline(120, kill_it))
 
 
 def test_importing_the_reference_does_not_import_cvxpy():

@@ -2,13 +2,20 @@
 
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Problem, Solution
-from underlay.solvers.reference.memory import memory_needed
+from underlay.solvers.reference.isolation import solve_apart
+from underlay.solvers.reference.memory import count_monomials, memory_needed
+from underlay.solvers.reference.paths import has_free_pilots
 
 __all__ = ["memory_needed", "solve"]
+
+MOST_MONOMIALS_HERE = 20_000  # up to here, Clarabel sets up in less time than a process starts
 
 
 def solve(problem: Problem, deadline: Deadline) -> Solution:
     """Solve a problem that has no floors and uses the closed form for its pairs."""
+    size = count_monomials(problem.system, has_free_pilots(problem), problem.zero_forcing)
+    if size > MOST_MONOMIALS_HERE:
+        return solve_apart(problem, deadline)
     from underlay.solvers.reference.methods import Search
 
     return Search(problem, deadline).run()

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from underlay.model.system import Indices, Vector
 from underlay.solvers.problem import Powers, Range
-from underlay.solvers.reference.paths import Paths
+from underlay.solvers.reference.paths import Paths, pilot_limits
 
 Terms = list[tuple[Indices, cp.Expression]]
 
@@ -25,7 +25,7 @@ class GeometricProgram:
         problem = paths.problem
         self._paths, self._around = paths, around
         self._constraints: list[cp.Constraint] = []
-        self._pilot_range = problem.data if problem.tied else problem.pilot
+        self._pilot_range = pilot_limits(problem)
         if not free_pilots:
             self._pilot_range = Range(around.pilot_mw, around.pilot_mw)
         self._data = self._log_power(problem.data, around.data_mw)

@@ -1,5 +1,7 @@
 """Which of the paper's methods solves which problem."""
 
+from collections.abc import Callable
+
 import cvxpy as cp
 import numpy as np
 
@@ -8,7 +10,7 @@ from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Problem, Solution
 from underlay.solvers.reference.backends import OutOfTime, is_feasible, maximum
 from underlay.solvers.reference.geometric import GeometricProgram
-from underlay.solvers.reference.paths import FixedPilots, Paths
+from underlay.solvers.reference.paths import FixedPilots, Paths, full_power, has_free_pilots
 
 
 class Search:
@@ -17,12 +19,15 @@ class Search:
     Each method returns whether it met the tolerance.
     """
 
-    def __init__(self, problem: Problem, deadline: Deadline) -> None:
-        self.problem, self.deadline = problem, deadline
+    def __init__(
+        self,
+        problem: Problem,
+        deadline: Deadline,
+        report: Callable[[Solution], None] = lambda so_far: None,
+    ) -> None:
+        self.problem, self.deadline, self.report = problem, deadline, report
         self.paths = Paths(problem)
-        pilot = problem.data if problem.tied else problem.pilot
-        self.free_pilots = bool((pilot.low_mw < pilot.high_mw).any())
-        self.best = Powers(problem.data.high_mw, pilot.high_mw)
+        self.best = full_power(problem)
         self.value = self.paths.objective(self.best)
         self.programs = 0
 
@@ -39,7 +44,7 @@ class Search:
         if not problem.tied and (problem.data.low_mw < problem.data.high_mw).any():
             max_min = problem.objective == "max_min"
             converged = self._bisect() if max_min else self._geometric(free_pilots=False)
-        if not self.free_pilots:
+        if not has_free_pilots(problem):
             return converged
         if problem.zero_forcing and problem.system.users:
             return self._approximate()
@@ -49,6 +54,7 @@ class Search:
         value = self.paths.objective(powers)
         if value > self.value:
             self.best, self.value = powers, value
+            self.report(Solution(powers, Outcome.OUT_OF_TIME, self.programs))
 
     def _bisect(self) -> bool:
         """Algorithm 1: bisection on the level, each step a linear program in the data powers."""

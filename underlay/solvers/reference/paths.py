@@ -6,7 +6,20 @@ import numpy as np
 from scipy import sparse
 
 from underlay.model.system import Vector
-from underlay.solvers.problem import Powers, Problem
+from underlay.solvers.problem import Powers, Problem, Range
+
+
+def pilot_limits(problem: Problem) -> Range:
+    return problem.data if problem.tied else problem.pilot
+
+
+def has_free_pilots(problem: Problem) -> bool:
+    low_mw, high_mw = pilot_limits(problem)
+    return bool((low_mw < high_mw).any())
+
+
+def full_power(problem: Problem) -> Powers:
+    return Powers(problem.data.high_mw, pilot_limits(problem).high_mw)
 
 
 class FixedPilots(NamedTuple):
