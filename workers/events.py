@@ -16,41 +16,41 @@ QUIET_S = 0.3
 
 
 class Events:
-    """An event only says "look again", so a spurious one is harmless and the record decides."""
+    """An event is a topic and maybe news. Without news it says "look again", which is harmless."""
 
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
-        self._waiting: dict[str, set[asyncio.Event]] = {}
+        self._waiting: dict[str, set[asyncio.Queue[bytes]]] = {}
         self._closed = False
         self.heard = 0
 
     async def until(
         self,
         topic: str,
-        read: Callable[[], Awaitable[T]],
+        read: Callable[[bytes], Awaitable[T]],
         done: Callable[[T], bool],
         wait: float,
         known: T | None = None,
     ) -> T:
-        """Read again at each event on `topic`, until `done` or for `wait` seconds.
+        """Call `read` with the news of each event on `topic`, until `done` or for `wait` seconds.
 
         `known` spares the first read. It must have been read since `heard` last changed.
         """
         loop = asyncio.get_running_loop()
         end = loop.time() + wait
-        event = asyncio.Event()
-        self._waiting.setdefault(topic, set()).add(event)
+        inbox: asyncio.Queue[bytes] = asyncio.Queue()
+        self._waiting.setdefault(topic, set()).add(inbox)
         try:
-            value = await read() if known is None else known
+            value = await read(b"") if known is None else known
             while not (done(value) or self._closed or loop.time() >= end):
+                news = b""
                 with suppress(TimeoutError):
                     async with asyncio.timeout_at(end):
-                        await event.wait()
-                event.clear()
-                value = await read()
+                        news = await inbox.get()
+                value = await read(news)
             return value
         finally:
-            self._waiting[topic].remove(event)
+            self._waiting[topic].remove(inbox)
             if not self._waiting[topic]:
                 del self._waiting[topic]
 
@@ -77,12 +77,13 @@ class Events:
                         await subscription.ping()
                         message = await subscription.get_message(timeout=None)
                 if message and message["type"] == "message":
-                    self._wake(message["data"].decode())
+                    topic, _, news = message["data"].partition(b"\n")
+                    self._wake(topic.decode(), news=news)
                 elif message and message["type"] == "subscribe":  # Events may have been missed.
                     self._wake(*self._waiting)
 
-    def _wake(self, *topics: str) -> None:
+    def _wake(self, *topics: str, news: bytes = b"") -> None:
         self.heard += 1
         for topic in topics:
-            for event in self._waiting.get(topic, ()):
-                event.set()
+            for inbox in self._waiting.get(topic, ()):
+                inbox.put_nowait(news)

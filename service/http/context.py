@@ -93,14 +93,14 @@ class Context:
         self,
         request: Request,
         topic: str,
-        read: Callable[[], Awaitable[T]],
+        read: Callable[[bytes], Awaitable[T]],
         done: Callable[[T], bool],
         wait: float,
         known: T | None = None,
     ) -> T:
         """`Events.until`, cut short when the client hangs up."""
         if not wait:
-            return await read()
+            return await read(b"")
         try:
             async with asyncio.timeout(None) as attention:
                 lookout = asyncio.create_task(_expire_on_hang_up(request, attention))

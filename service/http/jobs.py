@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -29,7 +28,10 @@ async def _ended(
     request: Request, job_id: str, wait: float, known: StoredJob | None = None
 ) -> StoredJob:
     context = context_of(request)
-    read = partial(context.store.job, job_id)
+
+    async def read(news: bytes) -> StoredJob:
+        return StoredJob.parse(*news.split(b"\n", 1)) if news else await context.store.job(job_id)
+
     return await context.watch(request, f"job:{job_id}", read, lambda job: job.ended, wait, known)
 
 

@@ -110,7 +110,7 @@ async def get_allocation(
     context = context_of(request)
     with context.waiting_slot(wait):
         allocation = await context.watch(
-            request, f"network:{name}", lambda: context.store.allocation(name, after), bool, wait
+            request, f"network:{name}", lambda _: context.store.allocation(name, after), bool, wait
         )
     return json_response(allocation) if allocation else Response(status_code=204)
 

@@ -98,7 +98,10 @@ local function conclude(job, status, result)
   end
   -- The body of a network's newest job is that network's request.
   if not (network and network.job == job.id) then redis.call('UNLINK', key('body', job.id)) end
-  redis.call('PUBLISH', EVENTS, 'job:' .. job.id)
+  -- A small result travels with its event, which saves the waiting client a round trip.
+  local small = result and #result <= LUA_BYTES
+  local news = small and '\n' .. cjson.encode(job) .. '\n' .. result or ''
+  redis.call('PUBLISH', EVENTS, 'job:' .. job.id .. news)
 end
 
 local function shown(job)
