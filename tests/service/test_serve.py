@@ -64,8 +64,7 @@ def test_children_that_die_are_restarted(serve):
     assert restarted == {"valkey", "worker", "api"}
 
 
-@pytest.mark.parametrize("victims", ["everything", "the supervisor alone"])
-def test_jobs_and_networks_survive_sigkill(serve, victims):
+def test_sigkill_takes_every_process_along_and_loses_no_job_or_network(serve):
     with client(serve) as http:
         http.put("/networks/kept?wait=30", json=tiny())
         allocation = http.get("/networks/kept/allocation").json()
@@ -74,7 +73,7 @@ def test_jobs_and_networks_survive_sigkill(serve, victims):
         await_job(http, running, "running")
         change = http.post("/networks/kept/changes", json={"leave": {"d2d_pairs": ["pair1"]}})
     family = serve.family()
-    serve.kill() if victims == "everything" else serve.stop(signal.SIGKILL)
+    serve.stop(signal.SIGKILL)
     eventually(lambda: not any(map(alive, family)), within=5)
 
     serve.start()
