@@ -86,7 +86,9 @@ def as_maps(network):
 
 def gain_rows(network):
     """Each receiver's row in each block of a network whose gains are maps."""
-    return [row for name, rows in network["gains"].items() if name != "unit" for row in rows.values()]
+    return [
+        row for name, rows in network["gains"].items() if name != "unit" for row in rows.values()
+    ]
 
 
 def without(network, ids):

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -14,40 +14,40 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def _cache_directory() -> str:
-    """A folder for this version of the model.
+    """A folder for this version of the kernels.
 
-    Numba notices a change only in a kernel's own file, but compiles its callees into it. So a
-    kernel may call those of its own file and of the model, and nothing else.
+    Numba notices a change only in a kernel's own file, but compiles its callees into it.
     """
     model = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted(model.glob("*.py")))
+    files = (path.read_bytes() for path in sorted(model.parent.glob("*/*.py")))
+    sources = b"".join(source for source in files if b"@kernel" in source)
     beside = model / "__pycache__" if os.access(model, os.W_OK) else None
     root = os.environ.get("NUMBA_CACHE_DIR") or beside or Path("~/.cache/underlay").expanduser()
     return str(Path(root, f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}"))
 
 
 _CACHE = _cache_directory()
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use. Sums may be reordered, so that they vectorise."""
-    compiler = numba.njit(
-        cache=True,
-        nogil=True,
-        no_cfunc_wrapper=True,
-        error_model="numpy",
-        fastmath={"reassoc", "contract"},
-    )
     # The setting is global, and read here only: leave it as the host program had it.
     settings = vars(numba.config)
     before, settings["CACHE_DIR"] = settings["CACHE_DIR"], _CACHE
     try:
-        return cast(Function, compiler(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
     finally:
         settings["CACHE_DIR"] = before
 
 
-class _Pauses(event.Listener):  # type: ignore[misc]
+class _Pauses(event.Listener):
     """Adds up the time spent compiling or loading kernels. The calls nest."""
 
     def __init__(self) -> None:
@@ -65,7 +65,7 @@ class _Pauses(event.Listener):  # type: ignore[misc]
 
 
 _PAUSES = _Pauses()
-event.register("numba:compiler_lock", _PAUSES)
+event.register("numba:compiler_lock", _PAUSES)  # type: ignore[no-untyped-call]
 
 
 def working_time() -> float:

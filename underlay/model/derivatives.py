@@ -14,9 +14,11 @@ from underlay.model.system import Vector
 
 
 @kernel
-def own_effect(signals: Signals, size: int) -> float:
-    """The most that ln SINR gains from a unit more of its link's x: twice if y is tied to it."""
-    return 2.0 if signals.pilots_move and size == len(signals.data_mw) else 1.0
+def own_effect(signals: Signals, u: int, size: int) -> float:
+    """The most that a listener's ln SINR gains from a unit more of its link's x, with y if tied."""
+    tied = signals.pilots_move and size == len(signals.data_mw)
+    own = signals.layout.group_start[signals.layout.listener_group[u]]
+    return 1.0 + (signals.rest[own] if tied else 0.0)
 
 
 @kernel

@@ -16,10 +16,11 @@ def both_sinrs(
 
     They differ for pairs, whose reported SE is the exact bound.
     """
-    signals = prepare(system, zero_forcing, pilot_mw, pairs=Pairs.BOTH)
+    signals = prepare(system, zero_forcing, pilot_mw, pairs=Pairs.EXACT)
     evaluate(signals, np.log(data_mw))
-    values = np.exp(-signals.loss)
-    return values[: system.links], np.concatenate((values[: system.users], values[system.links :]))
+    reported, closed_form = np.exp(-signals.loss), signals.approximate
+    closed_form[: system.users] = reported[: system.users]
+    return closed_form, reported
 
 
 def sinr(system: System, zero_forcing: bool, data_mw: Vector, pilot_mw: Vector) -> Vector:

@@ -60,6 +60,7 @@ class Signals(NamedTuple):
     disturbance: Vector  # [listeners], D
     slope: Vector  # [listeners]
     loss: Vector  # [listeners], −ln SINR
+    approximate: Vector  # [listeners], the closed form's SINR of those under the exact bound
 
 
 def array_gain(system: System, zero_forcing: bool) -> Vector:
@@ -147,6 +148,7 @@ def _prepare(
         np.empty(listeners),
         np.ones(listeners),
         np.empty(listeners),
+        np.empty(listeners),
     )
     if not pilots_move:
         _estimate(signals, pilot_mw)
@@ -221,10 +223,12 @@ def _apply_exact_bound(signals: Signals) -> None:
             for e in range(layout.group_start[first + t], layout.group_start[first + t + 1]):
                 steady += p[layout.member_link[e]] * layout.member_gain[e] * signals.rest[e]
                 fading[t] += signals.known[e] if e != own else 0.0
+        signal, disturbance = signals.known[own] / steady, 1.0
         for t in range(groups):
             fading[t] /= steady
+            disturbance += fading[t]
+        signals.approximate[u] = signal / disturbance
 
-        signal = signals.known[own] / steady
         rate, growth = ergodic_rate(signal, fading[:groups], own_group - first, harm)
         signals.loss[u] = -log(expm1(rate))
         signals.slope[u] = growth / -expm1(-rate)

@@ -1,11 +1,13 @@
 """From powers to the result that users read."""
 
+from math import isnan, log10
 from typing import Any
 
 import numpy as np
 
+from underlay.model.compiled import kernel
 from underlay.model.rates import spectral_efficiency
-from underlay.model.system import Vector
+from underlay.model.system import Indices, Vector
 from underlay.pipeline.intake import DB_PER_LN
 from underlay.planning.admission import Reason
 from underlay.planning.allocation import Allocation, objective
@@ -29,13 +31,14 @@ def report(request: SolveRequest, allocation: Allocation, seconds: float) -> Res
     links, users = len(allocation.pilot), len(network.cellular_users)
     closed_form, reported = allocation.sinrs()
     se = spectral_efficiency(problem.system, reported)
+    listed = se.tolist()
 
-    def spread(values: Vector, dropped: float | None) -> list[Any]:
+    def spread(values: Vector, dropped: float | None) -> Any:
         if len(served) == links:
-            return list(values.tolist())
+            return values.tolist()
         whole = np.full(links, dropped, object)
         whole[served] = values
-        return list(whole.tolist())
+        return whole.tolist()
 
     labels = pilot_labels(network)
     data_dbm, pilot_dbm = _powers_dbm(request, allocation)
@@ -72,8 +75,8 @@ def report(request: SolveRequest, allocation: Allocation, seconds: float) -> Res
             "d2d_pairs": {name: vector[users:] for name, vector in vectors.items()}
             | {"se_approx": se_approx},
             "summary": {
-                "min_se": se.min() if len(se) else None,
-                "sum_se": se.sum(),
+                "min_se": min(listed, default=None),
+                "sum_se": sum(listed),
                 "objective_db": objective_db,
                 "gap_db": gap_db,
                 "bottleneck": bottleneck,
@@ -91,20 +94,30 @@ def report(request: SolveRequest, allocation: Allocation, seconds: float) -> Res
 
 
 def _powers_dbm(request: SolveRequest, allocation: Allocation) -> tuple[Vector, Vector]:
-    """Limits and pins come back as they were written, and grid points as plain multiples."""
-    dbm = DB_PER_LN * np.log(allocation.solution.powers)
-    written = columns_of(request.network)
-    high, low = written.max_power_dbm[allocation.served], written.min_power_dbm[allocation.served]
-    if request.power_step_db is not None:
-        dbm = np.round(dbm, 10)
-    dbm = np.fmax(np.where(dbm > high - 1e-9, high, dbm), low)
-    data_pin = written.data_power_dbm[allocation.served]
-    pilot_pin = (
-        data_pin if request.optimize == "tied" else written.pilot_power_dbm[allocation.served]
-    )
-    return np.where(np.isnan(data_pin), dbm[0], data_pin), np.where(
-        np.isnan(pilot_pin), dbm[1], pilot_pin
-    )
+    high, low, _, data_pin, pilot_pin, _ = columns_of(request.network)
+    data_mw, pilot_mw = allocation.solution.powers
+    limits = allocation.served, low, high, request.power_step_db is not None
+    pilot_pin = data_pin if request.optimize == "tied" else pilot_pin
+    return _as_written(data_mw, data_pin, *limits), _as_written(pilot_mw, pilot_pin, *limits)
+
+
+@kernel
+def _as_written(
+    mw: Vector, pin: Vector, served: Indices, low: Vector, high: Vector, on_grid: bool
+) -> Vector:
+    """In dBm. Pins and limits come back to the last digit, and grid points as plain multiples."""
+    dbm = np.empty(len(mw))
+    for i, u in enumerate(served):
+        dbm[i] = 10 * log10(mw[i])
+        if on_grid:
+            dbm[i] = np.rint(dbm[i] * 1e10) / 1e10 + 0.0
+        if not isnan(pin[u]):
+            dbm[i] = pin[u]
+        elif dbm[i] > high[u] - 1e-9:
+            dbm[i] = high[u]
+        elif dbm[i] < low[u] + 1e-9:
+            dbm[i] = low[u]
+    return dbm
 
 
 def _gap_db(

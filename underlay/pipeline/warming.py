@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from underlay.pipeline.solving import solve
+from underlay.pipeline.solving import run
+from underlay.schema.reading import as_request
 from underlay.solvers.interior import CORE
 
 _OPTIONS: tuple[dict[str, Any], ...] = (
@@ -13,22 +14,22 @@ _OPTIONS: tuple[dict[str, Any], ...] = (
 
 def warm_up() -> None:
     """Compile the kernels, which takes a minute or two, or load them from the cache."""
-    # A ring of pairs, too many for one factorisation.
-    pairs = range(CORE + 1)
+    # A ring of pairs, too many for one factorisation, in which the first two jam each other.
+    pairs = [f"pair{j}" for j in range(CORE + 5)]
+    ring = {pair: {pair: -80, pairs[j - 1]: -90 - j % 7} for j, pair in enumerate(pairs)}
+    ring["pair0"]["pair1"] = ring["pair1"]["pair0"] = -70
     network = {
         "coherence_samples": 200,
         "noise_dbm": -94,
         "max_power_dbm": 23,
-        "min_se": 0.1,
-        "cells": [{"id": 0, "antennas": 8}],
-        "cellular_users": [{"id": 0, "cell": 0, "pilot": 0}],
-        "d2d_pairs": [{"id": j} for j in pairs],
+        "min_power_dbm": -40,
+        "cells": [{"id": "cell", "antennas": 8}],
+        "cellular_users": [{"id": "user", "cell": "cell", "pilot": 0}],
+        "d2d_pairs": [{"id": pair} for pair in pairs],
         "pilots": {"d2d": [0, 1]},
-        "gains": {
-            "unit": "db",
-            "cu_to_bs": [[-100]],
-            "d2d_to_d2d": {str(j): {str(j): -80, str(pairs[j - 1]): -90 - j % 7} for j in pairs},
-        },
+        "gains": {"unit": "db", "cu_to_bs": [[-100]], "d2d_to_d2d": ring},
     }
     for options in _OPTIONS:
-        solve({"network": network, "processing": "zf", **options})
+        floors = {"min_se": 1} if "admission" in options else {}
+        request = as_request({"network": network | floors, "processing": "zf", **options})
+        run(request, start=run(request))

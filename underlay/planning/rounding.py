@@ -121,7 +121,7 @@ def _climb(signals: Signals, goal: Goal, z: Vector, step: float, level: float) -
 
     With fixed pilots a link only ever gains from its own power, so no solution above z is skipped.
     """
-    effect, before = own_effect(signals, len(z)), np.empty(len(z))
+    before = np.empty(len(z))
     for _ in range(_SWEEPS):
         evaluate(signals, z)
         before[:], met = z, True
@@ -129,7 +129,9 @@ def _climb(signals: Signals, goal: Goal, z: Vector, step: float, level: float) -
             short = signals.loss[u] + goal.offset[i] - (level if i < goal.levels else 0.0)
             if short > 0:
                 j, met = signals.layout.listener_link[u], False
-                steps = np.rint(before[j] / step) + ceil(short / effect / step)
+                steps = np.rint(before[j] / step) + ceil(
+                    short / own_effect(signals, u, len(z)) / step
+                )
                 if steps * step > goal.high[j] + step / 2 or goal.low[j] == goal.high[j]:
                     return False
                 z[j] = max(z[j], min(steps * step, goal.high[j]))

@@ -19,5 +19,9 @@ class Deadline:
             raise SolveCancelled("The solve was cancelled.")
         return max(self._end - working_time(), 0.0)
 
+    def share(self, fraction: float) -> "Deadline":
+        """An earlier deadline, after this much of the time that is left."""
+        return Deadline(fraction * self.remaining(), self._cancelled)
+
     def passed(self) -> bool:
         return self.remaining() == 0.0

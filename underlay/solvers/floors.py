@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from underlay.model.derivatives import gradient
+from underlay.model.signals import Pilots, evaluate, prepare
 from underlay.model.system import Mask, Vector
 from underlay.solvers import interior, native
 from underlay.solvers.deadline import Deadline
@@ -47,7 +49,21 @@ def check(problem: Problem, deadline: Deadline, widest: bool = False) -> Verdict
     holds = found.objective is not None and found.objective > 0
     impossible = found.bound is not None and found.bound < -PROOF_MARGIN
     price = nothing if found.price is None else found.price
+    if not holds and data.low_mw.any():
+        price = price + _harm(problem, found.powers, price) * (data.low_mw > 0)
     return Verdict(holds, impossible, found.powers, price, found.iterations)
+
+
+def _harm(problem: Problem, powers: Powers, price: Vector) -> Vector:
+    """What each link's data and pilot cost the priced links, beyond what they bring itself.
+
+    A link that cannot turn down may stand in the way with no price of its own.
+    """
+    signals = prepare(problem.system, problem.zero_forcing, powers.pilot_mw, Pilots.FREE)
+    z = np.log(np.concatenate(powers))
+    evaluate(signals, z)
+    harm: Vector = np.maximum(gradient(signals, price, len(z)), 0).reshape(2, -1).sum(axis=0)
+    return harm
 
 
 def _hushed(limits: Range, owed: Mask) -> Range:
@@ -78,5 +94,5 @@ def solve(problem: Problem, deadline: Deadline, start: Powers | None, valid: Pow
             before = search.value
             z = search.learn_from(solve(data_only, deadline, None, verdict.powers))
             if search.value < before - problem.tolerance / 2:
-                search.run(interior.iterates, z, warm=True)
+                search.run(interior.iterates, z)
     return search.solution()

@@ -9,14 +9,14 @@ from underlay.model.system import Vector
 from underlay.solvers import interior, perron, projected
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Problem, Solution
-from underlay.solvers.program import Method, Program
+from underlay.solvers.program import Method, Program, Start
 from underlay.solvers.search import Search
 
 
 def solve(
-    problem: Problem, deadline: Deadline, start: Powers | None = None, goal: float | None = None
+    problem: Problem, deadline: Deadline, earlier: Powers | None = None, goal: float | None = None
 ) -> Solution:
-    """`start` holds powers from a network much like this one, with NaN for links that are new.
+    """`earlier` holds powers from a network much like this one, with NaN for links that are new.
 
     Given a `goal` in ln SINR, stop as soon as it is known whether the objective can reach it.
     """
@@ -25,29 +25,25 @@ def solve(
     method = _method(program)
     data_only = problem.with_pilots_at(problem.pilot.high_mw) if program.free_pilots else None
 
-    z = None if start is None else _resume(program, start)
-    warm = z is not None
-    if z is None and data_only and method is interior.iterates:
+    if earlier is not None and not np.isnan(earlier.data_mw).all():
+        z, start = _resume(program, earlier), Start.WARM
+    elif data_only and method is interior.iterates:
         # It costs less than one step, and saves several.
-        z, data_only = search.learn_from(solve(data_only, deadline, goal=goal)), None
-    if not search.settled():
-        search.run(method, program.goal.high if z is None else z, warm)
-    elif search.outcome is Outcome.STALLED:
-        search.outcome = Outcome.CONVERGED
-    if search.outcome is Outcome.STALLED and (warm or method is not interior.iterates):
+        z, start = search.learn_from(solve(data_only, deadline, goal=goal)), Start.LEVELLED
+        data_only = None
+    else:
+        z, start = program.goal.high, Start.COLD
+    search.run(method, z, start)
+    if search.outcome is Outcome.STALLED and (method, start) != (interior.iterates, Start.COLD):
         search.run(interior.iterates, search.z)
 
-    if not search.settled() and goal is None:
-        # Without a proof, make sure at least that no simpler problem does better.
-        if data_only:
+    if goal is None:
+        # A user who asks for more must not get less than a simpler problem would give.
+        if data_only and not search.settled():
             _compare(search, method, data_only, problem.tolerance / 2 - search.value)
         if problem.exact_d2d:
             _compare(search, method, replace(problem, exact_d2d=False), None)
-    if (
-        method is perron.iterates
-        and search.price is None
-        and (goal is None or search.value > -goal)
-    ):
+    if method is perron.iterates and (goal is None or search.value > -goal):
         search.price = perron.prices(program, search.z)
     return search.solution()
 
@@ -67,16 +63,14 @@ def _compare(search: Search, method: Method, simpler: Problem, goal: float | Non
     if search.value < before - simpler.tolerance / 2:
         if goal is not None:
             z = search.learn_from(solve(simpler, search.deadline))
-        search.run(method, z, warm=True)
+        search.run(method, z)
 
 
-def _resume(program: Program, start: Powers) -> Vector | None:
-    """The earlier powers, with a guess for the new links; None if all are new."""
-    new = np.isnan(start.data_mw)
-    if new.all():
-        return None
+def _resume(program: Program, earlier: Powers) -> Vector:
+    """The earlier powers, with a guess for the new links."""
+    new = np.isnan(earlier.data_mw)
     goal, links, users = program.goal, len(new), program.problem.system.users
-    z = program.variables(start)
+    z = program.variables(earlier)
     if not new.any():
         return z
     below = (z - goal.high).reshape(-1, links)

@@ -14,19 +14,19 @@ from underlay.model.compiled import kernel
 from underlay.model.derivatives import data_load, push
 from underlay.model.signals import Signals, evaluate
 from underlay.model.system import Matrix, Vector
-from underlay.solvers.program import Goal, Iterate, Program
+from underlay.solvers.program import Goal, Iterate, Program, Start
 
 # The size of each step's Krylov space. Weakly coupled networks need the later ones.
 _SPACES = (0, 6, 8, 10, 12, 16, 20, 24, *[32] * 24)
 _PRICE_HOPS = 5
 
 
-def iterates(program: Program, z: Vector, warm: bool) -> Iterator[Iterate]:
+def iterates(program: Program, z: Vector, start: Start) -> Iterator[Iterate]:
     signals, goal = program.signals, program.goal
     z = z.copy()
     for space in _SPACES:
         worst, bound = _step(signals, goal, z, space)
-        yield Iterate(z.copy(), worst, bound, False, None)
+        yield Iterate(z.copy(), worst, bound, -inf, None)
 
 
 def prices(program: Program, z: Vector) -> Vector:

@@ -7,9 +7,10 @@ With the losses g = −ln SINR, every problem is
                                                    low ≤ z ≤ high.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from enum import Enum, auto
 from math import inf, log
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Iterate(NamedTuple):
     z: Vector
     value: float  # inf if a floor is missed
     bound: float  # proven to be at most the least value; −inf without a proof
-    stationary: bool  # no proof is to be had, and no first-order term promises more
+    promise: float  # where no proof is to be had, the least that first-order terms allow; or −inf
     price: Vector | None  # [links], how much each holds the value up
 
 
@@ -80,9 +81,16 @@ class Program:
         return Powers(mw[:links], self.problem.pilot.high_mw if fixed else mw[-links:])
 
 
-class Method(Protocol):
-    def __call__(self, program: Program, z: Vector, warm: bool, /) -> Iterator[Iterate]:
-        """Iterates from z, until progress stalls. A `warm` z is near the optimum."""
+class Start(Enum):
+    """What is known of a first point."""
+
+    COLD = auto()
+    LEVELLED = auto()  # it solves the max-min at full pilot powers
+    WARM = auto()  # it solves a network much like this one
+
+
+# Yields iterates from a first point, until progress stalls.
+Method = Callable[[Program, Vector, Start], Iterator[Iterate]]
 
 
 def _pilots(problem: Problem) -> Pilots:

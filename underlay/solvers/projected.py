@@ -1,16 +1,16 @@
 """Max-product within limits: projected Newton steps, solved by conjugate gradients."""
 
 from collections.abc import Iterator
-from math import inf, sqrt
+from math import inf, log, sqrt
 
 import numpy as np
 
 from underlay.model.compiled import kernel
 from underlay.model.derivatives import data_load, gradient, newton_product, sloped
 from underlay.model.matrices import diagonal, link_blocks
-from underlay.model.signals import Signals, evaluate
+from underlay.model.signals import Pilots, Signals, evaluate
 from underlay.model.system import Vector
-from underlay.solvers.program import Goal, Iterate, Program, tangent_drop, value
+from underlay.solvers.program import Goal, Iterate, Program, Start, tangent_drop, value
 
 _STEPS = 60
 _PRODUCTS = 60
@@ -18,29 +18,49 @@ _PRODUCTS = 60
 _STRIDE = 4.0
 
 
-def iterates(program: Program, z: Vector, warm: bool) -> Iterator[Iterate]:
+def iterates(program: Program, z: Vector, start: Start) -> Iterator[Iterate]:
     signals, goal = program.signals, program.goal
-    evaluate(signals, z)
-    level = value(goal, signals.loss)
-    slope = gradient(signals, goal.mean_weight, len(z))
+    sweeps = 0 if program.pilots is Pilots.TIED else 2 if start is Start.WARM else 6
+    z, level, slope, drop = _begin(signals, goal, z, sweeps)
     for _ in range(_STEPS):
-        drop = tangent_drop(goal, signals, z, slope, level)
         if program.convex:
-            yield Iterate(z, level, level - drop, False, None)
+            yield Iterate(z, level, level - drop, -inf, None)
         else:
-            yield Iterate(z, level, -inf, drop <= program.problem.tolerance, None)
-        step = _newton_step(signals, goal, z, slope, min(0.3, sqrt(abs(drop)) / 3))
-        z, reached, slope = _line_search(signals, goal, z, step, slope, level)
-        if reached == inf:
+            yield Iterate(z, level, -inf, level - drop, None)
+        accuracy = min(0.1, 0.15 * sqrt(abs(drop)))
+        z, level, slope, drop = _step(signals, goal, z, level, slope, accuracy)
+        if level == inf:
             return
-        level = reached
 
 
 @kernel
-def _line_search(
-    signals: Signals, goal: Goal, z: Vector, step: Vector, slope: Vector, level: float
-) -> tuple[Vector, float, Vector]:
-    trial, length = np.empty(len(z)), min(1.0, _STRIDE / np.abs(step).max())
+def _begin(
+    signals: Signals, goal: Goal, z: Vector, sweeps: int
+) -> tuple[Vector, float, Vector, float]:
+    """Sweeps are cheap and, far from the optimum, better than Newton steps.
+
+    Each sets every data power to where its gain would equal its harm, if prices stayed as they are.
+    """
+    z = z.copy()
+    evaluate(signals, z)
+    for _ in range(sweeps):
+        weight = sloped(signals, goal.mean_weight)
+        for j, load in enumerate(data_load(signals, weight)):
+            z[j] = min(max(z[j] + log(weight[j] / load), goal.low[j]), goal.high[j])
+        evaluate(signals, z)
+    level, slope = value(goal, signals.loss), gradient(signals, goal.mean_weight, len(z))
+    return z, level, slope, tangent_drop(goal, signals, z, slope, level)
+
+
+@kernel
+def _step(
+    signals: Signals, goal: Goal, z: Vector, level: float, slope: Vector, accuracy: float
+) -> tuple[Vector, float, Vector, float]:
+    """The next point, with its value, gradient and tangent drop. The value is inf on a stall."""
+    step, longest = _newton_step(signals, goal, z, slope, accuracy), _STRIDE
+    for move in step:
+        longest = max(longest, abs(move))
+    trial, length = np.empty(len(z)), _STRIDE / longest
     for _ in range(12):
         promised = 0.0
         for j in range(len(z)):
@@ -51,9 +71,10 @@ def _line_search(
             reached = value(goal, signals.loss)
             # The last steps of a proof gain less than the value's rounding error.
             if reached <= level + 1e-3 * promised + 1e-13:
-                return trial, reached, gradient(signals, goal.mean_weight, len(z))
+                slope = gradient(signals, goal.mean_weight, len(z))
+                return trial, reached, slope, tangent_drop(goal, signals, trial, slope, reached)
         length *= 0.4
-    return z, inf, slope
+    return z, inf, slope, inf
 
 
 @kernel

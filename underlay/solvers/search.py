@@ -6,9 +6,9 @@ from underlay.model.signals import evaluate
 from underlay.model.system import Vector
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Solution
-from underlay.solvers.program import Method, Program, value
+from underlay.solvers.program import Method, Program, Start, value
 
-_PATIENCE = 30  # steps that improve neither the value nor the bound
+_PATIENCE = 30  # steps within the floors that improve neither the value nor the bound
 
 
 class Search:
@@ -35,22 +35,31 @@ class Search:
             self.outcome = solution.outcome
         return self.offer(solution.powers)
 
-    def run(self, method: Method, z: Vector, warm: bool = False) -> None:
+    def run(self, method: Method, z: Vector, start: Start = Start.COLD) -> None:
         if self.outcome is Outcome.OUT_OF_TIME:
             return
+        if self.settled():
+            self.outcome = Outcome.CONVERGED
+            return
         self.outcome, idle = Outcome.STALLED, 0
-        for steps, now in enumerate(method(self.program, z, warm)):
+        tolerance = self.program.problem.tolerance
+        # Where only the pairs' floors are not convex, a few more steps may yet bring a proof.
+        negligible = tolerance / 4 if self.program.convex else tolerance
+        for steps, now in enumerate(method(self.program, z, start)):
             self.iterations += steps > 0
-            idle = 0 if now.value < self.value or now.bound > self.bound else idle + 1
+            progress = now.value < self.value or now.bound > self.bound or now.value == inf
+            idle = 0 if progress else idle + 1
             self.bound, self.price = max(self.bound, now.bound), now.price
             if now.value < self.value:
                 self.z, self.value = now.z, now.value
-            near_best = now.value <= self.value + self.program.problem.tolerance
-            if self.settled() or (now.stationary and near_best):
+            left = now.value - now.promise
+            hopeless = self._goal is not None and now.promise - left > -self._goal
+            stationary = left <= negligible
+            if self.settled() or hopeless or (stationary and now.value <= self.value + tolerance):
                 self.outcome = Outcome.CONVERGED
             elif self.deadline.passed():
                 self.outcome = Outcome.OUT_OF_TIME
-            elif not now.stationary and idle < _PATIENCE:
+            elif not stationary and idle < _PATIENCE:
                 continue
             return
 

@@ -1,0 +1,93 @@
+"""Every derivative against finite differences, for each receiver and each way to set pilots."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from tests.support.networks import wild
+from underlay import Network
+from underlay.model import derivatives, matrices
+from underlay.model.signals import Pairs, Pilots, evaluate, prepare
+from underlay.schema.arrays import to_arrays
+
+
+class Point:
+    def __init__(self, seed, zero_forcing, pilots, pairs):
+        system, _ = to_arrays(Network.model_validate(wild(seed, span_db=60)))
+        random = np.random.default_rng(seed)
+        self.links = system.links
+        self.size = self.links * (2 if pilots is Pilots.FREE else 1)
+        self.signals = prepare(system, zero_forcing, np.full(self.links, 50.0), pilots, pairs)
+        self.z = random.uniform(0, 5, self.size)
+        self.weight = random.uniform(0.5, 2, len(self.signals.loss))
+        self.columns = (np.arange(self.links), self.size - self.links, self.size)
+
+    def loss(self, z):
+        evaluate(self.signals, z)
+        return self.signals.loss.copy()
+
+    def gradient(self, z):
+        evaluate(self.signals, z)
+        return derivatives.gradient(self.signals, self.weight, self.size)
+
+    def differences(self, function, step=1e-4):
+        """[output, variable]. Leaves the signals at z."""
+        moves = step * np.eye(self.size)
+        columns = [(function(self.z + move) - function(self.z - move)) / 2 / step for move in moves]
+        evaluate(self.signals, self.z)
+        return np.transpose(columns)
+
+    def load(self):
+        return derivatives.data_load(self.signals, self.weight)
+
+
+def points(pairs):
+    return pytest.mark.parametrize(
+        "case", list(product([0, 3], [False, True], Pilots, pairs)), ids=str
+    )
+
+
+@points(Pairs)
+def test_first_derivatives_match_finite_differences(case):
+    point = Point(*case)
+    jacobian, signals = point.differences(point.loss), point.signals
+    close = {"abs": 2e-6}
+    assert point.gradient(point.z) == pytest.approx(point.weight @ jacobian, **close)
+
+    slope, listeners = signals.slope[:, None], np.arange(len(signals.loss))
+    pushed = np.transpose([np.subtract(*derivatives.push(signals, e)) for e in np.eye(point.size)])
+    assert slope * pushed == pytest.approx(jacobian, **close)
+    written = np.subtract(*matrices.jacobians(signals, listeners, *point.columns))
+    assert slope * written == pytest.approx(jacobian, **close)
+
+    blocks, own = (
+        matrices.link_blocks(signals, point.weight, point.load()),
+        signals.layout.listener_link,
+    )
+    if point.size > point.links:
+        assert blocks.own_x == pytest.approx(jacobian[listeners, own], **close)
+        assert blocks.own_y == pytest.approx(jacobian[listeners, own + point.links], **close)
+    else:
+        assert blocks.own_x + blocks.own_y == pytest.approx(jacobian[listeners, own], **close)
+
+
+@points([Pairs.APPROXIMATE])
+def test_second_derivatives_match_finite_differences(case):
+    point = Point(*case)
+    jacobian, hessian = point.differences(point.loss), point.differences(point.gradient)
+    signals, weight, load = point.signals, point.weight, point.load()
+
+    dz, d_weight = np.cos(np.arange(point.size)), np.sin(np.arange(len(weight)))
+    d_slope, d_loss = derivatives.newton_product(signals, weight, load, dz, d_weight)
+    assert d_slope == pytest.approx(hessian @ dz + d_weight @ jacobian, abs=1e-6)
+    assert d_loss == pytest.approx(jacobian @ dz, abs=1e-6)
+
+    rows = matrices.jacobians(signals, np.arange(len(weight)), *point.columns)[0]
+    written = matrices.curvature(signals, weight, load, *point.columns) - rows.T * weight @ rows
+    assert written == pytest.approx(hessian, abs=1e-6)
+
+    blocks = matrices.link_blocks(signals, weight, load)
+    assert matrices.diagonal(blocks, point.size) == pytest.approx(hessian.diagonal(), abs=1e-6)
+    if point.size > point.links:
+        assert blocks.xy == pytest.approx(hessian.diagonal(point.links), abs=1e-6)

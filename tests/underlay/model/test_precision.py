@@ -1,0 +1,45 @@
+"""The model keeps its digits where the plain formulas lose them."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+from underlay.model.derivatives import gradient
+from underlay.model.exact import ergodic_rate
+from underlay.model.signals import Pilots, evaluate, prepare
+from underlay.model.system import Gains, System
+
+
+@pytest.mark.parametrize("snr", [10**4, 10**8, 10**12, 10**16])
+def test_a_very_strong_link_has_its_exact_sinr_and_gradient(snr):
+    one, zero = np.array([1]), np.array([0])
+    gains = Gains(np.array([0, 1]), zero, np.array([float(snr)]))
+    system = System(gains, zero, zero, 10 * one, 1, 1, 0, 200)
+    signals = prepare(system, True, np.ones(1), Pilots.FREE)
+    evaluate(signals, np.zeros(2))
+
+    error = Fraction(snr, 1 + snr)
+    assert np.exp(-signals.loss[0]) == pytest.approx(
+        float(9 * snr * error / (1 + error)), rel=1e-12
+    )
+    leak, rest = error / (1 + error), Fraction(1, 1 + snr)
+    expected = [float(leak - 1), float(-leak * error - rest)]
+    assert gradient(signals, np.ones(1), 2) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("signal", [1e-9, 0.3, 50, 1e14])
+@pytest.mark.parametrize("fading", [[0], [2, 0.1], [1e-3, 1e9, 40], [0.5] * 40])
+def test_the_exact_bound_matches_adaptive_quadrature(signal, fading):
+    fading = np.array(fading, float)
+
+    def integrand(s):
+        z = np.exp(s)
+        return z * np.exp(-z) * signal / (1 + z * (signal + fading[0])) / np.prod(1 + z * fading)
+
+    expected = quad(integrand, -70, 5, epsabs=0, epsrel=1e-11, limit=500, points=range(-60, 5, 5))[
+        0
+    ]
+    rate, _ = ergodic_rate(float(signal), fading, 0, np.empty(len(fading)))
+    assert rate == pytest.approx(expected, rel=5e-8)

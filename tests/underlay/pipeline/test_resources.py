@@ -1,0 +1,86 @@
+"""A warmed worker compiles nothing more, and a solve stays within its stated memory."""
+
+import subprocess
+import sys
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import orjson
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from tests.support.networks import drop, request
+from underlay import solve
+from underlay.pipeline import warm_up
+from underlay.pipeline.memory import memory_needed
+from underlay.schema.reading import read_request
+
+EVERY_PATH = """
+from itertools import product
+from underlay.model.compiled import _PAUSES
+from underlay.pipeline import run, warm_up
+from underlay import SolveRequest
+from tests.support.networks import drop, request, wild
+
+warm_up()
+paused = _PAUSES.seconds
+assert paused > 0
+networks = [wild(1), drop(shadowing_db=8) | {"min_se": 0.5}, drop(cells=36, heard_by=9)]
+networks.append(drop(cells=25, shadowing_db=8, heard_by=9) | {"min_se": 0.3})
+extras = [{}, dict(admission=True, power_step_db=1), dict(d2d_model="exact", assign_pilots="d2d")]
+problems = product(["mr", "zf"], ["max_min", "max_product"], ["data", "joint", "tied"])
+for i, problem in enumerate(problems):
+    network = networks[i % 4]
+    asked = SolveRequest.model_validate(request(network, *problem, **extras[(i + i // 4) % 3]))
+    run(asked, start=run(asked))
+assert _PAUSES.seconds == paused
+"""
+
+
+def test_warming_up_loads_every_kernel(pytestconfig):
+    done = subprocess.run(
+        [sys.executable, "-c", EVERY_PATH],
+        cwd=pytestconfig.rootpath,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def test_concurrent_solves_agree_and_leave_the_blas_threads_as_they_were():
+    asked = request(drop(), optimize="joint")
+    expected = solve(asked).summary
+    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
+        before = threadpool_info()
+        assert [result.summary for result in pool.map(solve, [asked] * 12)] == [expected] * 12
+        assert threadpool_info() == before
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"objective": "none"},
+        {"processing": "zf", "optimize": "joint"},
+        {
+            "objective": "max_product",
+            "d2d_model": "exact",
+            "power_step_db": 1,
+            "assign_pilots": "d2d",
+        },
+    ],
+    ids=["none", "joint", "options"],
+)
+def test_a_sparse_city_needs_no_dense_array_and_fits_its_estimate(options):
+    warm_up()
+    links, receivers = 6000, 2000
+    network = drop(cells=1000, users=5, pairs=1000, heard_by=4)
+    body = orjson.dumps(request(network, **options))
+    tracemalloc.start()
+    try:
+        result = solve(asked := read_request(body))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert result.status in ("evaluated", "locally_optimal", "feasible")
+    assert peak < memory_needed(asked)
+    assert peak < 4 * links * receivers

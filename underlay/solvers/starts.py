@@ -1,0 +1,96 @@
+"""First points for the interior-point method."""
+
+import numpy as np
+
+from underlay.model.compiled import kernel
+from underlay.model.derivatives import data_load, gradient, sloped
+from underlay.model.signals import Signals, evaluate
+from underlay.model.system import Vector
+from underlay.solvers.barrier import Box, Point, room_at
+from underlay.solvers.program import Goal
+
+_INSET = 1.0
+_LEAST_SLACK = 0.4
+_WARM_INSET = 0.01
+
+
+def cold(signals: Signals, goal: Goal, box: Box, z: Vector) -> Point:
+    """A centred point near any z. Powers fall together first, which hardly changes the SINRs."""
+    z = _inside(box, z, z[box.free] - _INSET / 2, _INSET, _INSET)
+    point = _centred(signals, goal, box, z, _LEAST_SLACK)
+    # Tight floors have large multipliers, and those are easier to approach from above.
+    if len(goal.listener) == goal.levels:
+        total = point.multiplier[: goal.levels].sum() if goal.levels else len(z) / _LEAST_SLACK
+        point.multiplier[:] /= total
+    return point
+
+
+def levelled(signals: Signals, goal: Goal, box: Box, z: Vector) -> Point:
+    """For a z whose data powers solve the max-min at full pilot powers: it has the bottleneck."""
+    price = _prices(signals, goal, z, hops=8)[goal.listener]
+    inset = np.where(box.free < len(signals.data_mw), 0.03, _INSET)
+    point = _centred(signals, goal, box, _inside(box, z, z[box.free] - inset, inset, inset), 0.08)
+    levels = point.multiplier[: goal.levels]
+    point.multiplier[:] /= levels.sum()
+    levels += 0.85 * (price - levels)
+    return point
+
+
+def warm(signals: Signals, goal: Goal, box: Box, z: Vector, distance: float) -> Point:
+    """A point at this complementarity, for a z that nearly solves a max-min without floors."""
+    rows, price = len(goal.listener), _prices(signals, goal, z, hops=30)
+    slope = gradient(signals, price, len(z))[box.free]
+    guess = np.maximum(np.concatenate((price[goal.listener], -slope, slope)), 1e-30)
+
+    centre = distance / len(guess)
+    least = np.minimum(centre / guess, _WARM_INSET)
+    z = _inside(box, z, z[box.free], *least[rows:].reshape(2, -1))
+    room = room_at(signals, goal, box, z, 0.0)
+    # Just above the level of the links that matter; the others may start on the wrong side of it.
+    t = 50 * centre - float(guess[:rows] @ room[:rows])
+    room[:rows] += t
+    slack = room.copy()
+    slack[:rows] = np.maximum(np.abs(room[:rows]), least[:rows])
+    return Point(z, t, room, slack, np.maximum(guess, centre / slack))
+
+
+def _centred(signals: Signals, goal: Goal, box: Box, z: Vector, least_slack: float) -> Point:
+    rows, levels = len(goal.listener), goal.levels
+    room = room_at(signals, goal, box, z, 0.0)
+    t = least_slack - room[:levels].min() if levels else 0.0
+    room[:levels] += t
+    slack = room.copy()
+    slack[:rows] = np.maximum(room[:rows], least_slack)
+    return Point(z, t, room, slack, 1 / slack)
+
+
+@kernel
+def _prices(signals: Signals, goal: Goal, z: Vector, hops: int) -> Vector:
+    """The level rows' multipliers, as an earlier solution still shows them.
+
+    A power lies the nearer to its maximum the higher that limit's multiplier is, and a row's is
+    that plus the load that the others put on it.
+    """
+    evaluate(signals, z)
+    pressed = np.zeros(len(signals.loss))
+    for u in range(len(pressed)):
+        if z[u] - goal.low[u] > 1e-4:
+            pressed[u] = 1 / max(goal.high[u] - z[u], 1e-9)
+    price, total = pressed, 0.0
+    for _ in range(hops):
+        price, total = data_load(signals, sloped(signals, price)), 0.0
+        for u in range(len(price)):
+            price[u] = pressed[u] + price[u] if pressed[u] else 1e-9
+            total += price[u]
+    for u in range(len(price)):
+        price[u] /= total
+    return price
+
+
+def _inside(
+    box: Box, z: Vector, wanted: Vector, under_high: Vector | float, over_low: Vector | float
+) -> Vector:
+    quarter, z = (box.high - box.low) / 4, z.copy()
+    low, high = box.low + np.minimum(over_low, quarter), box.high - np.minimum(under_high, quarter)
+    z[box.free] = np.minimum(np.maximum(wanted, low), high)
+    return z
