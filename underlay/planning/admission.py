@@ -1,24 +1,26 @@
 """Which floors to give up, when they cannot all hold."""
 
-from collections.abc import Iterator
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from underlay.model.rates import sinr_alone
 from underlay.model.system import Indices, Mask, Vector
-from underlay.planning.rounding import Grid
-from underlay.planning.subsets import restrict
-from underlay.solvers import floors
+from underlay.planning.trials import Trials
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.floors import PROOF_MARGIN, Verdict
 from underlay.solvers.problem import Powers, Problem
 
 # A pair goes before a cellular user that stands in the way up to this many times as much.
 _PAIR_FIRST = 1.5
-# So many of the pairs most in its way are tried in exchange for a cellular user.
-_SWAPS = 10
+# So many of the links most in a refused link's way are tried in exchange for it: of any kind, to
+# let in two for one, and of the pairs, to let in a cellular user.
+_BLOCKERS = 3
+_PAIR_BLOCKERS = 10
+_NOTABLE = 0.2  # of the highest price
 
 
 class Reason(Enum):
@@ -28,11 +30,11 @@ class Reason(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Selection:
-    problem: Problem  # over the served links, with only the floors that can hold
     served: Indices
+    floor: Vector  # [served], those that are kept
+    valid: Powers | None  # meets them; None if time ran out first
     given_up: dict[int, Reason]
-    valid: Powers | None  # meets those floors; None if time ran out first
-    impossible: bool  # it is proven that the original floors cannot all hold
+    impossible: bool  # it is proven that the served links' original floors cannot all hold
     finished: bool  # within the time limit
     iterations: int
 
@@ -42,120 +44,145 @@ def select(problem: Problem, admission: bool, step: float | None, deadline: Dead
 
     With a `step`, the limits must be on its grid, and the floors hold on it.
     """
-    trials = _Trials(problem, admission, step, deadline)
-    system, high = problem.system, problem.pilot.high_mw
-    if admission and problem.zero_forcing:
-        # Alone, a user has back the antennas that the other pilots took.
-        system = replace(system, antennas=system.antennas + system.pilots_in_use - 1)
-    alone = sinr_alone(
-        system,
-        problem.zero_forcing,
-        problem.data.high_mw,
-        problem.data.high_mw if problem.tied else high,
+    alone = _best_alone(problem, admission)
+    able = alone >= problem.floor
+    # Some time is kept back for the powers.
+    deadline = deadline.share(0.8)
+    trials = Trials(problem, able, admission, step, deadline)
+    choice = _Choice(trials, able, np.ones_like(able) if admission else problem.floor > 0)
+    impossible = not admission and (
+        bool((alone < problem.floor * (1 - PROOF_MARGIN)).any()) or choice.proves_a_conflict()
     )
-    weak = alone < problem.floor
-    kept = ~weak
-    verdict = trials.run(kept)
-    impossible = verdict.impossible or bool((alone < problem.floor * (1 - PROOF_MARGIN)).any())
-    if not (verdict.holds or impossible or admission):
-        impossible = trials.cellular_floors_conflict()
+    choice.shed()
+    choice.restore()
 
-    removed: list[int] = []
-    while not verdict.holds and not deadline.passed():
-        removed.append(trials.costliest(kept, verdict.price))
-        kept[removed[-1]] = False
-        verdict = trials.run(kept)
-    if verdict.holds:
-        kept, verdict = _restore(trials, kept, verdict, removed)
-
+    served, remaining = trials.keeping(choice.kept)
     reasons = {
-        int(u): Reason.TOO_WEAK if weak[u] else Reason.INTERFERENCE for u in np.flatnonzero(~kept)
+        u: Reason.INTERFERENCE if able[u] else Reason.TOO_WEAK
+        for u in np.flatnonzero(~choice.kept).tolist()
     }
-    served, remaining = trials.keeping(kept)
-    valid = verdict.powers if verdict.holds else None
-    impossible &= not admission
-    finished = not deadline.passed()
-    return Selection(remaining, served, reasons, valid, impossible, finished, trials.iterations)
+    valid = choice.verdict.powers if choice.verdict.holds else None
+    floor = remaining.floor * choice.verdict.holds
+    return Selection(
+        served, floor, valid, reasons, impossible, not deadline.passed(), trials.iterations
+    )
 
 
-def _restore(
-    trials: "_Trials", kept: Mask, verdict: Verdict, removed: list[int]
-) -> tuple[Mask, Verdict]:
-    """Put back each link that fits, cellular users first, and even in the place of a pair."""
-    users = trials.problem.system.users
-    waiting = sorted(removed[::-1], key=lambda u: u >= users)
-    while waiting and not trials.deadline.passed():
-        link = waiting.pop(0)
-        for trial, result in trials.ways_in(kept, link):
-            if result.holds:
-                if (kept & ~trial).any():
-                    # With that pair gone, those refused before may fit.
-                    out = np.flatnonzero(~trial).tolist()
-                    removed = removed + np.flatnonzero(kept & ~trial).tolist()
-                    waiting = sorted(set(removed) & set(out))
-                kept, verdict = trial, result
-                break
-    return kept, verdict
+def _best_alone(problem: Problem, admission: bool) -> Vector:
+    system, data_mw = problem.system, problem.data.high_mw
+    if admission and problem.zero_forcing:
+        # Once the others are dropped, a user has back the antennas that their pilots took.
+        system = replace(system, antennas=system.antennas + system.pilots_in_use - 1)
+    pilot_mw = data_mw if problem.tied else problem.pilot.high_mw
+    return sinr_alone(system, problem.zero_forcing, data_mw, pilot_mw)
 
 
-class _Trials:
-    """Checks of the floors of some of the links."""
+class _Blockers(NamedTuple):
+    """Those that might make room for a refused link by leaving, likeliest first."""
 
-    def __init__(
-        self, problem: Problem, admission: bool, step: float | None, deadline: Deadline
-    ) -> None:
-        self.problem, self.deadline, self.iterations = problem, deadline, 0
-        self._admission, self._step = admission, step
-        self._owed = problem.floor > 0
-        self._is_pair = np.arange(problem.system.links) >= problem.system.users
+    links: list[int]
+    pairs: Indices
 
-    def keeping(self, kept: Mask) -> tuple[Indices, Problem]:
-        if self._admission and not kept.all():
-            served = np.flatnonzero(kept)
-            return served, restrict(self.problem, served)
-        return np.arange(len(kept)), replace(self.problem, floor=self.problem.floor * kept)
 
-    def run(self, kept: Mask) -> Verdict:
-        """The verdict's powers are over the served links, and its prices over all."""
-        served, problem = self.keeping(kept)
-        verdict = floors.check(problem, self.deadline)
-        self.iterations += verdict.iterations
-        if verdict.holds and self._step is not None and len(served):
-            verdict = self._on_grid(problem, verdict, self._step)
-        price = np.zeros(len(kept))
-        price[served] = verdict.price
-        return verdict._replace(price=price)
+class _Choice:
+    """A set of kept links, and the verdict on it."""
 
-    def _on_grid(self, problem: Problem, verdict: Verdict, step: float) -> Verdict:
-        grid = Grid(problem, step)
-        powers = grid.meet_floors(verdict.powers)
-        if powers is None:
-            # Rounding needs room, which a check that stops at the floors does not leave.
-            verdict = floors.check(problem, self.deadline, widest=True)
-            powers = grid.meet_floors(verdict.powers)
-        return verdict._replace(holds=False) if powers is None else verdict._replace(powers=powers)
+    def __init__(self, trials: Trials, able: Mask, removable: Mask) -> None:
+        self._trials, self._able, self._removable = trials, able, removable
+        self._is_pair = np.arange(len(able)) >= trials.problem.system.users
+        self.kept = able.copy()
+        self.verdict = trials.run(self.kept)
 
-    def cellular_floors_conflict(self) -> bool:
-        """With free pilots the pairs' floors allow no proof, but the others alone may."""
-        _, problem = self.keeping(~self._is_pair)
-        return floors.check(problem, self.deadline).impossible
+    def proves_a_conflict(self) -> bool:
+        if self.verdict.holds or self.verdict.impossible:
+            return self.verdict.impossible
+        # With free pilots the pairs' floors allow no proof, but the others alone may.
+        return self._trials.run(~self._is_pair).impossible
 
-    def costliest(self, kept: Mask, price: Vector) -> int:
-        cost = price * np.where(self._is_pair, _PAIR_FIRST, 1)
-        return int(np.argmax(np.where(kept & self._owed, cost, -1)))
+    def shed(self) -> None:
+        """Remove the link that stands most in the way, until the floors hold."""
+        trials = self._trials
+        while not self.verdict.holds and not trials.deadline.passed():
+            self._remove(self.verdict)
+            # A large network has many conflicts at once, and a trial shows only the worst.
+            stuck = trials.stuck(self.kept)
+            count = np.count_nonzero(self.kept)
+            for link in stuck.tolist():
+                while self.kept[link] and not trials.deadline.passed():
+                    if not (conflict := trials.conflict_near(self.kept, link, widely=False)):
+                        break
+                    self._remove(conflict)
+            if count - np.count_nonzero(self.kept) < len(stuck) // 8:
+                self.kept[stuck[: len(stuck) // 4]] = False
+            self.verdict = trials.run(self.kept)
 
-    def ways_in(self, kept: Mask, link: int) -> Iterator[tuple[Mask, Verdict]]:
-        """Trials with the link put back: as it is, and for a cellular user in a pair's place."""
-        trial = kept.copy()
+    def restore(self) -> None:
+        """Put back whatever fits, and exchange links while that serves more, or more users."""
+        exchanging = True
+        while self.verdict.holds and not self._trials.deadline.passed():
+            refusals = {}
+            for link in np.flatnonzero(self._able & ~self.kept).tolist():
+                if refusal := self._admit(link, self.kept):
+                    refusals[link] = self._in_the_way(refusal)
+            if not (exchanging and self._two_for_one(refusals) | self._user_for_pair(refusals)):
+                return
+            exchanging = not self._trials.large
+
+    def _remove(self, conflict: Verdict) -> None:
+        cost = conflict.price * np.where(self._is_pair, _PAIR_FIRST, 1)
+        self.kept[np.argmax(np.where(self.kept & self._removable, cost, -1))] = False
+
+    def _admit(self, link: int, others: Mask) -> Verdict | None:
+        """Keep the link beside these others; or, if their floors conflict, say why not."""
+        if self._trials.deadline.passed():
+            return self.verdict._replace(holds=False)
+        trial = others.copy()
         trial[link] = True
-        verdict = self.run(trial)
-        yield trial, verdict
-        pairs = np.flatnonzero(kept & self._owed & self._is_pair)
-        if self._is_pair[link] or not len(pairs):
-            return
-        if not self.run(trial & ~(self._owed & self._is_pair)).holds:
-            return
-        for pair in pairs[np.argsort(-verdict.price[pairs], kind="stable")][:_SWAPS]:
-            swapped = trial.copy()
-            swapped[pair] = False
-            yield swapped, self.run(swapped)
+        if not (verdict := self._trials.run(trial, link)).holds:
+            return verdict
+        self.kept, self.verdict = trial, verdict
+        return None
+
+    def _in_the_way(self, refusal: Verdict) -> _Blockers:
+        candidates = np.flatnonzero(self.kept & self._removable)
+        ranked = candidates[np.argsort(-refusal.price[candidates], kind="stable")]
+        notable = ranked[refusal.price[ranked] > _NOTABLE * refusal.price.max()]
+        pairs = notable if self._trials.large else ranked
+        return _Blockers(notable[:_BLOCKERS].tolist(), pairs[self._is_pair[pairs]][:_PAIR_BLOCKERS])
+
+    def _without(self, links: int | Indices) -> Mask:
+        others = self.kept.copy()
+        others[links] = False
+        return others
+
+    def _two_for_one(self, refusals: dict[int, _Blockers]) -> bool:
+        blocked, gained = defaultdict(list), False
+        for link, blockers in refusals.items():
+            for blocker in blockers.links:
+                blocked[blocker].append(link)
+        for blocker, links in blocked.items():
+            waiting = [link for link in links if not self.kept[link]]
+            if len(waiting) < 2 or not self.kept[blocker]:
+                continue
+            before = self.kept, self.verdict
+            self.kept, admitted = self._without(blocker), 0
+            for place, link in enumerate(waiting):
+                if admitted + len(waiting) - place >= 2:
+                    admitted += self._admit(link, self.kept) is None
+            if admitted < 2:
+                self.kept, self.verdict = before
+            gained |= admitted >= 2
+        return gained
+
+    def _user_for_pair(self, refusals: dict[int, _Blockers]) -> bool:
+        gained = False
+        for link, blockers in refusals.items():
+            if self._is_pair[link] or self.kept[link] or self._trials.deadline.passed():
+                continue
+            pairs = blockers.pairs[self.kept[blockers.pairs]]
+            # One trial without them all spares trying each.
+            others = self._without(pairs)
+            others[link] = True
+            if len(pairs) < 2 or self._trials.run(others, link).holds:
+                gained |= any(not self._admit(link, self._without(pair)) for pair in pairs)
+        return gained

@@ -53,9 +53,12 @@ def allocate(
     limited = problem if choices.step is None else on_grid(problem, choices.step)
     chosen = select(limited, choices.admission, choices.step, deadline)
     served = problem if len(chosen.served) == len(everyone) else restrict(problem, chosen.served)
-    kept = chosen.problem.floor if chosen.valid is not None else np.zeros(len(chosen.served))
     solution = _solve_parts(
-        replace(served, floor=kept), choices.step, deadline, _of(start, chosen.served), chosen.valid
+        replace(served, floor=chosen.floor),
+        choices.step,
+        deadline,
+        _of(start, chosen.served),
+        chosen.valid,
     )
     outcome = Outcome.OUT_OF_TIME if not chosen.finished else solution.outcome
     solution = replace(

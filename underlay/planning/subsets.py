@@ -35,12 +35,12 @@ def restrict(problem: Problem, links: Indices) -> Problem:
     )
 
 
-def excerpt(problem: Problem, links: Indices) -> Problem:
-    """Like `restrict`, while the others go on sending unheard: ZF still spends antennas on them."""
+def excerpt(problem: Problem, links: Indices, pilots_in_use: int) -> Problem:
+    """Like `restrict`, while others go on sending unheard: ZF spends antennas on their pilots."""
     part = restrict(problem, links)
     if not problem.zero_forcing:
         return part
-    elsewhere = problem.system.pilots_in_use - part.system.pilots_in_use
+    elsewhere = pilots_in_use - part.system.pilots_in_use
     return replace(part, system=replace(part.system, antennas=part.system.antennas - elsewhere))
 
 
@@ -51,9 +51,9 @@ def parts(problem: Problem) -> Iterator[tuple[Indices, Problem]]:
     if count == 1:
         yield np.arange(system.links), problem
         return
-    order = np.argsort(label, kind="stable")
+    order, in_use = np.argsort(label, kind="stable"), system.pilots_in_use
     for links in np.split(order, np.flatnonzero(np.diff(label[order])) + 1):
-        yield links, excerpt(problem, links)
+        yield links, excerpt(problem, links, in_use)
 
 
 @kernel

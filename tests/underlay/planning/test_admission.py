@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+
+from tests.support.exhaustive import floors_hold, most_served
+from tests.support.networks import EIGHT, column, drop, predict, small_drop, solve, without
+
+
+def dropped_ids(result):
+    return {note.id for note in result.dropped}
+
+
+def shadowed(seed, **setup):
+    return drop(seed, shadowing_db=8, **setup) | {"min_se": 0.5}
+
+
+@pytest.mark.parametrize("problem", [*EIGHT, ("zf", "max_min", "tied")], ids="-".join)
+def test_served_links_meet_their_floors_and_dropped_ones_are_silent(problem):
+    network = shadowed(1)
+    result = solve(network, *problem, admission=True)
+    gone = np.isin(column(result, "id"), list(dropped_ids(result)))
+    assert gone.any()
+    assert result.status in ("optimal", "locally_optimal")
+    assert result.summary.min_se == column(result, "se")[~gone].min() >= 0.5
+    assert not column(result, "se")[gone].any()
+    powers = [column(result, name) for name in ("data_power_dbm", "pilot_power_dbm")]
+    assert np.isnan([*powers, column(result, "sinr_db")])[:, gone].all()
+
+    alone = predict(without(network, dropped_ids(result)), problem[0], *(p[~gone] for p in powers))
+    assert column(alone, "se") == pytest.approx(column(result, "se")[~gone])
+
+
+@pytest.mark.parametrize("processing", ["mr", "zf"])
+@pytest.mark.parametrize(
+    "setup", [{}, {"cells": 36, "users": 6, "pairs": 40, "heard_by": 16}], ids=["55", "256"]
+)
+def test_no_dropped_link_could_be_put_back_by_itself(processing, setup):
+    for seed in range(1 if setup else 4):
+        network = shadowed(seed, **setup) | {"min_se": 1.0}
+        result = solve(network, processing, admission=True)
+        assert result.summary.min_se >= 1
+        everyone = set(column(result, "id"))
+        for note in result.dropped:
+            assert not floors_hold(without(network, dropped_ids(result) - {note.id}), processing)
+            if not setup:
+                able = floors_hold(without(network, everyone - {note.id}), processing)
+                assert note.reason.startswith("interference" if able else "too weak")
+
+
+def test_admission_serves_nearly_as_many_as_exhaustive_search():
+    short = []
+    for seed in range(10):
+        network = small_drop(seed, shadowing_db=8, antennas=12, pair_distance_m=40, pairs=2)
+        network["min_se"] = 1.5
+        served = 10 - len(solve(network, "zf", admission=True).dropped)
+        short.append(most_served(network, "zf") - served)
+    assert set(short) <= {0, 1}
+    assert sum(short) <= 1
+
+
+def test_most_of_a_shadowed_network_is_served():
+    served = [55 - len(solve(shadowed(seed), "zf", admission=True).dropped) for seed in range(11)]
+    assert np.median(served) >= 47
+
+
+@pytest.mark.parametrize("pair_to_bs", [-62, -70])
+@pytest.mark.parametrize("user_to_pair", [-62, -70])
+def test_a_pair_goes_before_a_cellular_user_where_either_would_do(pair_to_bs, user_to_pair):
+    network = {
+        "coherence_samples": 200,
+        "noise_dbm": -94,
+        "max_power_dbm": 23,
+        "min_se": 2,
+        "cells": [{"id": "bs", "antennas": 8}],
+        "cellular_users": [{"id": "ue", "cell": "bs", "pilot": 0}],
+        "d2d_pairs": [{"id": "pair", "pilot": 0}],
+        "gains": {
+            "unit": "db",
+            "cu_to_bs": [[-105]],
+            "d2d_to_bs": [[pair_to_bs]],
+            "cu_to_d2d": [[user_to_pair]],
+            "d2d_to_d2d": [[-80]],
+        },
+    }
+    assert floors_hold(without(network, ["ue"]), "mr")
+    assert dropped_ids(solve(network, admission=True)) == {"pair"}
+
+
+def test_a_link_without_a_floor_is_dropped_only_if_it_cannot_keep_quiet():
+    network = small_drop(2) | {"min_se": 1}
+    jammer = network["d2d_pairs"][0] | {"min_se": 0}
+    network["d2d_pairs"][0] = jammer
+    for row in network["gains"]["d2d_to_bs"]:
+        row[0] = -70
+    assert not solve(network, admission=True).dropped
+    jammer["data_power_dbm"] = 23
+    assert dropped_ids(solve(network, admission=True)) == {jammer["id"]}
+
+
+def test_every_link_may_be_dropped():
+    result = solve(small_drop() | {"min_se": 100}, admission=True)
+    assert len(result.dropped) == 12
+    assert (result.summary.min_se, result.summary.sum_se, result.summary.objective_db) == (
+        None,
+        0,
+        None,
+    )
+
+
+def test_admission_that_runs_out_of_time_says_so():
+    result = solve(shadowed(0) | {"min_se": 2}, admission=True, time_limit_s=1e-9)
+    assert result.status == "time_limit"
+    se, gone = column(result, "se"), len(result.dropped)
+    assert len(result.unmet) == np.count_nonzero(se < 2) - gone > 0
