@@ -1,0 +1,29 @@
+"""Every benchmark but the fault run, or the named ones. Run nothing beside it."""
+
+import os
+
+# Read when BLAS is loaded, so it comes before NumPy: the solver and every peer get one thread.
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import argparse
+
+from benchmarks import service
+from benchmarks.solver import against_peers, options, quality, scale
+from underlay.pipeline import warm_up
+
+SECTIONS = {
+    "peers": against_peers.main,
+    "scale": scale.main,
+    "options": options.main,
+    "quality": quality.main,
+    "service": service.main,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+chosen = parser.parse_args().sections or list(SECTIONS)
+if unknown := set(chosen) - set(SECTIONS):
+    parser.error(f"no section {unknown.pop()!r}: choose from {', '.join(SECTIONS)}")
+warm_up()
+for name in chosen:
+    SECTIONS[name]()

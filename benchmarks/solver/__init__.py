@@ -1,0 +1,1 @@
+"""Benchmarks of the library, in one process and on one thread."""
