@@ -12,11 +12,11 @@ from underlay.schema.packing import pack
 from underlay.schema.reading import as_request
 from workers.store import Capacity, Idempotency, Store
 
-# With no allowance for overrunning, since a test cannot wait for the real one.
+# Our solvers heed their limit, so the watch is set to run out at the start of the longest one.
 RUN_THREE_JOBS = """
 import sys
 from workers import desk, runner
-runner.OVERRUN_S = 0
+runner.OVERRUN_S = -600
 solver = runner.Runner(desk.Desk(sys.argv[1], "worker", 60))
 for _ in range(3):
     solver.work()
@@ -25,7 +25,7 @@ for _ in range(3):
 
 @pytest.fixture(scope="module")
 def errors(tmp_path_factory):
-    whole = pack(as_request(endless() | {"time_limit_s": 0.001}))
+    whole = pack(as_request(endless()))
     bodies = {"foreign": b"a format of the future", "cut": whole[:-64], "late": whole}
 
     async def run(url):
