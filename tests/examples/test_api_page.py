@@ -1,25 +1,19 @@
 """docs/api.md is run, and held to the code."""
 
 import json
-import os
 import re
 import shutil
-import subprocess
-import sys
-from pathlib import Path
+from functools import partial
 
 import pytest
 
 import underlay
+from tests.support import manual
+from tests.support.manual import ROOT, shell
 from underlay import errors
 
-ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/api.md").read_text()
-
-
-def blocks(language, url=""):
-    found = re.findall(rf"^```{language}\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
-    return [block.replace("http://127.0.0.1:8000", url) for block in found]
+blocks = partial(manual.blocks, "docs/api.md")
 
 
 def test_the_request_solves_and_the_change_applies_to_it(service_url):
@@ -43,9 +37,7 @@ def test_each_shell_example_prints_an_optimal_result(service_url, line):
     command = "".join(blocks("sh", service_url)).splitlines()[line]
     if command.startswith("curl") and not shutil.which("curl"):
         pytest.skip("needs curl")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "no_proxy": "127.0.0.1"}
-    assert b"optimal" in subprocess.check_output(command, shell=True, cwd=ROOT, env=environment)
+    assert "optimal" in shell(command)
 
 
 @pytest.mark.parametrize("model", [underlay.SolveRequest, underlay.Change, underlay.Job])

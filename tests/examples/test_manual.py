@@ -1,0 +1,60 @@
+"""The README's and the guides' examples run, and their links lead somewhere."""
+
+import json
+import re
+import shutil
+
+import pytest
+
+from tests.support.manual import ROOT, blocks, shell
+
+PAGES = ["README.md", *(f"docs/{page.name}" for page in sorted((ROOT / "docs").glob("*.md")))]
+
+
+def shortened(real, shown):
+    """The parts of a real answer that are shown, to two decimals."""
+    if isinstance(real, dict):
+        return {name: shortened(real[name], part) for name, part in shown.items()}
+    if isinstance(real, list):
+        return [shortened(value, None) for value in real]
+    return round(real, 2) if isinstance(real, float) else real
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+def test_the_readme_shows_the_real_answer(service_url):
+    _, curl, command = blocks("README.md", "sh", service_url)
+    (shown,) = map(json.loads, blocks("README.md", "json"))
+    assert shortened(json.loads(shell(curl))["result"], shown) == shown
+    assert f"{shown['cellular_users']['data_power_dbm'][0]:.2f}" in shell(command)
+
+
+def test_the_controller_guide_ends_in_commands_that_reach_the_powers(service_url, capsys):
+    names = {}
+    exec("\n".join(blocks("docs/controller.md", "python", service_url)), names)
+    result, lines = names["result"], capsys.readouterr().out.splitlines()
+    targets = result.cellular_users.data_power_dbm + result.d2d_pairs.data_power_dbm
+    assert result.summary.min_se >= 1
+    for line, target in zip(lines, targets, strict=True):
+        device, steps = line.split(" ", 1)
+        assert names["sending_dbm"][device] + sum(json.loads(steps)) == target
+
+
+def test_the_papers_commands_run(tmp_path):
+    study, scenarios = blocks("docs/paper.md", "sh")
+    shell(study.replace("--drops 20", "--drops 2 --jobs 1"), tmp_path)
+    assert (tmp_path / "study/links.csv").stat().st_size
+    assert "locally_optimal" in shell(scenarios, tmp_path)
+    assert len(json.loads((tmp_path / "town.json").read_text())["network"]["d2d_pairs"]) == 200
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_link_and_make_target_exists(page):
+    text = (ROOT / page).read_text()
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = (ROOT / page).parent / path if path else ROOT / page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+    targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.M)
+    assert set(re.findall(r"(?:`|^)make ([a-z-]+)", text, re.M)) <= set(targets)
