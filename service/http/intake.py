@@ -7,12 +7,12 @@ from hashlib import sha256
 from typing import NamedTuple
 
 import orjson
-from underlay.pipeline.memory import memory_needed
 
 from service.http.errors import TooBusy
 from service.settings import MIB, Settings
 from underlay import SolveRequest, pipeline
 from underlay.errors import Fault, InvalidRequest
+from underlay.pipeline.memory import memory_needed
 from underlay.planning.changes import apply_change, with_pools
 from underlay.schema.packing import pack, unpack
 from underlay.schema.reading import ReadLimits, read_change, read_request

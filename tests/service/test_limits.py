@@ -8,11 +8,11 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
-from underlay.pipeline.memory import memory_needed
 
 from service.settings import Settings, variable
 from tests.support.jobs import assert_problem, metrics, paper, submit, tiny
 from tests.support.stack import RedisServer, Roles, await_api, eventually
+from underlay.pipeline.memory import memory_needed
 from underlay.scenarios.drops import Setup, draw_network
 from underlay.schema.packing import pack
 from underlay.schema.reading import as_request
