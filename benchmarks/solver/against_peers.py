@@ -24,7 +24,7 @@ from underlay.pipeline.intake import DB_PER_LN, problem_of
 from underlay.planning.allocation import objective
 
 DROPS = {55: 9, 300: 3}
-PEER_SECONDS = 20
+PEER_SECONDS = 10
 SAME_DB = 0.002  # twice the tolerance, in the peers' favour
 NATIVE, WHOLE = "native", "native, request to result"
 

@@ -124,9 +124,7 @@ def _gap_db(
     request: SolveRequest, allocation: Allocation, objective_db: float, unmet: bool
 ) -> float | None:
     bound, problem = allocation.solution.bound, allocation.problem
-    moving_pilots = problem.zero_forcing and request.optimize != "data" and problem.system.users
-    # These never claim a gap, so that the status does not depend on which links happen to bind.
-    if bound is None or unmet or problem.exact_d2d or moving_pilots:
+    if bound is None or unmet or not _convex(request, allocation):
         return None
     gap_db = max(DB_PER_LN * bound - objective_db, 0.0)
     converged = allocation.solution.outcome is Outcome.CONVERGED and request.power_step_db is None
@@ -150,8 +148,15 @@ def _status(
         return "optimal"
     if outcome is Outcome.STALLED or request.power_step_db is not None:
         return "feasible"
-    convex = not (problem.zero_forcing and request.optimize != "data" and problem.system.users)
-    return "optimal" if request.solver == "reference" and convex else "locally_optimal"
+    proven = request.solver == "reference" and _convex(request, allocation)
+    return "optimal" if proven else "locally_optimal"
+
+
+def _convex(request: SolveRequest, allocation: Allocation) -> bool:
+    """Going by the options, so that the status does not depend on which links happen to bind."""
+    problem = allocation.problem
+    moving_pilots = request.optimize != "data" and problem.system.users > 0
+    return not (problem.exact_d2d or (problem.zero_forcing and moving_pilots))
 
 
 def _bottleneck(allocation: Allocation, sinr: Vector) -> list[int]:

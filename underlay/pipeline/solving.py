@@ -11,7 +11,7 @@ from underlay.pipeline.intake import choices_of, earlier_powers, problem_of
 from underlay.pipeline.report import report
 from underlay.planning.allocation import Allocation, allocate
 from underlay.planning.changes import with_d2d_pilots
-from underlay.planning.reassignment import fill_missing, reassign
+from underlay.planning.reassignment import fill_missing, on_chosen_pilots, reassign
 from underlay.schema.arrays import pilot_labels
 from underlay.schema.reading import as_request
 from underlay.schema.request import SolveRequest
@@ -60,7 +60,8 @@ def _allocate(
     if request.assign_pilots == "d2d":
         # Never warm: the same request must give the same pilots.
         return reassign(problem, choices_of(request), deadline)
-    if (system := fill_missing(problem)) is not problem.system:
+    system = fill_missing(problem)
+    if chosen := system is not problem.system:
         problem = replace(problem, system=system)
     if request.objective == "none" or not system.links:
         full = Powers(problem.data.high_mw, problem.pilot.high_mw)
@@ -69,5 +70,6 @@ def _allocate(
         solution = reference.solve(problem, deadline)
     else:
         powers = None if start is None else earlier_powers(request.network, start)
-        return allocate(problem, choices_of(request), deadline, powers)
+        allocation = allocate(problem, choices_of(request), deadline, powers)
+        return on_chosen_pilots(allocation) if chosen else allocation
     return Allocation(system.pilot, np.arange(system.links), problem, solution)

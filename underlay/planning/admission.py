@@ -44,7 +44,7 @@ def select(problem: Problem, admission: bool, step: float | None, deadline: Dead
 
     With a `step`, the limits must be on its grid, and the floors hold on it.
     """
-    alone = _best_alone(problem, admission)
+    alone = _best_alone(problem)
     able = alone >= problem.floor
     # Some time is kept back for the powers.
     deadline = deadline.share(0.8)
@@ -62,16 +62,16 @@ def select(problem: Problem, admission: bool, step: float | None, deadline: Dead
         for u in np.flatnonzero(~choice.kept).tolist()
     }
     valid = choice.verdict.powers if choice.verdict.holds else None
-    floor = remaining.floor * choice.verdict.holds
+    floor = np.zeros(len(served)) if valid is None else remaining.floor
     return Selection(
         served, floor, valid, reasons, impossible, not deadline.passed(), trials.iterations
     )
 
 
-def _best_alone(problem: Problem, admission: bool) -> Vector:
+def _best_alone(problem: Problem) -> Vector:
     system, data_mw = problem.system, problem.data.high_mw
-    if admission and problem.zero_forcing:
-        # Once the others are dropped, a user has back the antennas that their pilots took.
+    if problem.zero_forcing:
+        # Alone, a user has back the antennas that the other pilots took.
         system = replace(system, antennas=system.antennas + system.pilots_in_use - 1)
     pilot_mw = data_mw if problem.tied else problem.pilot.high_mw
     return sinr_alone(system, problem.zero_forcing, data_mw, pilot_mw)
@@ -122,9 +122,12 @@ class _Choice:
         while self.verdict.holds and not self._trials.deadline.passed():
             refusals = {}
             for link in np.flatnonzero(self._able & ~self.kept).tolist():
-                if refusal := self._admit(link, self.kept):
-                    refusals[link] = self._in_the_way(refusal)
-            if not (exchanging and self._two_for_one(refusals) | self._user_for_pair(refusals)):
+                if not (verdict := self._admit(link, self.kept)).holds:
+                    refusals[link] = self._in_the_way(verdict)
+            if not exchanging:
+                return
+            more_links, more_users = self._two_for_one(refusals), self._user_for_pair(refusals)
+            if not (more_links or more_users):
                 return
             exchanging = not self._trials.large
 
@@ -132,16 +135,15 @@ class _Choice:
         cost = conflict.price * np.where(self._is_pair, _PAIR_FIRST, 1)
         self.kept[np.argmax(np.where(self.kept & self._removable, cost, -1))] = False
 
-    def _admit(self, link: int, others: Mask) -> Verdict | None:
-        """Keep the link beside these others; or, if their floors conflict, say why not."""
+    def _admit(self, link: int, others: Mask) -> Verdict:
+        """Keep the link beside these others, if their floors hold."""
         if self._trials.deadline.passed():
             return self.verdict._replace(holds=False)
         trial = others.copy()
         trial[link] = True
-        if not (verdict := self._trials.run(trial, link)).holds:
-            return verdict
-        self.kept, self.verdict = trial, verdict
-        return None
+        if (verdict := self._trials.run(trial, link)).holds:
+            self.kept, self.verdict = trial, verdict
+        return verdict
 
     def _in_the_way(self, refusal: Verdict) -> _Blockers:
         candidates = np.flatnonzero(self.kept & self._removable)
@@ -168,7 +170,7 @@ class _Choice:
             self.kept, admitted = self._without(blocker), 0
             for place, link in enumerate(waiting):
                 if admitted + len(waiting) - place >= 2:
-                    admitted += self._admit(link, self.kept) is None
+                    admitted += self._admit(link, self.kept).holds
             if admitted < 2:
                 self.kept, self.verdict = before
             gained |= admitted >= 2
@@ -184,5 +186,5 @@ class _Choice:
             others = self._without(pairs)
             others[link] = True
             if len(pairs) < 2 or self._trials.run(others, link).holds:
-                gained |= any(not self._admit(link, self._without(pair)) for pair in pairs)
+                gained |= any(self._admit(link, self._without(pair)).holds for pair in pairs)
         return gained

@@ -58,15 +58,16 @@ def reassign(problem: Problem, choices: Choices, deadline: Deadline) -> Allocati
                 best, merit = trial, trial_merit
     outcome = Outcome.OUT_OF_TIME if deadline.passed() else best.solution.outcome
     solution = replace(best.solution, outcome=outcome, iterations=iterations)
-    # Other pilots, which were not all tried, might meet the floors.
-    return replace(best, solution=solution, impossible=best.impossible and _hopeless(best))
+    return on_chosen_pilots(replace(best, solution=solution))
 
 
-def _hopeless(allocation: Allocation) -> bool:
+def on_chosen_pilots(allocation: Allocation) -> Allocation:
+    """Without the claim that the floors cannot hold, where other pilots might let them."""
     system = allocation.problem.system
-    if system.d2d_pilots < 2 or system.users == system.links:
-        return True
-    return Reason.TOO_WEAK in allocation.given_up.values()
+    no_choice = system.d2d_pilots < 2 or system.users == system.links
+    if no_choice or Reason.TOO_WEAK in allocation.given_up.values():
+        return allocation
+    return replace(allocation, impossible=False)
 
 
 def _merit(allocation: Allocation) -> tuple[int, float]:

@@ -1,7 +1,10 @@
 """Powers on the grid that devices can set."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from math import ceil, inf
+from operator import itemgetter
 
 import numpy as np
 
@@ -17,6 +20,7 @@ from underlay.solvers.program import Goal, Program, value
 _SLACK = 1e-9  # a limit this many steps off the grid is on it
 _SWEEPS = 300
 _DESCENTS = 40
+_CUTS = (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24)  # in ln mW
 
 
 def on_grid(problem: Problem, step: float) -> Problem:
@@ -50,20 +54,40 @@ class Grid:
     def round(self, powers: Powers, valid: Powers | None, deadline: Deadline) -> Powers:
         """The best grid point found near the optimal `powers`. `valid` ones meet the floors."""
         z = self._program.variables(powers)
-        starts = [self._nearest(z, shift) for shift in (0, -0.25, 0.25, -0.5, -1, -2)]
-        if valid is not None:
-            starts.append(self._program.variables(valid))
-        values = [self._climb(start, inf) for start in starts]
-        best = int(np.argmin(values))
-        if self._goal.levels:
-            evaluate(self._signals, z)
-            ideal = (self._signals.loss[self._goal.listener] + self._goal.offset)[
-                : self._goal.levels
-            ]
-            return self._program.powers(
-                self._level(starts[best], values[best], ideal.max(), deadline)
-            )
-        return self._program.powers(self._descend(starts[best], values[best], deadline))
+        tried = [(self._climb(start, inf), start) for start in self._starts(z, valid, deadline)]
+        tried.sort(key=itemgetter(0))
+        if not self._goal.levels:
+            return self._program.powers(self._descend(*tried[0], deadline))
+        evaluate(self._signals, z)
+        rows = self._signals.loss[self._goal.listener] + self._goal.offset
+        ideal = rows[: self._goal.levels].max()
+        # Levelling moves only data powers, so it is worth repeating on other pilots.
+        rivals = tried[: 3 if self._program.free_pilots else 1]
+        levelled = [self._level(*start, ideal, deadline) for start in rivals]
+        return self._program.powers(min(levelled, key=itemgetter(0))[1])
+
+    def _starts(self, z: Vector, valid: Powers | None, deadline: Deadline) -> Iterator[Vector]:
+        for shift in (0, -0.25, 0.25, -0.5, -1, -2):
+            yield self._nearest(z, shift)
+        if valid is None:
+            return
+        safe = self._program.variables(valid)
+        yield safe.copy()
+        # Tight floors may leave only `valid`, which hushes the links that have none. Those should
+        # give way no further than they must, with their data alone or with their pilots too.
+        floor = self._program.problem.floor
+        spare = np.resize(floor == 0, len(z))
+        if not spare.any():
+            return
+        for owed, moving in product((z, safe), sorted({len(floor), len(z)})):
+            for cut in _CUTS:
+                lowered = z - cut * (np.arange(len(z)) < moving)
+                start = self._nearest(np.where(spare, lowered, owed), 0)
+                if deadline.passed():
+                    break
+                if self._climb(start, inf) < inf:
+                    yield start
+                    break
 
     def _nearest(self, z: Vector, shift: float) -> Vector:
         rounded = self._step * np.round(z / self._step + shift)
@@ -81,7 +105,9 @@ class Grid:
         met = _climb(self._signals, self._goal, z, self._step, level)
         return value(self._goal, self._signals.loss) if met else inf
 
-    def _level(self, z: Vector, reached: float, beyond: float, deadline: Deadline) -> Vector:
+    def _level(
+        self, reached: float, z: Vector, beyond: float, deadline: Deadline
+    ) -> tuple[float, Vector]:
         """Bisect on the level. For given pilots, climbing from below decides each one exactly."""
         base = self._bottom(z)
         beyond = min(beyond, reached - 1e-3)
@@ -93,9 +119,9 @@ class Grid:
                 z, base, reached = trial, trial, found
             else:
                 beyond = level
-        return z
+        return reached, z
 
-    def _descend(self, z: Vector, reached: float, deadline: Deadline) -> Vector:
+    def _descend(self, reached: float, z: Vector, deadline: Deadline) -> Vector:
         """Move by one step the powers for which that promises most, while it helps."""
         for _ in range(_DESCENTS):
             if deadline.passed():

@@ -31,7 +31,11 @@ class Verdict(NamedTuple):
 def check(problem: Problem, deadline: Deadline, widest: bool = False) -> Verdict:
     """Raise the least SINR/floor to 1, or to its `widest`. Links without a floor are hushed."""
     owed = problem.floor > 0
-    data, pilot = _hushed(problem.data, owed), _hushed(problem.pilot, owed)
+    # Where a link's data cannot be hushed, its pilot may help: ZF cancels what it can estimate,
+    # and under the exact bound estimated interference costs less than unknown interference.
+    may_help = problem.zero_forcing or owed[problem.system.users :].any()
+    data = _hushed(problem.data, owed)
+    pilot = _hushed(problem.pilot, owed | (may_help & (problem.data.low_mw > 0)))
     nothing = np.zeros(len(owed))
     if not owed.any():
         return Verdict(True, False, Powers(data.high_mw, pilot.high_mw), nothing, 0)
@@ -66,11 +70,11 @@ def _harm(problem: Problem, powers: Powers, price: Vector) -> Vector:
     return harm
 
 
-def _hushed(limits: Range, owed: Mask) -> Range:
-    if owed.all():
+def _hushed(limits: Range, spared: Mask) -> Range:
+    if spared.all():
         return limits
     least = np.maximum(limits.low_mw, _SILENT * limits.high_mw)
-    return Range(np.where(owed, limits.low_mw, least), np.where(owed, limits.high_mw, least))
+    return Range(np.where(spared, limits.low_mw, least), np.where(spared, limits.high_mw, least))
 
 
 def solve(problem: Problem, deadline: Deadline, start: Powers | None, valid: Powers) -> Solution:

@@ -19,6 +19,8 @@ from underlay.model.signals import Pairs, Pilots, Signals, prepare
 from underlay.model.system import Indices, Vector
 from underlay.solvers.problem import Powers, Problem
 
+_FAR = 20.0
+
 
 class Goal(NamedTuple):
     low: Vector  # [variables], −inf where there is no minimum
@@ -27,6 +29,7 @@ class Goal(NamedTuple):
     listener: Indices  # [rows], the level rows first
     offset: Vector  # [rows]
     levels: int
+    links: int
 
 
 class Iterate(NamedTuple):
@@ -127,7 +130,7 @@ def _goal(
             listener[rows], offset[rows] = u if u < users else u + listeners - links, log(floor[u])
             rows += 1
     low, high = np.log(low_mw), np.log(high_mw)
-    return Goal(low, high, mean_weight, listener[:rows], offset[:rows], levels)
+    return Goal(low, high, mean_weight, listener[:rows], offset[:rows], levels, links)
 
 
 @kernel
@@ -162,38 +165,56 @@ def tangent_drop(goal: Goal, signals: Signals, z: Vector, slope: Vector, reached
     The plane needs a lower limit on each variable. SINR ≤ A p G and SINR ≤ A τ q G supply one,
     since no optimum is worse than the value already `reached`.
     """
-    layout, links = signals.layout, len(signals.data_mw)
-    level_offset = np.zeros(links)
-    for i in range(goal.levels):
-        level_offset[goal.listener[i]] = goal.offset[i]
+    reach = _reach(signals, len(z))
+    drop = 0.0
+    for j in range(len(z)):
+        drop += min(slope[j], 0.0) * (z[j] - goal.high[j])
+    if goal.levels:
+        return drop + _fall_to_a_level(goal, reach, z, slope, reached)
+    return drop + _fall_within_a_mean(goal, reach, z, slope, reached)
 
-    drop, budget, steepest = 0.0, reached, 0.0
+
+@kernel
+def _reach(signals: Signals, size: int) -> Vector:
+    """Each variable is at least this less its link's loss."""
+    layout, links, reach = signals.layout, len(signals.data_mw), np.empty(size)
     for u in range(links):
-        own = layout.group_start[layout.listener_group[u]]
         gain = signals.array_gain[u] if u < signals.exact_from else 1.0
-        # z ≥ reach − g, for x and for y.
-        reach_x = -log(gain * layout.member_gain[own])
-        reach_y = reach_x - log(signals.pilot_length)
-        if goal.levels:
-            loss = reached - level_offset[u]
-        else:
-            loss = reach_x - goal.high[u]
-            if len(z) > links:
-                loss = max(loss, reach_y - goal.high[links + u])
-            budget -= goal.mean_weight[u] * loss
-        unbounded = 0.0
-        for j in range(u, len(z), links):
-            least = (reach_x if j == u else reach_y) - loss
-            if slope[j] <= 0:
-                drop += slope[j] * (z[j] - goal.high[j])
-            elif goal.levels:
-                drop += slope[j] * (z[j] - min(max(least, goal.low[j]), goal.high[j]))
-            elif goal.low[j] > least - 20:
-                drop += slope[j] * (z[j] - goal.low[j])
+        reach[u] = -log(gain * layout.member_gain[layout.group_start[layout.listener_group[u]]])
+        if size > links:
+            reach[links + u] = reach[u] - log(signals.pilot_length)
+    return reach
+
+
+@kernel
+def _fall_to_a_level(goal: Goal, reach: Vector, z: Vector, slope: Vector, reached: float) -> float:
+    """At an optimum no row is above the level reached. Links without a row add nothing."""
+    drop = 0.0
+    for i in range(goal.levels):
+        for j in range(goal.listener[i], len(z), goal.links):
+            least = min(max(reach[j] - reached + goal.offset[i], goal.low[j]), goal.high[j])
+            drop += max(slope[j], 0.0) * (z[j] - least)
+    return drop
+
+
+@kernel
+def _fall_within_a_mean(
+    goal: Goal, reach: Vector, z: Vector, slope: Vector, reached: float
+) -> float:
+    """The losses share one budget above their least values: spend it where it helps most."""
+    drop, budget, steepest = 0.0, reached, 0.0
+    for u in range(goal.links):
+        least_loss, downhill = -inf, 0.0
+        for j in range(u, len(z), goal.links):
+            least_loss = max(least_loss, reach[j] - goal.high[j])
+        for j in range(u, len(z), goal.links):
+            least = reach[j] - least_loss
+            # Either limit is valid. The budget's is the tighter only if the minimum is far below.
+            if goal.low[j] > least - _FAR:
+                least = goal.low[j]
             else:
-                drop += slope[j] * (z[j] - least)
-                unbounded += slope[j]
-        if unbounded:
-            steepest = max(steepest, unbounded / goal.mean_weight[u])
-    # In a mean, the losses share one budget above their least values: spend it where it helps most.
-    return drop + (0.0 if goal.levels else steepest * budget)
+                downhill += max(slope[j], 0.0)
+            drop += max(slope[j], 0.0) * (z[j] - least)
+        budget -= goal.mean_weight[u] * least_loss
+        steepest = max(steepest, downhill / goal.mean_weight[u])
+    return drop + steepest * budget

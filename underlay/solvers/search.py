@@ -12,10 +12,11 @@ _PATIENCE = 30  # steps within the floors that improve neither the value nor the
 
 
 class Search:
-    """Values here are the program's: lower is better."""
+    """Values here are the program's, so lower is better; only the `goal` is in ln SINR."""
 
     def __init__(self, program: Program, deadline: Deadline, goal: float | None = None) -> None:
-        self.program, self.deadline, self._goal = program, deadline, goal
+        self.program, self.deadline = program, deadline
+        self._enough = None if goal is None else -goal
         self.z, self.value, self.bound = program.goal.high, inf, -inf
         self.price: Vector | None = None
         self.outcome, self.iterations = Outcome.STALLED, 0
@@ -53,7 +54,8 @@ class Search:
             if now.value < self.value:
                 self.z, self.value = now.z, now.value
             left = now.value - now.promise
-            hopeless = self._goal is not None and now.promise - left > -self._goal
+            # Even twice what first-order terms promise would not be enough.
+            hopeless = self._enough is not None and now.value - 2 * left > self._enough
             stationary = left <= negligible
             if self.settled() or hopeless or (stationary and now.value <= self.value + tolerance):
                 self.outcome = Outcome.CONVERGED
@@ -65,7 +67,7 @@ class Search:
 
     def settled(self) -> bool:
         """Whether the optimum is proven, or the goal is decided."""
-        if self._goal is not None and not self.bound <= -self._goal < self.value:
+        if self._enough is not None and (self.value <= self._enough or self.bound > self._enough):
             return True
         # The margin covers the rounding of powers on their way to dBm.
         return self.value - self.bound <= 0.98 * self.program.problem.tolerance

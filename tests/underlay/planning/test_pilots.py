@@ -73,3 +73,26 @@ def test_assignment_leaves_zero_forcing_an_antenna(labels):
     result = solve(network, "zf", assign_pilots="missing" if None in labels else "d2d")
     assert result.status == "optimal"
     assert len(set(result.d2d_pairs.pilot)) <= 2
+
+
+def test_floors_are_not_called_infeasible_when_other_pilots_would_meet_them():
+    network = {
+        "coherence_samples": 200,
+        "noise_dbm": -94,
+        "max_power_dbm": 23,
+        "cells": [{"id": "bs", "antennas": 4}],
+        "cellular_users": [{"id": "ue", "cell": "bs", "pilot": 0, "min_se": 2.8}],
+        "d2d_pairs": [{"id": "a", "pilot": 0}, {"id": "b", "pilot": 1}],
+        "gains": {
+            "unit": "db",
+            "cu_to_bs": [[-110]],
+            "d2d_to_bs": [[-140, -140]],
+            "cu_to_d2d": [[-140], [-140]],
+            "d2d_to_d2d": [[-80, -85], [-85, -80]],
+        },
+    }
+    assert solve(with_pilots(network, [0, 0]), "zf", "max_product").status == "optimal"
+    given = solve(network, "zf", "max_product")
+    assert (given.status, given.unmet[0].reason.split(":")[0]) == ("infeasible", "interference")
+    assert solve(with_pilots(network, [0, None]), "zf", "max_product").status != "infeasible"
+    assert solve(network, "zf", "max_product", assign_pilots="d2d").status != "infeasible"

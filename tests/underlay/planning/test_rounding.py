@@ -67,3 +67,15 @@ def test_only_optimised_powers_are_rounded():
     assert data[0] == 20.123
     assert data[1:].tolist() == data[1:].round(1).tolist()
     assert (pilot == network["max_power_dbm"]).all()
+
+
+@pytest.mark.parametrize("optimize", ["joint", "tied"])
+def test_tight_floors_do_not_silence_the_links_that_have_none(optimize):
+    for seed in range(4):
+        network = drop(seed, shadowing_db=8) | {"min_se": 0.5, "min_power_dbm": -40}
+        free, rounded = (
+            solve(network, "zf", optimize=optimize, power_step_db=s) for s in (None, 1)
+        )
+        if len(rounded.unmet) <= len(free.unmet):
+            # Half a step of room on these floors costs up to 10 dB; a silenced link, over 25.
+            assert rounded.summary.objective_db > free.summary.objective_db - 15

@@ -160,3 +160,27 @@ def test_pins_and_limits_come_back_exactly(problem):
     assert (data[0], pilot[1]) == (5.1, 26.7)
     assert min(data[1:].min(), pilot.min()) >= 7.3
     assert max(data[50], pilot[50]) <= 9.9
+
+
+@pytest.mark.parametrize("admission", [False, True])
+@pytest.mark.parametrize("limit", [{"data_power_dbm": 20}, {"min_power_dbm": 0}])
+def test_a_loud_link_keeps_the_pilot_that_lets_zero_forcing_cancel_it(limit, admission):
+    network = {
+        "coherence_samples": 200,
+        "noise_dbm": -94,
+        "max_power_dbm": 23,
+        "cells": [{"id": "bs", "antennas": 10}],
+        "cellular_users": [
+            {"id": "ue", "cell": "bs", "pilot": 0, "min_se": 2, "pilot_power_dbm": 23}
+        ],
+        "d2d_pairs": [{"id": "pair", "pilot": 0} | limit],
+        "gains": {
+            "unit": "db",
+            "cu_to_bs": -110,
+            "d2d_to_bs": -80,
+            "cu_to_d2d": -120,
+            "d2d_to_d2d": -80,
+        },
+    }
+    result = solve(network, "zf", optimize="joint", admission=admission)
+    assert (result.status, result.dropped, result.unmet) == ("locally_optimal", [], [])
