@@ -1,13 +1,17 @@
 """Getting a process ready to solve."""
 
+import ctypes
 import fcntl
 import os
+import platform
 from functools import cache
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 import underlay
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
 def use_one_thread() -> None:
@@ -16,10 +20,19 @@ def use_one_thread() -> None:
         os.environ[f"{library}_NUM_THREADS"] = "1"
 
 
+def _keep_freed_memory() -> None:
+    """Each job allocates much the same arrays, and fresh pages cost more than filling them."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(M_TRIM_THRESHOLD, 128 * 2**20)
+
+
 @cache
 def load_kernels() -> None:
     """Load the compiled solver, on one BLAS thread. Of many processes, one compiles it."""
     use_one_thread()
+    _keep_freed_memory()
     from underlay import pipeline
 
     # Numba's cache belongs to the installation, so its directory is the thing to lock.
