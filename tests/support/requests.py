@@ -11,7 +11,7 @@ from underlay.schema.faults import faults_of
 from underlay.schema.reading import as_request, read_request
 
 EXAMPLE_FILE = Path(__file__).parents[2] / "examples/request.json"
-GONE = object()
+GONE = ...
 
 
 def example(edits=None):
