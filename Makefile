@@ -4,17 +4,21 @@ PYTHON ?= python3
 ARGS ?=
 BIN := .venv/bin
 
-.PHONY: run test lint bench test-image test-install constraints
+.PHONY: run install kernels test lint bench test-image test-install constraints
 
 run: .venv/.has-plot  # the service; options go in ARGS, as in: make run ARGS="--port 9000"
 	@exec $(BIN)/underlay serve $(ARGS)
 
-test: .venv/.has-dev .venv/.has-plot
+install: .venv/.has-dev .venv/.has-plot
+
+kernels: install
 	@echo "Loading the solver's kernels (compiling them takes a minute or two, once)"
 	@$(BIN)/python -c "from underlay.pipeline import warm_up; warm_up()"
+
+test: kernels
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
-lint: .venv/.has-dev .venv/.has-plot
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -151,7 +151,7 @@ def test_a_duplicate_key_is_refused_at_its_place(old, new, at):
         (b"a=1&b=2", "send a JSON object"),
         ('{\n"Gerät": 1}'.encode("cp1252"), "not valid UTF-8 at line 2, column 5"),
         ("{}".encode("utf-16") + b"x", "not valid UTF-16"),
-        (gzip.compress(b"{}")[:-3], "cut off"),
+        (gzip.compress(b"{}", mtime=0)[:-3], "cut off"),
         (b"\x1f\x8b" + b"junk" * 9, "damaged"),
         (b"[" * 960 + b"]" * 960, "limit of 16 levels"),
     ],
