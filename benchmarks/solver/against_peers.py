@@ -1,5 +1,6 @@
 """The native solver and its peers on the same networks, at 55 and 300 links."""
 
+import warnings
 from collections import defaultdict
 from functools import partial
 from math import inf
@@ -103,6 +104,8 @@ def measure(links):
 
 
 def main():
+    # The table shows how accurate each answer was.
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")
     small = measure(55)
     table(
         "55 links, validated request to result", "Problem", "Native, ms", "cvxpy ÷ native (≥ 100)"

@@ -48,7 +48,7 @@ def ms(seconds):
 def against(ratio, *, least=None, most=None):
     """A ratio, marked if it misses its target."""
     missed = ratio < least if most is None else ratio > most
-    return f"{ratio:,.{2 if ratio < 1 else 1 if ratio < 100 else 0}f}" + " (missed)" * missed
+    return f"{ratio:,.{2 if ratio < 3 else 1 if ratio < 100 else 0}f}" + " (missed)" * missed
 
 
 def table(title, *headings):

@@ -1,6 +1,7 @@
 """SINRs and spectral efficiencies at given powers."""
 
 from dataclasses import replace
+from math import log
 
 import numpy as np
 
@@ -60,11 +61,11 @@ def _own_entries(start: Indices, link: Indices, receiver: Indices) -> Indices:
 
 def spectral_efficiency(system: System, sinr: Vector) -> Vector:
     """In bit/s/Hz."""
-    efficiency: Vector = system.prelog / np.log(2) * np.log1p(sinr)
+    efficiency: Vector = system.prelog / log(2) * np.log1p(sinr)
     return efficiency
 
 
 def sinr_for(system: System, efficiency: Vector) -> Vector:
     """The inverse of `spectral_efficiency`, capped far beyond any link's reach."""
-    needed: Vector = np.expm1(np.minimum(efficiency * (np.log(2) / system.prelog), 200))
+    needed: Vector = np.expm1(np.minimum(efficiency * (log(2) / system.prelog), 200))
     return needed

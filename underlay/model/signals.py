@@ -23,7 +23,7 @@ import numpy as np
 from underlay.model.compiled import kernel
 from underlay.model.exact import ergodic_rate
 from underlay.model.layout import NOBODY, Layout, Offsets, arrange, sum_rows
-from underlay.model.system import Indices, Mask, System, Vector
+from underlay.model.system import Indices, System, Vector
 
 
 class Pairs(Enum):
@@ -63,14 +63,6 @@ class Signals(NamedTuple):
     approximate: Vector  # [listeners], the closed form's SINR of those under the exact bound
 
 
-def array_gain(system: System, zero_forcing: bool) -> Vector:
-    """A, for each link."""
-    spent = system.pilots_in_use if zero_forcing else 0
-    gain = np.ones(system.links)
-    gain[: system.users] = system.antennas[system.receiver[: system.users]] - spent
-    return gain
-
-
 def prepare(
     system: System,
     zero_forcing: bool,
@@ -79,35 +71,15 @@ def prepare(
     pairs: Pairs = Pairs.APPROXIMATE,
 ) -> Signals:
     """Signals that are ready for `evaluate`."""
-    start, link, gain = system.gains
-    row, listener_link = system.receiver, np.arange(system.links)
-    gains = array_gain(system, zero_forcing)
+    (start, link, gain), row, users = system.gains, system.receiver, system.users
     if pairs is Pairs.BOTH:
-        split, users = start[system.cells], system.users
+        split = start[system.cells]
         start = np.concatenate((start, start[system.cells + 1 :] + (len(link) - split)))
         row = np.concatenate((row, row[users:] + (system.links - users)))
         link, gain = np.concatenate((link, link[split:])), np.concatenate((gain, gain[split:]))
-        listener_link = np.concatenate((listener_link, listener_link[users:]))
-        gains = np.concatenate((gains, gains[users:]))
-    exact = 0 if pairs is Pairs.APPROXIMATE else system.links - system.users
-    cancels = np.zeros(len(start) - 1, np.bool_)
-    cancels[: system.cells] = zero_forcing
-    cancels[len(cancels) - exact :] = True
-    return _prepare(
-        start,
-        link,
-        gain,
-        system.pilot,
-        system.pilot_length,
-        row,
-        listener_link,
-        cancels,
-        system.users,
-        gains,
-        len(row) - exact,
-        pilots is not Pilots.FIXED,
-        pilot_mw,
-    )
+    exact, moving = pairs is not Pairs.APPROXIMATE, pilots is not Pilots.FIXED
+    network = start, link, gain, row, system.pilot, system.pilot_length, system.antennas, users
+    return _prepare(*network, zero_forcing, exact, moving, pilot_mw)
 
 
 @kernel
@@ -115,17 +87,29 @@ def _prepare(
     start: Indices,
     link: Indices,
     gain: Vector,
+    row: Indices,
     pilot: Indices,
     pilot_length: int,
-    row: Indices,
-    listener_link: Indices,
-    cancels: Mask,
+    antennas: Indices,
     users: int,
-    array_gain: Vector,
-    exact_from: int,
+    zero_forcing: bool,
+    exact: bool,
     pilots_move: bool,
     pilot_mw: Vector,
 ) -> Signals:
+    links, pairs = len(pilot), len(pilot) - users
+    exact_from = len(row) - pairs if exact else len(row)
+    in_use, spent = np.zeros(pilot_length, np.bool_), 0
+    for t in pilot:
+        spent += zero_forcing and not in_use[t]
+        in_use[t] = True
+    listener_link, array_gain = np.empty(len(row), np.int64), np.empty(len(row))
+    cancels = np.zeros(len(start) - 1, np.bool_)
+    for u, r in enumerate(row):
+        listener_link[u] = u if u < links else u - pairs
+        array_gain[u] = antennas[r] - spent if u < users else 1
+        cancels[r] = zero_forcing if u < users else u >= exact_from
+
     layout = arrange(start, link, gain, pilot, pilot_length, row, listener_link, cancels)
     groups, members, listeners = len(layout.owner), len(layout.member_link), len(row)
     cancelled = np.empty(groups)

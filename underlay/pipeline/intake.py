@@ -21,7 +21,7 @@ def problem_of(request: SolveRequest) -> Problem:
     system, terms = to_arrays(request.network)
     pilot = _limits(terms, terms.pilot_pin_mw)
     floor = terms.min_se
-    if floor.any():
+    if np.count_nonzero(floor):
         floor = sinr_for(system, floor) * (1 + _FLOOR_ROUNDING)
     return Problem(
         system=system,
@@ -39,7 +39,7 @@ def problem_of(request: SolveRequest) -> Problem:
 
 def _limits(terms: Terms, pin_mw: Vector) -> Range:
     free = np.isnan(pin_mw)
-    if free.all():
+    if np.count_nonzero(free) == len(free):
         return Range(terms.min_mw, terms.max_mw)
     return Range(np.where(free, terms.min_mw, pin_mw), np.where(free, terms.max_mw, pin_mw))
 

@@ -55,7 +55,7 @@ def report(request: SolveRequest, allocation: Allocation, seconds: float) -> Res
     dropped, unmet = [], []
     if len(served) < links:
         dropped = [_note(network, u, _REASONS[why]) for u, why in allocation.given_up.items()]
-    if problem.floor.any():
+    if problem.has_floors:
         otherwise = _ONLY_EVALUATED if request.objective == "none" else _OUT_OF_TIME
         for u in served[se < columns_of(network).min_se[served]].tolist():
             why = allocation.given_up.get(u)
@@ -129,7 +129,7 @@ def _gap_db(
     gap_db = max(DB_PER_LN * bound - objective_db, 0.0)
     converged = allocation.solution.outcome is Outcome.CONVERGED and request.power_step_db is None
     # A pair's floor binds, and the bound that ignores it says nothing of this optimum.
-    return None if converged and gap_db > request.tolerance_db and problem.floor.any() else gap_db
+    return None if converged and gap_db > request.tolerance_db and problem.has_floors else gap_db
 
 
 def _status(
@@ -162,10 +162,11 @@ def _convex(request: SolveRequest, allocation: Allocation) -> bool:
 def _bottleneck(allocation: Allocation, sinr: Vector) -> list[int]:
     """The links with the highest prices; where the solver has none, those nearest their limit."""
     price, problem = allocation.solution.price, allocation.problem
-    if price is None or not price.any():
+    if price is None or not np.count_nonzero(price):
         price = problem.weight / sinr * allocation.solution.powers.data_mw / problem.data.high_mw
-    order = np.argsort(-price, kind="stable")[:_BOTTLENECK]
-    return list(allocation.served[order[price[order] >= 0.1 * price[order[0]]]].tolist())
+    order = (-price).argsort(kind="stable")[:_BOTTLENECK]
+    links, prices = allocation.served[order].tolist(), price[order].tolist()
+    return [link for link, its in zip(links, prices, strict=True) if its >= 0.1 * prices[0]]
 
 
 def _reference(network: Network, link: int) -> dict[str, Any]:

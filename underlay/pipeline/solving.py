@@ -39,8 +39,10 @@ def run(
 
     Raises `SolveCancelled` soon after `cancelled` first returns true.
     """
+    problem = problem_of(request)
+    earlier = None if start is None else earlier_powers(request.network, start)
     began, deadline = working_time(), Deadline(request.time_limit_s, cancelled)
-    allocation = _allocate(request, problem_of(request), deadline, start)
+    allocation = _allocate(request, problem, deadline, earlier)
     return report(request, allocation, working_time() - began)
 
 
@@ -55,7 +57,7 @@ def settle_pilots(request: SolveRequest) -> SolveRequest:
 
 
 def _allocate(
-    request: SolveRequest, problem: Problem, deadline: Deadline, start: Result | None
+    request: SolveRequest, problem: Problem, deadline: Deadline, earlier: Powers | None
 ) -> Allocation:
     if request.assign_pilots == "d2d":
         # Never warm: the same request must give the same pilots.
@@ -69,7 +71,6 @@ def _allocate(
     elif request.solver == "reference":
         solution = reference.solve(problem, deadline)
     else:
-        powers = None if start is None else earlier_powers(request.network, start)
-        allocation = allocate(problem, choices_of(request), deadline, powers)
+        allocation = allocate(problem, choices_of(request), deadline, earlier)
         return on_chosen_pilots(allocation) if chosen else allocation
     return Allocation(system.pilot, np.arange(system.links), problem, solution)

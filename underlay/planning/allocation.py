@@ -46,7 +46,7 @@ def allocate(
     problem: Problem, choices: Choices, deadline: Deadline, start: Powers | None = None
 ) -> Allocation:
     everyone = np.arange(problem.system.links)
-    if not problem.floor.any():
+    if not problem.has_floors:
         solution = _solve_parts(problem, choices.step, deadline, start, None)
         return Allocation(problem.system.pilot, everyone, problem, solution)
 
@@ -114,7 +114,7 @@ def _solve(
     start: Powers | None,
     valid: Powers | None,
 ) -> Solution:
-    if valid is not None and problem.floor.any():
+    if valid is not None and problem.has_floors:
         solution = floors.solve(problem, deadline, start, valid)
     else:
         solution = native.solve(problem, deadline, start)

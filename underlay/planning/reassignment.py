@@ -19,7 +19,7 @@ def fill_missing(problem: Problem) -> System:
     """The system with the least harmful pilot, at full power, for each pair that has none."""
     system = problem.system
     missing = system.pilot[system.users :] == NO_PILOT
-    if not missing.any():
+    if not np.count_nonzero(missing):
         return system
     high = problem.data.high_mw
     powers = Powers(high, high if problem.tied else problem.pilot.high_mw)

@@ -81,6 +81,6 @@ def _resume(program: Program, earlier: Powers) -> Vector:
     if goal.levels:
         evaluate(program.signals, z)
         level = program.signals.loss + goal.offset
-        z[:links][new] += level[new] - np.quantile(level[~new], 0.5)
+        z[:links][new] += level[new] - np.sort(level[~new])[np.count_nonzero(~new) // 2]
     clipped: Vector = np.clip(z, goal.low, goal.high)
     return clipped

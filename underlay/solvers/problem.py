@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from underlay.model.system import System, Vector
 
 
@@ -33,6 +35,10 @@ class Problem:
     floor: Vector  # least SINR, or 0; a pair's applies to the SINR that gives its exact SE
     exact_d2d: bool  # pairs count in the objective with that SINR too
     tolerance: float  # in ln SINR
+
+    @property
+    def has_floors(self) -> bool:
+        return bool(np.count_nonzero(self.floor))
 
     def with_pilots_at(self, pilot_mw: Vector) -> "Problem":
         return replace(self, pilot=Range(pilot_mw, pilot_mw), tied=False)

@@ -45,9 +45,8 @@ class Program:
         system, links = problem.system, problem.system.links
         self.problem = problem
         self.pilots = _pilots(problem)
-        floored = np.flatnonzero(problem.floor)
         pairs = Pairs.EXACT if problem.exact_d2d else Pairs.APPROXIMATE
-        if len(floored) and floored[-1] >= system.users and not problem.exact_d2d:
+        if not problem.exact_d2d and np.count_nonzero(problem.floor[system.users :]):
             pairs = Pairs.BOTH
         self.signals = prepare(
             system, problem.zero_forcing, problem.pilot.high_mw, self.pilots, pairs
