@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 BEAT_EVERY_S = 1.0
 BUSY_CPU_S = 0.025  # in one beat; an idle process uses less
+FROZEN_FOR_S = 10.0
 HARD_TIME_LIMIT_S = 900  # Behind the solver's deadline and the runner's own watch.
 EXIT_WITHIN_S = 4.0
 
@@ -69,6 +70,7 @@ class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
         self._desk = Desk(*consumer.app.conf.underlay_desk)
         self._timer: Any = None
         self._cpu_s: dict[int, float] = {}
+        self._frozen_since: dict[int, float] = {}
 
     def start(self, consumer: Consumer) -> None:
         self._timer = consumer.timer.call_repeatedly(BEAT_EVERY_S, self._beat, (consumer,))
@@ -87,9 +89,22 @@ class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
                 self._cpu_s[pid] = sum(psutil.Process(pid).cpu_times()[:2])
         return [pid for pid, now in self._cpu_s.items() if now > before.get(pid, now) + BUSY_CPU_S]
 
+    def _end_frozen(self, pids: list[int]) -> None:
+        """A stopped process would hold its slot for ever. Celery replaces a dead one."""
+        before, self._frozen_since, now = self._frozen_since, {}, time.monotonic()
+        for pid in pids:
+            with suppress(psutil.Error):
+                if (solver := psutil.Process(pid)).status() == psutil.STATUS_STOPPED:
+                    self._frozen_since[pid] = before.get(pid, now)
+                    if now - self._frozen_since[pid] > FROZEN_FOR_S:
+                        log.warning("solver is frozen, ending its process", extra={"solver": pid})
+                        solver.kill()
+
     def _beat(self, consumer: Consumer) -> None:
+        pids = consumer.pool.info["processes"]
+        self._end_frozen(pids)
         try:
-            self._desk.check_in(self._computing(consumer.pool.info["processes"]))
+            self._desk.check_in(self._computing(pids))
             for job in self._desk.sweep():
                 log.warning("lease ran out", extra={"job": job})
         except StoreUnavailable as error:

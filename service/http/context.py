@@ -4,8 +4,8 @@ import asyncio
 import logging
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
-from typing import TypeVar
+from contextlib import asynccontextmanager, contextmanager, nullcontext, suppress
+from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 from fastapi import Request
@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 
 from service.http.errors import SlowBody, TooBusy
 from service.http.intake import Intake, Submission
-from service.http.parsers import Parsers
+from service.http.parsers import Parsers, Step
 from service.settings import Settings
 from underlay.errors import Fault, TooLarge
 from workers.errors import StoreUnavailable
@@ -35,7 +35,8 @@ class Context:
         self.parsers = Parsers(settings)
         self.responses: Counter[int] = Counter()
         self.waiting = 0
-        self._upload_bytes = 0
+        self._upload_bytes = self._outages = 0
+        self._free_parsers = asyncio.Semaphore(settings.parsers)
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     @asynccontextmanager
@@ -48,9 +49,22 @@ class Context:
                 chore.cancel()
             self.parsers.close()
 
-    def turn(self, network: str) -> asyncio.Lock:
-        """Writes to a network go one at a time, so that they race only with other processes'."""
-        return self._turns.setdefault(network, asyncio.Lock())
+    async def parse(self, step: Step[..., T], *args: Any, network: str | None = None) -> T:
+        """Run a step in a parser. If Redis fails meanwhile, those still in line fail at once.
+
+        Writes to a `network` go one at a time, so that they race only with other processes'.
+        """
+        outages = self._outages
+        await self.store.ping()
+        turn = self._turns.setdefault(network, asyncio.Lock()) if network else nullcontext()
+        async with turn, self._free_parsers:
+            if self._outages > outages:
+                raise StoreUnavailable("Redis failed the request ahead of this one.")
+            try:
+                return await self.parsers.run(step, *args)
+            except StoreUnavailable:
+                self._outages += 1
+                raise
 
     @asynccontextmanager
     async def submission(self, request: Request, key: str | None) -> AsyncIterator[Submission]:

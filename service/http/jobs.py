@@ -73,8 +73,7 @@ async def solve(request: Request, wait: Wait = 0, key: IdempotencyKey = None) ->
     async def take(sent: Submission) -> StoredJob:
         if len(sent.body) <= INLINE_BYTES and not sent.body.startswith(GZIP):
             return await context.intake.solve(sent)
-        await context.store.ping()  # Fail now, not after waiting for a parser.
-        return await context.parsers.run(Intake.solve, sent)
+        return await context.parse(Intake.solve, sent)
 
     return await accept(request, key, wait, take)
 

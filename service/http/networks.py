@@ -52,9 +52,7 @@ async def _write(
     context = context_of(request)
 
     async def take(sent: Submission) -> StoredJob:
-        await context.store.ping()  # Fail now, not after waiting for a turn.
-        async with context.turn(name):
-            return await context.parsers.run(step, sent, name, _versions(if_match))
+        return await context.parse(step, sent, name, _versions(if_match), network=name)
 
     return await accept(request, key, wait, take)
 
@@ -86,9 +84,7 @@ async def change_network(
 @router.get("/{name}", responses=answers({200: StoredNetwork}, 404))
 async def get_network(request: Request, name: Name) -> Response:
     """The newest version. Its `request` can be posted to `/solve` as it is."""
-    context = context_of(request)
-    await context.store.ping()
-    version, body = await context.parsers.run(Intake.describe, name)
+    version, body = await context_of(request).parse(Intake.describe, name)
     return json_response(body, headers={"ETag": f'"{version}"'})
 
 

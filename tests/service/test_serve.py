@@ -51,6 +51,39 @@ def test_taken_port_or_data_directory_is_named(serve, tmp_path):
         assert cause in run.stderr
 
 
+def test_frozen_solver_process_is_replaced(serve):
+    (worker,) = (child for child in children(serve) if "worker" in child.cmdline())
+    (solver,) = (child for child in worker.children() if child.name() != "sh")
+    solver.suspend()
+    with client(serve) as http:
+        assert_right(http.post("/solve?wait=50", json=paper()).json())
+    assert not alive(solver)
+
+
+def test_changes_in_line_fail_together_when_redis_freezes(serve):
+    (store,) = (child for child in children(serve) if "valkey" in child.name())
+    with client(serve) as http, ThreadPoolExecutor(12) as pool:
+        assert http.put("/networks/line?wait=30", json=paper()).is_success
+
+        def change_until_refused():
+            for _ in range(200):
+                if not (response := http.post("/networks/line/changes", json={})).is_success:
+                    break
+            return response
+
+        senders = [pool.submit(change_until_refused) for _ in range(12)]
+        eventually(lambda: http.get("/networks/line").json()["version"] > 30)
+        store.suspend()
+        try:
+            refusals = [sender.result() for sender in senders]
+        finally:
+            store.resume()
+        assert {response.status_code for response in refusals} == {503}
+        assert any("ahead of this one" in response.text for response in refusals)
+        eventually(lambda: http.head("/readyz").is_success, within=60)
+        assert http.delete("/networks/line").is_success
+
+
 def test_children_that_die_are_restarted(serve):
     before = serve.family()[1:]
     assert len(children(serve)) == 3
