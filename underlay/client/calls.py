@@ -210,6 +210,9 @@ class Calls(Generic[Http]):
         key: str | None = None,
         if_match: int | None = None,
     ) -> Steps[Job]:
+        if key and not (key.isascii() and key.isprintable() and key == key.strip()):
+            detail = "idempotency_key must be printable ASCII with no space at either end."
+            raise errors.InvalidRequest([errors.Fault("", detail)])
         until = monotonic() + wait
         headers = {"Content-Type": "application/json", "Idempotency-Key": key or uuid4().hex}
         headers |= _only_on(if_match)

@@ -21,8 +21,8 @@ from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Problem, Solution
 
 
-def solve(request: SolveRequest | Mapping[str, Any]) -> Result:
-    """Solve a request in this process.
+def solve(request: SolveRequest | Mapping[str, Any] | bytes) -> Result:
+    """Solve a request, or the bytes of a request file, in this process.
 
     Raises `InvalidRequest`, or `SolverFailed` if the reference solver's cone solver fails.
     """

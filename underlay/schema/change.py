@@ -1,17 +1,21 @@
 """A change to a live network."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     ConfigDict,
     SerializerFunctionWrapHandler,
     WithJsonSchema,
     model_serializer,
+    model_validator,
 )
 
 from underlay.schema.base import Document, Model
 from underlay.schema.blocks import Block, GainMap
+from underlay.schema.faults import show
 from underlay.schema.fields import (
     Defaulted,
     Efficiency,
@@ -22,6 +26,7 @@ from underlay.schema.fields import (
     Omissible,
     Power,
     Weight,
+    is_blank,
 )
 from underlay.schema.gains import MAP_SCHEMA, GainBlock, Gains
 from underlay.schema.request import CellularUser, D2DPair
@@ -60,6 +65,14 @@ class LinkUpdate(Model):
     pilot_power_dbm: Nullable[Power] = None
     min_se: Nullable[Efficiency] = None
     weight: Nullable[Weight] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_unset(cls, given: object) -> object:
+        """MATLAB writes `[]` for each field that only another element sets. It removes nothing."""
+        if not isinstance(given, Mapping):
+            return given
+        return {key: value for key, value in given.items() if value is None or not is_blank(value)}
 
     @model_serializer(mode="wrap")
     def _as_given(self, handler: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
@@ -100,7 +113,18 @@ def _only_map(block: Block) -> GainMap:
     raise ValueError("is not a map: a change gives {receiver id: {transmitter id: gain}}.")
 
 
-MapBlock = Annotated[GainBlock, AfterValidator(_only_map), WithJsonSchema(MAP_SCHEMA)]
+def _no_null_row(given: object) -> object:
+    for receiver, row in given.items() if isinstance(given, Mapping) else ():
+        if row is None:
+            raise ValueError(
+                f"has null for the whole row {show(receiver)}: write null for each gain to remove."
+            )
+    return given
+
+
+MapBlock = Annotated[
+    GainBlock, BeforeValidator(_no_null_row), AfterValidator(_only_map), WithJsonSchema(MAP_SCHEMA)
+]
 
 
 class GainChanges(Gains):

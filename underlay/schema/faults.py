@@ -48,7 +48,8 @@ def some(values: Collection[object], most: int = 5) -> str:
 
 def suggest(word: str, known: Collection[str]) -> str:
     """A question that offers the nearest known word, or nothing."""
-    if len(word) > 200 or len(known) > 500:
+    # The comparison is quadratic, and small bodies are read on the service's event loop.
+    if len(known) > 500 or len(word) * sum(map(len, known)) > 20_000:
         return ""
     folded = {normalize("NFKC", name).casefold(): name for name in known if len(name) <= 200}
     nearest = get_close_matches(normalize("NFKC", word).casefold(), folded, n=1)

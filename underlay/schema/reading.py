@@ -21,6 +21,6 @@ def read_change(body: bytes, limits: ReadLimits = DEFAULT_LIMITS) -> Change:
     return validate(Change, decode(body, limits), limits)
 
 
-def as_request(request: SolveRequest | Mapping[str, Any]) -> SolveRequest:
+def as_request(request: SolveRequest | Mapping[str, Any] | bytes) -> SolveRequest:
     """A validated request is returned as it is; a changed copy of one is checked again."""
-    return validate(SolveRequest, request)
+    return read_request(request) if isinstance(request, bytes) else validate(SolveRequest, request)

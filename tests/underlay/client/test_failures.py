@@ -122,3 +122,10 @@ def test_a_name_that_would_change_the_route_is_never_sent():
     with pytest.raises(errors.InvalidRequest, match="other than '/'"):
         client.delete_network("a/allocation")
     assert seen == []
+
+
+@pytest.mark.parametrize("key", ["schlüssel", "key "])
+def test_an_idempotency_key_that_no_header_can_carry_is_refused_before_sending(key):
+    transport = httpx.MockTransport(lambda _: pytest.fail("sent"))
+    with Client(transport=transport) as client, pytest.raises(errors.InvalidRequest, match="ASCII"):
+        client.submit(b"{}", idempotency_key=key)

@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.requests import GONE, example, refusal
 from underlay import Change
+from underlay.errors import InvalidRequest
 from underlay.planning.changes import apply_change, with_d2d_pilots, with_pools
 from underlay.schema import change as change_schema
 from underlay.schema import request as request_schema
@@ -240,3 +241,17 @@ def test_new_d2d_pilots_keep_the_pools_and_the_gains_arrays():
     assert (after.pilot[4:].tolist(), after.pilot_length) == ([3, 3], 4)
     assert to_arrays(changed.network)[0].gains is before.gains
     assert "not in the d2d pool" in str(refusal(with_d2d_pilots, request, [0, 7]))
+
+
+def test_matlabs_empty_field_in_an_update_removes_nothing():
+    capped = apply_change(
+        as_request(example()), {"update": pairs({"id": "pair1", "max_power_dbm": 5})}
+    )
+    update = {"id": "pair1", "weight": 2, "max_power_dbm": [], "pilot": []}
+    pair = apply_change(capped, {"update": pairs(update)}).network.d2d_pairs[0]
+    assert (pair.weight, pair.max_power_dbm, pair.pilot) == (2, 5, 0)
+
+
+def test_a_null_row_of_gains_is_refused_rather_than_ignored():
+    with pytest.raises(InvalidRequest, match=r"/gains/cu_to_d2d: .*write null for each gain"):
+        read_change(b'{"gains": {"unit": "db", "cu_to_d2d": {"pair1": null}}}')
