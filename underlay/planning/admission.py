@@ -49,11 +49,20 @@ def select(problem: Problem, admission: bool, step: float | None, deadline: Dead
     # Some time is kept back for the powers.
     deadline = deadline.share(0.8)
     trials = Trials(problem, able, admission, step, deadline)
-    choice = _Choice(trials, able, np.ones_like(able) if admission else problem.floor > 0)
+    removable = np.ones_like(able) if admission else problem.floor > 0
+    choice = _Choice(trials, able, removable)
     impossible = not admission and (
         bool((alone < problem.floor * (1 - PROOF_MARGIN)).any()) or choice.proves_a_conflict()
     )
-    choice.shed()
+    if trials.large and not problem.tied and (problem.pilot.low_mw < problem.pilot.high_mw).any():
+        # Trials with free pilots are slow. Full pilot powers soon give a set that is valid too.
+        fixed = Trials(
+            problem.with_pilots_at(problem.pilot.high_mw), able, admission, step, deadline
+        )
+        choice.shed(fixed)
+        trials.iterations += fixed.iterations
+    else:
+        choice.shed(trials)
     choice.restore()
 
     served, remaining = trials.keeping(choice.kept)
@@ -99,9 +108,8 @@ class _Choice:
         # With free pilots the pairs' floors allow no proof, but the others alone may.
         return self._trials.run(~self._is_pair).impossible
 
-    def shed(self) -> None:
+    def shed(self, trials: Trials) -> None:
         """Remove the link that stands most in the way, until the floors hold."""
-        trials = self._trials
         while not self.verdict.holds and not trials.deadline.passed():
             self._remove(self.verdict)
             # A large network has many conflicts at once, and a trial shows only the worst.

@@ -111,3 +111,11 @@ def test_admission_that_runs_out_of_time_says_so():
     assert result.status == "time_limit"
     se, gone = column(result, "se"), len(result.dropped)
     assert len(result.unmet) == np.count_nonzero(se < 2) - gone > 0
+
+
+def test_a_large_network_with_free_pilots_keeps_its_floors_and_serves_more_than_data_only():
+    network = shadowed(0, cells=16, users=7, pairs=14, heard_by=12)
+    data, joint = (solve(network, "zf", optimize=o, admission=True) for o in ("data", "joint"))
+    assert (joint.status, joint.unmet) == ("locally_optimal", [])
+    assert joint.summary.min_se >= 0.5
+    assert 0 < len(joint.dropped) < len(data.dropped)
