@@ -1,6 +1,7 @@
 """What each option costs, as a multiple of the plain solve of the same network."""
 
 from functools import partial
+from math import inf
 from statistics import median
 
 import underlay
@@ -24,7 +25,7 @@ def seconds(drop, problem, **options):
     """Infinite if the time limit cut the solve short."""
     names = dict(zip(("processing", "objective", "optimize"), problem, strict=True))
     taken, result = timed(partial(underlay.solve, validated(drop, **names | options)), 0.05)
-    return float("inf") if result.status == "time_limit" else taken
+    return inf if result.status == "time_limit" else taken
 
 
 def main():
@@ -37,5 +38,6 @@ def main():
                 ratio = median(
                     seconds(n | fields, problem, **options) / seconds(n, problem) for n in plain
                 )
-                cells.append(against(ratio, most=most if most and links == 55 else float("inf")))
+                limit = most if most and links == 55 else inf
+                cells.append("time limit" if ratio == inf else against(ratio, most=limit))
             row(problem, *cells)
