@@ -24,18 +24,6 @@ def both_sinrs(
     return closed_form, reported
 
 
-def sinr(system: System, zero_forcing: bool, data_mw: Vector, pilot_mw: Vector) -> Vector:
-    """Each link's SINR in closed form."""
-    signals = prepare(system, zero_forcing, pilot_mw)
-    evaluate(signals, np.log(data_mw))
-    return np.exp(-signals.loss)
-
-
-def exact_d2d_sinr(system: System, data_mw: Vector, pilot_mw: Vector) -> Vector:
-    """For each pair, the SINR that gives its exact SE."""
-    return both_sinrs(system, False, data_mw, pilot_mw)[1][system.users :]
-
-
 def sinr_alone(system: System, zero_forcing: bool, data_mw: Vector, pilot_mw: Vector) -> Vector:
     """The SINR that gives each link's reported SE, if its receiver heard nobody else."""
     own = system.gains.value[_own_entries(system.gains.start, system.gains.link, system.receiver)]
