@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.box import DB, EIGHT, box_problem, objective_db
+from tests.support.box import EIGHT, box_problem, objective_db
 from tests.support.cases import CASES, load_case
 from underlay.errors import SolveCancelled, SolverFailed
+from underlay.pipeline.intake import DB_PER_LN
 from underlay.scenarios.drops import Setup, draw_network
 from underlay.solvers import reference
 from underlay.solvers.deadline import Deadline
@@ -95,7 +96,7 @@ def test_estimation_error_of_a_very_strong_link_keeps_its_precision():
     problem = box_problem(draw_network(Setup(1, 0, 1, 1), 0), "mr/max_min/data")
     snr = 1e16
     power = snr / problem.system.gains.value[-1:]
-    assert DB * np.log(Paths(problem).sinr(Powers(power, power))) == pytest.approx(
+    assert DB_PER_LN * np.log(Paths(problem).sinr(Powers(power, power))) == pytest.approx(
         10 * np.log10(snr / 2)
     )
 
