@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from benchmarks.peers import cone, ipopt, linear, quasi_newton
 from underlay.solvers.problem import Powers, Problem
-from underlay.solvers.reference.paths import has_free_pilots
 
 
 class Peer(NamedTuple):
@@ -19,11 +18,11 @@ class Peer(NamedTuple):
 
 
 def _is_convex(problem: Problem) -> bool:
-    return not (problem.zero_forcing and has_free_pilots(problem))
+    return not (problem.zero_forcing and problem.has_free_pilots)
 
 
 def _is_linear(problem: Problem) -> bool:
-    return problem.objective == "max_min" and not has_free_pilots(problem)
+    return problem.objective == "max_min" and not problem.has_free_pilots
 
 
 PEERS = [

@@ -4,12 +4,12 @@ import cvxpy as cp
 
 from underlay.solvers.problem import Powers, Problem
 from underlay.solvers.reference.geometric import GeometricProgram
-from underlay.solvers.reference.paths import Paths, full_power, has_free_pilots
+from underlay.solvers.reference.paths import Paths, full_power
 
 
 def solve(problem: Problem, seconds: float) -> Powers:
     full = full_power(problem)
-    geometric = GeometricProgram(Paths(problem), full, free_pilots=has_free_pilots(problem))
+    geometric = GeometricProgram(Paths(problem), full, free_pilots=problem.has_free_pilots)
     geometric.program.solve(
         cp.CLARABEL,
         tol_gap_abs=problem.tolerance,

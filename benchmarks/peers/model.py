@@ -9,7 +9,7 @@ from scipy import sparse
 
 from underlay.model.system import Matrix, Vector
 from underlay.solvers.problem import Powers, Problem
-from underlay.solvers.reference.paths import full_power, has_free_pilots
+from underlay.solvers.reference.paths import full_power
 
 
 class Model:
@@ -124,4 +124,4 @@ class FreePilots(Model):
 
 
 def model_of(problem: Problem) -> FixedPilots | FreePilots:
-    return FreePilots(problem) if has_free_pilots(problem) else FixedPilots(problem)
+    return FreePilots(problem) if problem.has_free_pilots else FixedPilots(problem)

@@ -14,7 +14,6 @@ from scipy.optimize import Bounds, minimize
 from benchmarks.peers.model import model_of
 from underlay.model.system import Vector
 from underlay.solvers.problem import Powers, Problem
-from underlay.solvers.reference.paths import has_free_pilots
 
 LOWEST = -40.0  # far below any optimum; keeps a long trial step from underflowing
 
@@ -31,14 +30,14 @@ def lbfgsb(problem: Problem, seconds: float) -> Powers:
         seconds,
         method="L-BFGS-B",
         bounds=Bounds(LOWEST, 0),
-        options={"ftol": problem.tolerance * PRODUCT_STOP[has_free_pilots(problem)], "gtol": 0},
+        options={"ftol": problem.tolerance * PRODUCT_STOP[problem.has_free_pilots], "gtol": 0},
     )
     return model.powers(z)
 
 
 def slsqp(problem: Problem, seconds: float) -> Powers:
     model = model_of(problem)
-    start, free = np.zeros(model.size), has_free_pilots(problem)
+    start, free = np.zeros(model.size), problem.has_free_pilots
     if problem.objective == "max_product":
         options = {"ftol": problem.tolerance * model.links * PRODUCT_STOP[free], "maxiter": 10_000}
         bounds = Bounds(LOWEST, 0)

@@ -54,7 +54,7 @@ def select(problem: Problem, admission: bool, step: float | None, deadline: Dead
     impossible = not admission and (
         bool((alone < problem.floor * (1 - PROOF_MARGIN)).any()) or choice.proves_a_conflict()
     )
-    if trials.large and not problem.tied and (problem.pilot.low_mw < problem.pilot.high_mw).any():
+    if trials.large and problem.has_free_pilots:
         # Trials with free pilots are slow. Full pilot powers soon give a set that is valid too.
         fixed = Trials(
             problem.with_pilots_at(problem.pilot.high_mw), able, admission, step, deadline

@@ -62,7 +62,7 @@ class Grid:
         rows = self._signals.loss[self._goal.listener] + self._goal.offset
         ideal = rows[: self._goal.levels].max()
         # Levelling moves only data powers, so it is worth repeating on other pilots.
-        rivals = tried[: 3 if self._program.free_pilots else 1]
+        rivals = tried[: 3 if self._program.problem.has_free_pilots else 1]
         levelled = [self._level(*start, ideal, deadline) for start in rivals]
         return self._program.powers(min(levelled, key=itemgetter(0))[1])
 

@@ -91,7 +91,7 @@ def solve(problem: Problem, deadline: Deadline, start: Powers | None, valid: Pow
     if search.outcome is Outcome.STALLED:
         search.run(interior.iterates, search.z)
 
-    if search.program.free_pilots and not search.settled():
+    if problem.has_free_pilots and not search.settled():
         # Without a proof, make sure at least that data power alone does no better.
         data_only = problem.with_pilots_at(problem.pilot.high_mw)
         if (verdict := check(data_only, deadline)).holds:

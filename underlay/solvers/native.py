@@ -23,7 +23,7 @@ def solve(
     program = Program(problem)
     search = Search(program, deadline, goal)
     method = _method(program)
-    data_only = problem.with_pilots_at(problem.pilot.high_mw) if program.free_pilots else None
+    data_only = problem.with_pilots_at(problem.pilot.high_mw) if problem.has_free_pilots else None
 
     if earlier is not None and not np.isnan(earlier.data_mw).all():
         z, start = _resume(program, earlier), Start.WARM

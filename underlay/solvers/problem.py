@@ -40,6 +40,12 @@ class Problem:
     def has_floors(self) -> bool:
         return bool(np.count_nonzero(self.floor))
 
+    @property
+    def has_free_pilots(self) -> bool:
+        """Whether any pilot power is a variable of its own."""
+        low, high = self.pilot
+        return not self.tied and low is not high and bool(np.count_nonzero(low < high))
+
     def with_pilots_at(self, pilot_mw: Vector) -> "Problem":
         return replace(self, pilot=Range(pilot_mw, pilot_mw), tied=False)
 

@@ -64,7 +64,6 @@ class Program:
             system.users,
             len(self.signals.loss),
         )
-        self.free_pilots = self.pilots is Pilots.FREE
         # Apart from the pairs' floors, which are on the exact bound: a proof must leave them out.
         self.convex = not (
             (problem.zero_forcing and self.pilots is not Pilots.FIXED and system.users > 0)
@@ -98,8 +97,7 @@ Method = Callable[[Program, Vector, Start], Iterator[Iterate]]
 def _pilots(problem: Problem) -> Pilots:
     if problem.tied:
         return Pilots.TIED
-    low, high = problem.pilot
-    return Pilots.FIXED if low is high or np.array_equal(low, high) else Pilots.FREE
+    return Pilots.FREE if problem.has_free_pilots else Pilots.FIXED
 
 
 @kernel
