@@ -7,7 +7,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 
 import argparse
 
-from benchmarks import service
+from benchmarks import live, service
 from benchmarks.solver import against_peers, options, quality, scale
 from underlay.pipeline import warm_up
 
@@ -17,6 +17,7 @@ SECTIONS = {
     "options": options.main,
     "quality": quality.main,
     "service": service.main,
+    "live": live.main,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -1,4 +1,4 @@
-"""What the service adds to a solve: latency, throughput, responsiveness and live changes."""
+"""What the service adds to a solve: latency, throughput and responsiveness."""
 
 import argparse
 import os
@@ -140,62 +140,14 @@ def responsiveness(http, posts):
         print(f"{label:36}{median(calm):12.2f}{p99(loaded):10.2f}{ratio:7.1f}{len(loaded):8}")
 
 
-def joining(network, index):
-    """The change by which a pair of a dense network joins it, with its gains and no pilot."""
-    gains, pair = network["gains"], network["d2d_pairs"][index]["id"]
-    cells, users, pairs = (
-        [str(item["id"]) for item in network[kind]]
-        for kind in ("cells", "cellular_users", "d2d_pairs")
-    )
-
-    def column(block, receivers):
-        return {to: {pair: row[index]} for to, row in zip(receivers, gains[block], strict=True)}
-
-    def row(block, senders):
-        return {pair: dict(zip(senders, gains[block][index], strict=True))}
-
-    blocks = {
-        "d2d_to_bs": column("d2d_to_bs", cells),
-        "cu_to_d2d": row("cu_to_d2d", users),
-        "d2d_to_d2d": column("d2d_to_d2d", pairs) | row("d2d_to_d2d", pairs),
-    }
-    return {"join": {"d2d_pairs": [{"id": pair}]}, "gains": {"unit": gains["unit"]} | blocks}
-
-
-def live_changes(http, joins):
-    network = draw_network(CITY, 0)
-    print("\nOne pair joins 1,200 links, medians in ms (targets: solve 0.5x, round trip 0.33x)")
-    print(f"{'':24}{'warm':>8}{'cold':>8}{'ratio':>7}{'change':>10}{'full post':>11}{'ratio':>7}")
-    changes = "/networks/city/changes?wait=60"
-    for problem in PROBLEMS:
-        timed(http, "PUT", "/networks/city?wait=60", orjson.dumps({"network": network} | problem))
-        rows = []
-        for index in range(joins):
-            leave = {"leave": {"d2d_pairs": [network["d2d_pairs"][index]["id"]]}}
-            timed(http, "POST", changes, orjson.dumps(leave))
-            change_ms, warm = timed(http, "POST", changes, orjson.dumps(joining(network, index)))
-            whole = orjson.dumps(http.get("/networks/city").json()["request"])
-            post_ms, cold = timed(http, "POST", "/solve?wait=60", whole)
-            solves = [1000 * job.json()["result"]["solver"]["seconds"] for job in (warm, cold)]
-            rows.append([*solves, change_ms, post_ms])
-        warm, cold, change, post = np.median(rows, axis=0)
-        print(
-            f"{name(problem):24}{warm:8.1f}{cold:8.1f}{warm / cold:7.2f}"
-            f"{change:10.1f}{post:11.1f}{change / post:7.2f}"
-        )
-
-
 def main(argv=()):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="fewer samples")
-    trips, jobs, posts, joins = (
-        (40, 100, 4, 1) if parser.parse_args(argv).quick else (300, 1500, 20, 5)
-    )
+    trips, jobs, posts = (40, 100, 4) if parser.parse_args(argv).quick else (300, 1500, 20)
     with underlay_service(workers=1) as http:
         round_trips(http, trips)
         alone = throughput(http, jobs)
         responsiveness(http, posts)
-        live_changes(http, joins)
     with underlay_service(workers=2) as http:
         both = throughput(http, jobs)
     print(f"\nJobs a second at 55 links, from 8 clients: {alone:.0f} on 1 worker, {both:.0f} on 2")

@@ -80,6 +80,12 @@ class Settings:
     max_networks: int = setting(1000, "api", "Live networks.")
     max_network_bytes: int = setting(512 * MIB, "api", "Stored size of all live networks.")
     worker_memory_bytes: int = setting(4 * GIB, "api", "Memory that one solve may take.")
+    network_cache_bytes: int = setting(
+        128 * MIB,
+        "api worker",
+        "Memory in which each parser and solver keeps live networks.",
+        click.IntRange(min=0),
+    )
 
     job_ttl_s: float = setting(
         86_400.0, "api", "How long a finished job is kept.", click.FloatRange(1, 1e9)

@@ -3,12 +3,14 @@
 import os
 from typing import Any, NamedTuple, cast
 
+import orjson
 from redis import Redis
 from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError
 from redis.retry import Retry
 
-from workers.scripts import arguments, body_key, script, store_errors
+from workers.scripts import allocation_key, arguments, body_key, script, store_errors
+from workers.versions import Bodies, Unread
 
 PATIENCE_S = 2.0
 
@@ -16,10 +18,13 @@ PATIENCE_S = 2.0
 class Claim(NamedTuple):
     job: str
     attempt: int
+    chain: list[str]
     body: bytes | None
-    """Only if it is small."""
-    start: bytes | None
-    """The last allocation of the job's network."""
+    """Only if it is small, and no network's."""
+    network: str | None = None
+    version: int = 0
+    solved_version: int | None = None
+    """That of the network's allocation."""
 
 
 class Failure(NamedTuple):
@@ -44,13 +49,19 @@ class Desk:
         reply = self._run("claim", pid=os.getpid())
         if not reply:
             return None
-        job, attempt, body, start = reply
-        return Claim(job.decode(), attempt, body or None, start or None)
+        return Claim(**orjson.loads(reply[0]), body=reply[1] or None)
 
-    def body(self, claim: Claim) -> bytes | None:
-        """The packed request, which is gone if the job has ended since it was claimed."""
+    def bodies(self, claim: Claim, held: str | None = None) -> Bodies | None:
+        """Those after the job `held`. They may be gone if the job has ended since its claim."""
+        unread = Unread.of(claim.chain, held)
+        if claim.body or not unread.jobs:
+            return Bodies(claim.body, ())
         with store_errors():
-            return claim.body or cast(bytes | None, self._redis.get(body_key(claim.job)))
+            return unread.bodies(cast(list[Any], self._redis.mget(map(body_key, unread.jobs))))
+
+    def allocation(self, network: str) -> bytes | None:
+        with store_errors():
+            return cast(bytes | None, self._redis.get(allocation_key(network)))
 
     def renew(self, claim: Claim) -> bool:
         """False once the job is cancelled, handed back or someone else's."""

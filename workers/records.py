@@ -28,6 +28,8 @@ def _time(ms: int | None) -> str | None:
 class StoredJob:
     record: dict[str, Any]
     result: bytes | None = None
+    replayed: bool = False
+    """An earlier request with the same idempotency key made it."""
 
     @classmethod
     def parse(cls, record: bytes, result: bytes | None = None) -> Self:
@@ -64,8 +66,7 @@ class StoredJob:
         }
 
 
-def public_network(record: bytes) -> dict[str, Any]:
-    network = orjson.loads(record)
+def public_network(network: dict[str, Any]) -> dict[str, Any]:
     return {
         "name": network["name"],
         "version": network["version"],

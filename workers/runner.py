@@ -8,11 +8,11 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from underlay import Result, pipeline
+from underlay import Result, SolveRequest, pipeline
 from underlay.errors import SolveCancelled, UnderlayError
-from underlay.schema.packing import unpack
 from workers.desk import Claim, Desk, Failure
 from workers.errors import StoreUnavailable
+from workers.versions import Held, Recent, rebuilt
 
 log = logging.getLogger(__name__)
 
@@ -37,8 +37,8 @@ class Attempt:
 
 
 class Runner:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, desk: Desk, cache_bytes: int) -> None:
+        self._desk, self._recent = desk, Recent(cache_bytes)
         self._attempt: Attempt | None = None
         self._switching = threading.Lock()
         threading.Thread(target=self._keep_leases, name="lease", daemon=True).start()
@@ -54,8 +54,7 @@ class Runner:
             return
         attempt = self._attempt = Attempt(claim)
         try:
-            if body := self._desk.body(claim):
-                self._report(attempt, self._solve(attempt, body))
+            self._report(attempt, self._outcome(attempt))
         except SolveCancelled:
             attempt.log(logging.INFO, "job called off")
         except StoreUnavailable as error:  # The lease will run out.
@@ -64,23 +63,42 @@ class Runner:
             with self._switching:
                 self._attempt = None
 
-    def _solve(self, attempt: Attempt, body: bytes) -> bytes | Failure:
+    def _solve(self, attempt: Attempt) -> Result:
         claim = attempt.claim
+        request, start = self._fetch(claim)
         attempt.log(logging.DEBUG, "job started")
+        attempt.overrun_at = time.monotonic() + request.time_limit_s + OVERRUN_S
+        result = pipeline.run(request, start=start, cancelled=attempt.lost)
+        if claim.network:
+            self._recent.keep(claim.network, Held(claim.job, request, claim.version, result))
+        return result
+
+    def _fetch(self, claim: Claim) -> tuple[SolveRequest, Result | None]:
+        """The request, and its network's allocation."""
+        # The older version is let go, so that the solve reuses memory that is still in the cache.
+        held = self._recent.pop(claim.network, None) if claim.network else None
+        bodies = self._desk.bodies(claim, held.job if held else None)
+        if bodies is None:
+            raise SolveCancelled
+        request = rebuilt(held, bodies)
+        if not (claim.network and claim.solved_version):
+            return request, None
+        if held and held.version == claim.solved_version:
+            return request, held.result
+        stored = self._desk.allocation(claim.network)
+        return request, Result.model_validate_json(stored) if stored else None
+
+    def _outcome(self, attempt: Attempt) -> bytes | Failure:
         try:
-            request = unpack(body)
-            attempt.overrun_at = time.monotonic() + request.time_limit_s + OVERRUN_S
-            start = Result.model_validate_json(claim.start) if claim.start else None
-            result = pipeline.run(request, start=start, cancelled=attempt.lost)
-            return result.model_dump_json().encode()
-        except SolveCancelled:
+            return self._solve(attempt).model_dump_json().encode()
+        except (SolveCancelled, StoreUnavailable):
             raise
         except UnderlayError as error:
             return Failure("solver-failed", str(error))
         except MemoryError:
             return Failure("solver-failed", "The worker ran out of memory.")
         except Exception as error:
-            log.exception("solve crashed", extra={"job": claim.job})
+            log.exception("solve crashed", extra={"job": attempt.claim.job})
             detail = f"The solve raised {type(error).__name__}. The worker's log has the trace."
             return Failure("internal-error", detail)
 

@@ -60,6 +60,10 @@ def body_key(job: str) -> str:
     return f"underlay:body:{job}"
 
 
+def allocation_key(network: str) -> str:
+    return f"underlay:allocation:{network}"
+
+
 def arguments(blob: bytes | None, named: dict[str, Any]) -> list[bytes]:
     """A script's ARGV. What is None is left out, and so is nil in Lua."""
     encoded = orjson.dumps({name: value for name, value in named.items() if value is not None})

@@ -2,9 +2,10 @@
 
 import asyncio
 import secrets
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
-from typing import Any, NamedTuple
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
 
 import orjson
 from redis.asyncio import BlockingConnectionPool, Redis
@@ -13,13 +14,16 @@ from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError
 
 from underlay.errors import Fault, TooLarge
-from workers.errors import StoreUnavailable
+from workers.errors import NetworkLimit, StoreUnavailable
 from workers.records import StoredJob, public_network
 from workers.scripts import LUA_BYTES, STAGED, arguments, body_key, script, store_errors
+from workers.versions import Bodies, Unread
 
 PATIENCE_S = 1.5
 SLOWEST_BYTES_PER_S = 20e6
 RACES = 20
+MOST_EDITS = 64
+"""Bounds the time that a process needs to catch up on a network that it does not hold."""
 
 Versions = Sequence[int] | None
 """The versions that a network must be at: None for no condition, empty for any version."""
@@ -39,6 +43,26 @@ class Idempotency(NamedTuple):
 
     key: str | None = None
     fingerprint: str | None = None
+
+
+class Version(NamedTuple):
+    """A live network as it was read."""
+
+    record: dict[str, Any]
+    bodies: Bodies
+
+    @property
+    def job(self) -> str:
+        return str(self.record["chain"][-1])
+
+
+class Amendment(NamedTuple):
+    """The two ways to store a change."""
+
+    whole: Callable[[], bytes]
+    edit: bytes | None
+    growth: int
+    """How many more bytes the whole request takes than before."""
 
 
 class Store:
@@ -84,20 +108,39 @@ class Store:
         """Store a network's next version and queue its solve."""
         return await self._enqueue("commit", body, once, name=name, versions=versions)
 
-    async def network(self, name: str, versions: Versions = None) -> tuple[dict[str, Any], bytes]:
-        """A network's description and its packed request."""
+    async def amend(self, onto: Version, change: Amendment, once: Idempotency) -> StoredJob:
+        """Likewise, but only if `onto` is still the newest, and as an edit where that pays."""
+        record = onto.record
+        where = {"name": record["name"], "onto": onto.job}
+        if change.edit is not None and len(record["chain"]) <= MOST_EDITS:
+            # Counted at no less than it adds to the whole, which therefore always fits its place.
+            size = max(len(change.edit), change.growth)
+            whole_bytes = record["bytes"] - record["edit_bytes"]
+            room = min(2 * whole_bytes, self._capacity.max_queued_bytes)
+            if record["bytes"] + size <= room:
+                with suppress(NetworkLimit):  # Stored whole, the network may be no larger.
+                    return await self._enqueue(
+                        "commit", change.edit, once, edit_bytes=size, **where
+                    )
+        return await self._enqueue("commit", change.whole(), once, **where)
+
+    async def network(
+        self, name: str, versions: Versions = None, held: str | None = None
+    ) -> Version:
+        """A network's newest version, with the bodies that follow that of the job `held`."""
         for _ in range(RACES):
-            record = await self._run("read_network", name=name, versions=versions)
-            network = public_network(record)
-            async with _patiently(orjson.loads(record)["bytes"]):
-                body = await self.redis.get(body_key(network["last_job"]["id"]))
-            if isinstance(body, bytes):  # Else a newer version has just replaced it.
-                return network, body
+            record = orjson.loads(await self._run("read_network", name=name, versions=versions))
+            unread, found = Unread.of(record["chain"], held), []
+            if unread.jobs:
+                async with _patiently(record["bytes"]):
+                    found = await self.redis.mget(map(body_key, unread.jobs))
+            if bodies := unread.bodies(cast(list[Any], found)):
+                return Version(record, bodies)
         raise StoreUnavailable("The network changes faster than it can be read.")
 
     async def networks(self, after: str | None, limit: int) -> list[dict[str, Any]]:
         records = await self._run("list_networks", after=after, limit=limit)
-        return [public_network(record) for record in records]
+        return [public_network(orjson.loads(record)) for record in records]
 
     async def allocation(self, name: str, after: int) -> dict[str, Any] | None:
         """The newest solved version and its result, if that version is later than `after`."""
@@ -127,8 +170,11 @@ class Store:
             raise TooLarge([Fault("", detail)])
         named |= self._capacity._asdict() | once._asdict() | {"bytes": len(body)}
         keep_ms = round(self._capacity.job_ttl_s * 1000)
-        reply = await self._run(operation, body, id=secrets.token_hex(16), keep_ms=keep_ms, **named)
-        return StoredJob.parse(*reply)
+        job_id = secrets.token_hex(16)
+        job = StoredJob.parse(
+            *await self._run(operation, body, id=job_id, keep_ms=keep_ms, **named)
+        )
+        return job if job.id == job_id else replace(job, replayed=True)
 
     async def _run(self, operation: str, blob: bytes | None = None, /, **named: Any) -> Any:
         source, sha = script(operation)

@@ -11,12 +11,12 @@ from workers.scripts import TASK
 
 
 @cache
-def _runner(url: str, worker: str, lease_s: float) -> Runner:
-    return Runner(Desk(url, worker, lease_s))
+def _runner(url: str, worker: str, lease_s: float, cache_bytes: int) -> Runner:
+    return Runner(Desk(url, worker, lease_s), cache_bytes)
 
 
 def work(task: Task) -> None:
-    _runner(*task.app.conf.underlay_desk).work()
+    _runner(*task.app.conf.underlay_desk, task.app.conf.underlay_cache_bytes).work()
 
 
 def _prepare_process(**_: object) -> None:

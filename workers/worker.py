@@ -111,11 +111,12 @@ class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
             log.warning("cannot check in", extra={"cause": str(error)})
 
 
-def celery_app(url: str, worker: str, lease_s: float) -> Celery:
+def celery_app(url: str, worker: str, lease_s: float, cache_bytes: int) -> Celery:
     app = Celery("underlay", include=["workers.tasks"])
     app.conf.update(
         broker_settings(url),
         underlay_desk=(url, worker, lease_s),
+        underlay_cache_bytes=cache_bytes,
         broker_transport_options={
             "ack_emulation": False,  # Leases recover jobs; acknowledgements would only cost fsyncs.
             "socket_timeout": PATIENCE_S,
@@ -155,7 +156,9 @@ def _drain(desk: Desk, stopping: threading.Event, grace_s: float) -> None:
     os._exit(1)
 
 
-def run_worker(url: str, *, processes: int, lease_s: float, grace_s: float) -> int:
+def run_worker(
+    url: str, *, processes: int, lease_s: float, grace_s: float, cache_bytes: int
+) -> int:
     """Solve jobs until SIGTERM or SIGINT. Returns the exit status."""
     log.info("loading the solver, which is compiled on first use (a minute or two)")
     load_kernels()
@@ -167,7 +170,7 @@ def run_worker(url: str, *, processes: int, lease_s: float, grace_s: float) -> i
     threading.Thread(target=_drain, args=(desk, stopping, grace_s), daemon=True).start()
     signals.worker_shutting_down.connect(lambda **_: stopping.set(), weak=False)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # Ours is in place.
-    worker = celery_app(url, name, lease_s).Worker(
+    worker = celery_app(url, name, lease_s, cache_bytes).Worker(
         hostname=name,
         pool="prefork",
         concurrency=processes,

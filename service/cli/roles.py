@@ -61,5 +61,6 @@ def worker(**values: Any) -> None:
             processes=settings.workers,
             lease_s=settings.lease_s,
             grace_s=settings.grace_s,
+            cache_bytes=settings.network_cache_bytes,
         )
     )

@@ -36,7 +36,6 @@ class Context:
         self.responses: Counter[int] = Counter()
         self.waiting = 0
         self._upload_bytes = self._outages = 0
-        self._free_parsers = asyncio.Semaphore(settings.parsers)
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     @asynccontextmanager
@@ -49,19 +48,23 @@ class Context:
                 chore.cancel()
             self.parsers.close()
 
-    async def parse(self, step: Step[..., T], *args: Any, network: str | None = None) -> T:
+    async def parse(
+        self, step: Step[..., T], *args: Any, network: str | None = None, write: bool = False
+    ) -> T:
         """Run a step in a parser. If Redis fails meanwhile, those still in line fail at once.
 
         Writes to a `network` go one at a time, so that they race only with other processes'.
         """
         outages = self._outages
         await self.store.ping()
-        turn = self._turns.setdefault(network, asyncio.Lock()) if network else nullcontext()
-        async with turn, self._free_parsers:
+        turn = (
+            self._turns.setdefault(network, asyncio.Lock()) if network and write else nullcontext()
+        )
+        async with turn, self.parsers.borrowed(network) as parser:
             if self._outages > outages:
                 raise StoreUnavailable("Redis failed the request ahead of this one.")
             try:
-                return await self.parsers.run(step, *args)
+                return await parser.run(step, *args)
             except StoreUnavailable:
                 self._outages += 1
                 raise

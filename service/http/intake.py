@@ -3,6 +3,7 @@
 import asyncio
 import random
 import time
+from functools import partial
 from hashlib import sha256
 from typing import NamedTuple
 
@@ -14,11 +15,12 @@ from underlay import SolveRequest, pipeline
 from underlay.errors import Fault, InvalidRequest
 from underlay.pipeline.memory import memory_needed
 from underlay.planning.changes import apply_change, with_pools
-from underlay.schema.packing import pack, unpack
+from underlay.schema.packing import gain_bytes, pack, pack_edit
 from underlay.schema.reading import ReadLimits, read_change, read_request
 from workers.errors import NotFound, StaleVersion
-from workers.records import StoredJob
-from workers.store import Capacity, Idempotency, Store, Versions
+from workers.records import StoredJob, public_network
+from workers.store import Amendment, Capacity, Idempotency, Store, Version, Versions
+from workers.versions import Held, Recent, rebuilt
 
 CONTEND_FOR_S = 30.0
 
@@ -39,6 +41,7 @@ class Intake:
     def __init__(self, settings: Settings) -> None:
         capacity = Capacity(*(getattr(settings, name) for name in Capacity._fields))
         self.store = Store(settings.redis_url, capacity)
+        self._recent = Recent(settings.network_cache_bytes)
         self._memory = settings.worker_memory_bytes
         self._limits = ReadLimits(
             body_bytes=settings.max_body_bytes,
@@ -53,8 +56,9 @@ class Intake:
         return await self.store.submit(pack(request), sent.idempotency())
 
     async def put(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
-        request = with_pools(read_request(sent.body, self._limits))
-        return await self.store.commit(name, self._settled(request), versions, sent.idempotency())
+        request = self._settled(with_pools(read_request(sent.body, self._limits)))
+        job = await self.store.commit(name, pack(request), versions, sent.idempotency())
+        return self._committed(name, job, request)
 
     async def change(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
         once = sent.idempotency()
@@ -68,8 +72,9 @@ class Intake:
 
     async def describe(self, name: str) -> tuple[int, bytes]:
         """A network's version, and its JSON with the request spelled out."""
-        network, packed = await self.store.network(name)
-        network["request"] = orjson.Fragment(unpack(packed).model_dump_json())
+        newest, request = await self._read(name, None)
+        network = public_network(newest.record)
+        network["request"] = orjson.Fragment(request.model_dump_json())
         return network["version"], orjson.dumps(network)
 
     async def _apply(
@@ -79,16 +84,31 @@ class Intake:
         change = read_change(body, self._limits)
         give_up_at = time.monotonic() + CONTEND_FOR_S
         while (began := time.monotonic()) < give_up_at:
-            network, packed = await self.store.network(name, versions)
-            changed = self._settled(apply_change(unpack(packed), change, self._limits))
+            newest, before = await self._read(name, versions)
+            changed = apply_change(before, change, self._limits)
+            after, edit = changed.with_pilots_of(self._settled(changed.request))
+            growth = gain_bytes(after) - gain_bytes(before)
+            amendment = Amendment(partial(pack, after), edit and pack_edit(edit), growth)
             try:
-                return await self.store.commit(name, changed, [network["version"]], once)
+                return self._committed(name, await self.store.amend(newest, amendment, once), after)
             except StaleVersion:
                 await asyncio.sleep(random.random() * (time.monotonic() - began))
         raise TooBusy("Other changes to this network kept getting in first. Send it again.")
 
-    def _settled(self, request: SolveRequest) -> bytes:
-        return pack(pipeline.settle_pilots(self._fitting(request)))
+    async def _read(self, name: str, versions: Versions) -> tuple[Version, SolveRequest]:
+        held = self._recent.get(name)
+        newest = await self.store.network(name, versions, held.job if held else None)
+        request = rebuilt(held, newest.bodies)
+        self._recent.keep(name, Held(newest.job, request, newest.record["version"]))
+        return newest, request
+
+    def _committed(self, name: str, job: StoredJob, request: SolveRequest) -> StoredJob:
+        if not job.replayed:
+            self._recent.keep(name, Held(job.id, request, job.record["network"]["version"]))
+        return job
+
+    def _settled(self, request: SolveRequest) -> SolveRequest:
+        return pipeline.settle_pilots(self._fitting(request))
 
     def _fitting(self, request: SolveRequest) -> SolveRequest:
         needed = memory_needed(request)

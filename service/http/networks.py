@@ -52,7 +52,7 @@ async def _write(
     context = context_of(request)
 
     async def take(sent: Submission) -> StoredJob:
-        return await context.parse(step, sent, name, _versions(if_match), network=name)
+        return await context.parse(step, sent, name, _versions(if_match), network=name, write=True)
 
     return await accept(request, key, wait, take)
 
@@ -84,7 +84,7 @@ async def change_network(
 @router.get("/{name}", responses=answers({200: StoredNetwork}, 404))
 async def get_network(request: Request, name: Name) -> Response:
     """The newest version. Its `request` can be posted to `/solve` as it is."""
-    version, body = await context_of(request).parse(Intake.describe, name)
+    version, body = await context_of(request).parse(Intake.describe, name, network=name)
     return json_response(body, headers={"ETag": f'"{version}"'})
 
 

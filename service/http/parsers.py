@@ -7,10 +7,11 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Coroutine
-from concurrent.futures import Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from functools import cache
+import traceback
+from collections.abc import AsyncIterator, Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, suppress
+from multiprocessing.connection import Connection
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import uvloop
@@ -26,49 +27,95 @@ T = TypeVar("T")
 Step = Callable[Concatenate[Intake, P], Coroutine[Any, Any, T]]
 
 
-class Parsers:
+class Parser:
+    """One process, and the thread that talks to it. A pool could not choose among its processes."""
+
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        self._settings, self._thread = settings, ThreadPoolExecutor(1, "parser")
         # Forking saves seconds of imports, but is safe only now, with no loop, thread or client.
         self._start("fork" if sys.platform == "linux" else "spawn")
 
-    def _start(self, method: str = "spawn") -> None:
-        count = self._settings.parsers
-        context = multiprocessing.get_context(method)
-        self._pool = ProcessPoolExecutor(count, context, _prepare, (self._settings,))
-        # The pool starts a process only for a task, and the first request should find one warm.
-        self._greetings: list[Future[int]] = [self._pool.submit(os.getpid) for _ in range(count)]
+    def _start(self, method: str) -> None:
+        context: Any = multiprocessing.get_context(method)
+        (self._pipe, theirs), self._warm = context.Pipe(), context.RawValue("b")
+        self._process = context.Process(target=_serve, args=(self._settings, theirs, self._warm))
+        self._process.start()
+        theirs.close()
 
     def ready(self) -> bool:
-        if any(greeting.done() and greeting.exception() for greeting in self._greetings):
-            self._start()
-        return all(greeting.done() for greeting in self._greetings)
+        """Also replaces a process that has died."""
+        if not self._process.is_alive():
+            self._start("spawn")
+        return bool(self._warm.value)
 
     async def run(self, step: Step[P, T], *args: P.args, **_: P.kwargs) -> T:
-        """Call a method of a parser's own `Intake`, which talks to Redis itself."""
-        try:
-            future = self._pool.submit(_run, self._settings, step, *args)
-        except BrokenProcessPool:  # One died earlier, through no fault of this request.
-            self._start()
-            future = self._pool.submit(_run, self._settings, step, *args)
-        try:
-            return await asyncio.wrap_future(future)
-        except BrokenProcessPool as error:
-            raise NotReady("The process that was reading the request died.") from error
+        """Call a method of the parser's own `Intake`, which talks to Redis itself."""
+        self.ready()
+        answer: T | Exception = await asyncio.wrap_future(
+            self._thread.submit(_ask, self._pipe, step, args)
+        )
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
 
     def close(self) -> None:
-        # Nobody awaits them any more, and a parser may be in the middle of a minute's compiling.
-        for process in multiprocessing.active_children():
-            process.kill()
-        self._pool.shutdown(cancel_futures=True)
+        # Nobody awaits it any more, and it may be in the middle of a minute's compiling.
+        self._process.kill()
+        self._thread.shutdown(cancel_futures=True)
 
 
-def _prepare(settings: Settings) -> None:
+class Parsers:
+    def __init__(self, settings: Settings) -> None:
+        self._all = [Parser(settings) for _ in range(settings.parsers)]
+        self._idle, self._free = self._all.copy(), asyncio.Semaphore(settings.parsers)
+
+    def ready(self) -> bool:
+        return False not in [parser.ready() for parser in self._all]
+
+    @asynccontextmanager
+    async def borrowed(self, network: str | None) -> AsyncIterator[Parser]:
+        """An idle parser: if it can be, the one that holds this network's newest version."""
+        async with self._free:
+            usual = self._all[hash(network) % len(self._all)]
+            parser = usual if network and usual in self._idle else self._idle[-1]
+            self._idle.remove(parser)
+            try:
+                yield parser
+            finally:
+                self._idle.append(parser)
+
+    def close(self) -> None:
+        for parser in self._all:
+            parser.close()
+
+
+def _ask(pipe: Connection, step: Step[..., Any], args: tuple[Any, ...]) -> Any:
+    try:
+        pipe.send((step, args))
+        return pipe.recv()
+    except (EOFError, OSError) as error:
+        raise NotReady("The process that was reading the request died.") from error
+
+
+def _serve(settings: Settings, pipe: Connection, warm: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     configure_logs(settings)
     load_kernels()
+    runner, intake = asyncio.Runner(loop_factory=uvloop.new_event_loop), Intake(settings)
     gc.freeze()
+    warm.value = True
+
+    def answer(step: Step[..., Any], args: tuple[Any, ...]) -> Any:
+        try:
+            return runner.run(step(intake, *args))
+        except Exception as error:
+            error.add_note(traceback.format_exc())  # A pickled exception loses its trace.
+            return error
+
+    with suppress(EOFError, ConnectionError):  # The API has gone.
+        while True:
+            pipe.send(answer(*pipe.recv()))
 
 
 def _exit_with_parent() -> None:
@@ -76,13 +123,3 @@ def _exit_with_parent() -> None:
     assert parent is not None
     parent.join()
     os._exit(0)
-
-
-@cache
-def _home(settings: Settings) -> tuple[asyncio.Runner, Intake]:
-    return asyncio.Runner(loop_factory=uvloop.new_event_loop), Intake(settings)
-
-
-def _run(settings: Settings, step: Step[..., T], *args: Any) -> T:
-    runner, intake = _home(settings)
-    return runner.run(step(intake, *args))

@@ -129,7 +129,7 @@ def test_solver_that_thaws_after_its_job_was_redone_changes_nothing(http, stack)
 def test_duplicate_messages_do_nothing(http, stack):
     before = ended(http)
     job_id = submit(http, paper())
-    with celery_app(stack.redis.url, "sender", LEASE_S) as app:
+    with celery_app(stack.redis.url, "sender", LEASE_S, 0) as app:
         for _ in range(5):
             app.send_task(TASK)
     eventually(lambda: stack.redis.client.llen(WAKEUPS) == 0)
@@ -202,7 +202,7 @@ def test_full_redis_refuses_new_work_and_finishes_what_it_took(http, stack):
 def test_killed_parser_is_replaced(http, stack):
     parsers = stack.apis[0].family()[1:]
     signal_all(parsers, signal.SIGKILL)
-    eventually(lambda: not any(parser.is_running() for parser in parsers))
+    eventually(lambda: not any(map(alive, parsers)))
     assert len(parsers) == 1
     assert http.post("/solve?wait=60", json=large()).json()["status"] == "succeeded"
 

@@ -17,7 +17,7 @@ RUN_THREE_JOBS = """
 import sys
 from workers import desk, runner
 runner.OVERRUN_S = -600
-solver = runner.Runner(desk.Desk(sys.argv[1], "worker", 60))
+solver = runner.Runner(desk.Desk(sys.argv[1], "worker", 60), cache_bytes=0)
 for _ in range(3):
     solver.work()
 """

@@ -91,7 +91,8 @@ async def test_large_body_is_stored_with_its_job_or_not_at_all(store_with, desk,
     redis.config_set("maxmemory", 0)
     assert set(redis.keys()) == keys
     claim = desk.claim()
-    assert (claim.job, desk.body(claim), (await store.network("net"))[1]) == (job.id, body, body)
+    assert claim.job == job.id
+    assert desk.bodies(claim).whole == (await store.network("net")).bodies.whole == body
 
 
 async def test_late_finisher_cannot_overwrite(store, desk, doomed):
@@ -226,7 +227,7 @@ async def test_new_version_takes_the_place_of_a_queued_one(store_with, desk):
     new = await store.commit("net", b"new", [1], ANY)
     superseded = await state(store, old)
     assert (superseded["status"], superseded["superseded_by"]) == ("cancelled", new.id)
-    assert desk.claim().body == b"new"
+    assert desk.bodies(desk.claim()).whole == b"new"
 
 
 async def test_allocation_never_goes_back(store, desk):
@@ -237,7 +238,7 @@ async def test_allocation_never_goes_back(store, desk):
     assert desk.finish(slow, b"1")
     assert (await store.allocation("net", 0))["version"] == 2
     await store.commit("net", b"3", None, ANY)
-    assert desk.claim().start == b"2"
+    assert (desk.claim().solved_version, desk.allocation("net")) == (2, b"2")
 
 
 async def test_lost_solve_of_an_old_version_is_superseded(store, doomed):
@@ -255,7 +256,7 @@ async def test_failed_solve_shows_on_the_network_even_after_its_job_expires(stor
         desk.finish(desk.claim(), outcome)
     await asyncio.sleep(0.01)
     await store.sweep()
-    network, body = await store.network("net")
+    network, (body, _) = await store.network("net")
     assert await store.jobs(None, None, 10) == []
     assert (network["version"], network["solved_version"], body) == (2, 1, b"body")
     assert network["last_job"]["error"]["detail"] == "it broke"

@@ -8,7 +8,8 @@ the same part of z, and their terms add.
 import numpy as np
 
 from underlay.model.compiled import kernel
-from underlay.model.layout import NOBODY, sum_columns, sum_rows
+from underlay.model.layout import NOBODY
+from underlay.model.overlay import sum_columns, sum_rows
 from underlay.model.signals import Signals
 from underlay.model.system import Vector
 
@@ -74,7 +75,7 @@ def pull(signals: Signals, on_disturbance: Vector, on_signal: Vector, size: int)
     """The gradient of Σ on_disturbance · ln D − on_signal · ln(p γ): `push`, transposed."""
     layout, known, links = signals.layout, signals.known, len(signals.data_mw)
     price = row_prices(signals, on_disturbance)
-    leaked = sum_columns(layout, signals.leak, price, links)
+    leaked = sum_columns(layout, signals.leak, price, links, False)
     out = np.zeros(size)
     x, y = out[:links], out[size - links :]
     for r in range(len(price)):
@@ -128,7 +129,7 @@ def gradient(signals: Signals, weight: Vector, size: int) -> Vector:
 def data_load(signals: Signals, weight: Vector) -> Vector:
     """∂/∂x of Σ weight · ln D: the harm that each link's data does. `weight` is sloped."""
     layout, links = signals.layout, len(signals.data_mw)
-    load = sum_columns(layout, signals.leak, row_prices(signals, weight), links)
+    load = sum_columns(layout, signals.leak, row_prices(signals, weight), links, False)
     for j in range(links):
         load[j] *= signals.data_mw[j]
     for u in range(len(weight)):

@@ -24,12 +24,8 @@ _FLAT = 9.0
 
 
 @kernel
-def ergodic_rate(signal: float, fading: Vector, own: int, harm: Vector) -> tuple[float, float]:
-    """E ln(1 + SINR), and its derivative in ln signal.
-
-    Fills `harm` with what a little more of each pilot's interference costs, relative to as much
-    steady noise.
-    """
+def ergodic_rate(signal: float, fading: Vector, own: int) -> tuple[float, Vector]:
+    """E ln(1 + SINR), and what each node adds to it."""
     total = 1 + signal
     for w in fading:
         total += w
@@ -43,10 +39,23 @@ def ergodic_rate(signal: float, fading: Vector, own: int, harm: Vector) -> tuple
         for i in range(count):
             term[i] *= 1 + z[i] * w
     rate = signal * _STEP * z[-1] / expm1(_STEP)
-    steady = with_signal = 0.0
     for i in range(count):
         term[i] = signal * _WEIGHTS[i] / term[i]
         rate += term[i]
+    return rate, term
+
+
+@kernel
+def rate_and_slopes(signal: float, fading: Vector, own: int, harm: Vector) -> tuple[float, float]:
+    """E ln(1 + SINR), and its derivative in ln signal.
+
+    Fills `harm` with what a little more of each pilot's interference costs, relative to as much
+    steady noise.
+    """
+    rate, term = ergodic_rate(signal, fading, own)
+    count, aligned = len(term), signal + fading[own]
+    z, steady, with_signal = _NODES[:count], 0.0, 0.0
+    for i in range(count):
         term[i] *= z[i]
         steady += term[i]
         with_signal += term[i] / (1 + z[i] * aligned)

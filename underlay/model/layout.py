@@ -8,20 +8,16 @@ links that one row hears on one pilot, its *members*; the listener on that pilot
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from underlay.model.compiled import kernel
-from underlay.model.system import Indices, Mask, Vector
-
-# Unsigned, so that kernels index without a check for negative positions.
-Offsets = NDArray[np.uint32]
+from underlay.model.system import Gains, Indices, Mask, Offsets, Vector
 
 NOBODY = -1
 
 
 class Layout(NamedTuple):
     row_start: Offsets  # [rows + 1], into entries
-    row_is_full: Mask  # [rows], holds every link, in order
+    row_is_full: Mask  # [rows], holds every link
     link: Offsets  # [entries]
     row_groups: Offsets  # [rows + 1], into groups
     group_start: Offsets  # [groups + 1], into members
@@ -34,12 +30,46 @@ class Layout(NamedTuple):
     listener_group: Offsets  # [listeners]
 
 
+class Buckets(NamedTuple):
+    """The places in one row, sorted by pilot."""
+
+    pilots: Offsets  # [pilot length], those heard come first
+    start: Offsets  # [pilot length + 1], into places
+    place: Offsets  # [links]
+    cursor: Offsets  # [pilot length], scratch, by pilot
+
+
+@kernel
+def _no_buckets(pilot_length: int, links: int) -> Buckets:
+    pilots, start = np.empty(pilot_length, np.uint32), np.zeros(pilot_length + 1, np.uint32)
+    return Buckets(pilots, start, np.empty(links, np.uint32), np.zeros(pilot_length, np.uint32))
+
+
+@kernel
+def _sort(heard: Offsets, pilot: Offsets, into: Buckets) -> int:
+    """A counting sort that costs nothing for a pilot not heard. Returns how many are heard."""
+    pilots, start, place, cursor = into
+    count = 0
+    for j in heard:
+        if not cursor[pilot[j]]:
+            pilots[count] = pilot[j]
+            count += 1
+        cursor[pilot[j]] += 1
+    for b in range(count):
+        start[b + 1] = start[b] + cursor[pilots[b]]
+        cursor[pilots[b]] = start[b]
+    for i, j in enumerate(heard):
+        place[cursor[pilot[j]]] = i
+        cursor[pilot[j]] += 1
+    for b in range(count):
+        cursor[pilots[b]] = 0
+    return count
+
+
 @kernel
 def arrange(
-    start: Indices,
-    link: Indices,
-    gain: Vector,
-    pilot: Indices,
+    gains: Gains,
+    pilot: Offsets,
     pilot_length: int,
     listener_row: Indices,
     listener_link: Indices,
@@ -50,7 +80,8 @@ def arrange(
     Only a row that `cancels` interference uses the estimates on pilots other than its listeners',
     so the other rows get no groups for those.
     """
-    rows, listeners = len(start) - 1, len(listener_row)
+    start, link, gain = gains
+    rows, listeners, links = len(start) - 1, len(listener_row), len(pilot)
     first_listener = np.full(rows, NOBODY, np.int64)
     next_listener = np.empty(listeners, np.int64)
     for u in range(listeners):
@@ -61,106 +92,52 @@ def arrange(
     row_groups = np.zeros(rows + 1, np.uint32)
     group_start = np.zeros(min(len(link), rows * pilot_length) + 1, np.uint32)
     owner = np.empty(len(group_start), np.int64)
-    member_entry = np.empty(len(link), np.uint32)
+    member_entry, member_link = np.empty(len(link), np.uint32), np.empty(len(link), np.uint32)
+    member_gain = np.empty(len(link))
     listener_group = np.empty(listeners, np.uint32)
-    links = link.astype(np.uint32)
-    pilots = pilot.astype(np.uint32)
 
-    # Scratch for one row, by pilot.
     owner_of = np.full(pilot_length, NOBODY, np.int64)
-    size = np.zeros(pilot_length, np.uint32)
-    cursor = np.empty(pilot_length, np.uint32)
-    kept = np.empty(len(pilot) + 1, np.uint32)
-    groups = 0
+    buckets, count, groups = _no_buckets(pilot_length, links), 0, 0
     for r in range(rows):
+        first, heard = np.uint32(start[r]), link[start[r] : start[r + 1]]
+        row_is_full[r] = len(heard) == links
+        if not (r and row_is_full[r] and row_is_full[r - 1]):  # Full rows all sort alike.
+            count = _sort(heard, pilot, buckets)
         u = first_listener[r]
         while u != NOBODY:
-            owner_of[pilots[listener_link[u]]] = u
+            owner_of[pilot[listener_link[u]]] = u
             u = next_listener[u]
 
-        heard = links[start[r] : start[r + 1]]
-        count, in_order = 0, True
-        for i in range(len(heard)):
-            in_order &= heard[i] == i
-            kept[count] = i
-            count += cancels[r] | (owner_of[pilots[heard[i]]] != NOBODY)
-        row_is_full[r] = in_order and len(heard) == len(pilot)
-
-        for i in kept[:count]:
-            size[pilots[heard[i]]] += 1
-        for i in kept[:count]:
-            t = pilots[heard[i]]
-            u = owner_of[t]
-            if size[t]:
-                owner[groups] = u
-                cursor[t] = group_start[groups] + (u != NOBODY)
-                group_start[groups + 1] = group_start[groups] + size[t]
-                if u != NOBODY:
-                    listener_group[u] = groups
-                size[t] = 0
-                groups += 1
-            if u != NOBODY and listener_link[u] == heard[i]:
-                member_entry[group_start[listener_group[u]]] = start[r] + i
-            else:
-                member_entry[cursor[t]] = start[r] + i
-                cursor[t] += 1
+        for b in range(count):
+            u, owner_of[buckets.pilots[b]] = owner_of[buckets.pilots[b]], NOBODY
+            if u == NOBODY and not cancels[r]:
+                continue
+            own_link = NOBODY if u == NOBODY else listener_link[u]
+            head = group_start[groups]
+            tail = np.uint32(head + (u != NOBODY))
+            for k in range(buckets.start[b], buckets.start[b + 1]):
+                e = np.uint32(first + buckets.place[k])
+                m = head if link[e] == own_link else tail
+                member_entry[m], member_link[m], member_gain[m] = e, link[e], gain[e]
+                tail = np.uint32(tail + (link[e] != own_link))
+            if u != NOBODY:
+                listener_group[u] = groups
+            owner[groups], group_start[groups + 1] = u, tail
+            groups += 1
         row_groups[r + 1] = groups
 
-        u = first_listener[r]
-        while u != NOBODY:
-            owner_of[pilots[listener_link[u]]] = NOBODY
-            u = next_listener[u]
-
     members = group_start[groups]
-    member_link = np.empty(members, np.uint32)
-    member_gain = np.empty(members)
-    for e in range(members):
-        member_link[e] = links[member_entry[e]]
-        member_gain[e] = gain[member_entry[e]]
     return Layout(
         start.astype(np.uint32),
         row_is_full,
-        links,
+        link,
         row_groups,
         group_start[: groups + 1],
         owner[:groups],
         member_entry[:members],
-        member_link,
-        member_gain,
+        member_link[:members],
+        member_gain[:members],
         listener_row,
         listener_link,
         listener_group,
     )
-
-
-@kernel
-def sum_rows(layout: Layout, entries: Vector, by_link: Vector) -> Vector:
-    """The product of a [row, link] matrix, given by its entries, and a vector."""
-    sums = np.empty(len(layout.row_is_full))
-    for r in range(len(sums)):
-        first, total = layout.row_start[r], 0.0
-        if layout.row_is_full[r]:
-            for j in range(np.uint32(len(by_link))):
-                total += entries[first + j] * by_link[j]
-        else:
-            for e in range(first, layout.row_start[r + 1]):
-                total += entries[e] * by_link[layout.link[e]]
-        sums[r] = total
-    return sums
-
-
-@kernel
-def sum_columns(layout: Layout, entries: Vector, by_row: Vector, links: int) -> Vector:
-    """The product with that matrix transposed."""
-    sums = np.zeros(links)
-    for r in range(len(by_row)):
-        first, factor = layout.row_start[r], by_row[r]
-        if factor == 0:
-            continue
-        if layout.row_is_full[r]:
-            for j in range(np.uint32(links)):
-                sums[j] += entries[first + j] * factor
-        else:
-            for e in range(first, layout.row_start[r + 1]):
-                sums[layout.link[e]] += entries[e] * factor
-    return sums

@@ -10,7 +10,8 @@ import numpy as np
 from underlay.model.compiled import kernel
 from underlay.model.derivatives import row_prices
 from underlay.model.layout import NOBODY
-from underlay.model.signals import Signals
+from underlay.model.overlay import sum_columns
+from underlay.model.signals import Signals, leak_of
 from underlay.model.system import Indices, Matrix, Vector
 
 OUTSIDE = -1
@@ -29,22 +30,14 @@ class Blocks(NamedTuple):
 @kernel
 def link_blocks(signals: Signals, weight: Vector, load: Vector) -> Blocks:
     layout, p, known, share = signals.layout, signals.data_mw, signals.known, signals.share
-    links, listeners = len(p), len(weight)
+    links, listeners, gains, rests = len(p), len(weight), layout.member_gain, signals.rest
     price = row_prices(signals, weight)
     squared = np.empty(listeners)
     for u in range(listeners):
         squared[u] = weight[u] / signals.disturbance[u]
     square_price = row_prices(signals, squared)
 
-    xx = np.zeros(links)
-    for r in range(len(price)):
-        first = layout.row_start[r]
-        if layout.row_is_full[r]:
-            for j in range(np.uint32(links)):
-                xx[j] += square_price[r] * signals.leak[first + j] ** 2
-        else:
-            for e in range(first, layout.row_start[r + 1]):
-                xx[layout.link[e]] += square_price[r] * signals.leak[e] ** 2
+    xx = sum_columns(layout, signals.leak, square_price, links, True)
     for j in range(links):
         xx[j] = load[j] - xx[j] * p[j] ** 2
     xy, yy = np.zeros(links), np.zeros(links)
@@ -56,28 +49,33 @@ def link_blocks(signals: Signals, weight: Vector, load: Vector) -> Blocks:
             if u == NOBODY and not signals.pilots_move:
                 continue
             gain = wanted = linear = square = 0.0
+            cancelled = signals.cancelled[k]
             if u != NOBODY:
                 gain, wanted = signals.array_gain[u], weight[u]
                 linear, square = squared[u], squared[u] / signals.disturbance[u]
-                leaked = p[layout.member_link[own]] * signals.leak[layout.member_entry[own]]
+                leaked = p[layout.member_link[own]] * leak_of(
+                    gains[own], share[own], rests[own], cancelled
+                )
                 own_x[u] = signals.slope[u] * (leaked / signals.disturbance[u] - 1)
             rivals = 0.0
             for e in range(np.uint32(own + 1), end):
                 j = layout.member_link[e]
-                leaked, extra = p[j] * signals.leak[layout.member_entry[e]], gain * known[e]
+                leaked, extra = (
+                    p[j] * leak_of(gains[e], share[e], rests[e], cancelled),
+                    gain * known[e],
+                )
                 xx[j] -= square * extra * (2 * leaked + extra)
                 rivals += known[e]
             if not signals.pilots_move:
                 continue
 
-            cancelled = signals.cancelled[k]
             for e in range(own, end):
                 j, rest = layout.member_link[e], signals.rest[e]
                 mine = 0.0 if e == own else known[e]
                 other_rivals = rivals - mine
                 others = other_rivals + (0.0 if e == own else known[own])
                 # The derivatives of the row's interference, and of the owner's D, in x and y.
-                row_x = p[j] * signals.leak[layout.member_entry[e]]
+                row_x = p[j] * leak_of(gains[e], share[e], rests[e], cancelled)
                 row_y = -cancelled * (known[e] * rest - share[e] * others)
                 all_x = row_x + gain * mine
                 all_y = row_y + gain * (mine * rest - share[e] * other_rivals)
@@ -153,10 +151,11 @@ def _add_row_gradient(
 ) -> None:
     """The gradient of the interference that all of a row's listeners suffer."""
     layout, known = signals.layout, signals.known
+    gain, patch, split = signals.leak
     for e in range(layout.row_start[r], layout.row_start[r + 1]):
         j = layout.link[e]
         if column[j] != OUTSIDE:
-            out[column[j]] += signals.data_mw[j] * signals.leak[e]
+            out[column[j]] += signals.data_mw[j] * (gain[e] if e < split[r] else patch[e])
     if not signals.pilots_move:
         return
     for k in range(layout.row_groups[r], layout.row_groups[r + 1]):

@@ -21,9 +21,10 @@ from typing import NamedTuple
 import numpy as np
 
 from underlay.model.compiled import kernel
-from underlay.model.exact import ergodic_rate
-from underlay.model.layout import NOBODY, Layout, Offsets, arrange, sum_rows
-from underlay.model.system import Indices, System, Vector
+from underlay.model.exact import rate_and_slopes
+from underlay.model.layout import NOBODY, Layout, arrange
+from underlay.model.overlay import Overlay, overlay, sum_rows
+from underlay.model.system import Gains, Indices, Offsets, System, Vector
 
 
 class Pairs(Enum):
@@ -50,7 +51,7 @@ class Signals(NamedTuple):
     pilots_move: bool
     exact_from: int  # the first listener under the exact bound
     data_mw: Vector  # [links]
-    leak: Vector  # [entries], G − ζγ
+    leak: Overlay  # G − ζγ
     cancelled: Vector  # [groups], ζ
     loudest: Offsets  # [groups], the member with the largest share
     share: Vector  # [members], γ / G: its part of what arrives on the pilot
@@ -60,7 +61,6 @@ class Signals(NamedTuple):
     disturbance: Vector  # [listeners], D
     slope: Vector  # [listeners]
     loss: Vector  # [listeners], −ln SINR
-    approximate: Vector  # [listeners], the closed form's SINR of those under the exact bound
 
 
 def prepare(
@@ -71,22 +71,21 @@ def prepare(
     pairs: Pairs = Pairs.APPROXIMATE,
 ) -> Signals:
     """Signals that are ready for `evaluate`."""
-    (start, link, gain), row, users = system.gains, system.receiver, system.users
+    gains, row, users = system.gains, system.receiver, system.users
     if pairs is Pairs.BOTH:
+        start, link, gain = gains
         split = start[system.cells]
         start = np.concatenate((start, start[system.cells + 1 :] + (len(link) - split)))
         row = np.concatenate((row, row[users:] + (system.links - users)))
-        link, gain = np.concatenate((link, link[split:])), np.concatenate((gain, gain[split:]))
+        gains = Gains(start, np.append(link, link[split:]), np.append(gain, gain[split:]))
     exact, moving = pairs is not Pairs.APPROXIMATE, pilots is not Pilots.FIXED
-    network = start, link, gain, row, system.pilot, system.pilot_length, system.antennas, users
+    network = gains, row, system.pilot, system.pilot_length, system.antennas, users
     return _prepare(*network, zero_forcing, exact, moving, pilot_mw)
 
 
 @kernel
 def _prepare(
-    start: Indices,
-    link: Indices,
-    gain: Vector,
+    gains: Gains,
     row: Indices,
     pilot: Indices,
     pilot_length: int,
@@ -104,13 +103,13 @@ def _prepare(
         spent += zero_forcing and not in_use[t]
         in_use[t] = True
     listener_link, array_gain = np.empty(len(row), np.int64), np.empty(len(row))
-    cancels = np.zeros(len(start) - 1, np.bool_)
+    cancels = np.zeros(len(gains.start) - 1, np.bool_)
     for u, r in enumerate(row):
         listener_link[u] = u if u < links else u - pairs
         array_gain[u] = antennas[r] - spent if u < users else 1
         cancels[r] = zero_forcing if u < users else u >= exact_from
 
-    layout = arrange(start, link, gain, pilot, pilot_length, row, listener_link, cancels)
+    layout = arrange(gains, pilot.astype(np.uint32), pilot_length, row, listener_link, cancels)
     groups, members, listeners = len(layout.owner), len(layout.member_link), len(row)
     cancelled = np.empty(groups)
     for r in range(len(cancels)):
@@ -122,7 +121,7 @@ def _prepare(
         pilots_move,
         exact_from,
         np.empty(len(pilot)),
-        gain.copy(),
+        overlay(layout, gains.value, cancelled),
         cancelled,
         np.empty(groups, np.uint32),
         np.empty(members),
@@ -131,7 +130,6 @@ def _prepare(
         array_gain,
         np.empty(listeners),
         np.ones(listeners),
-        np.empty(listeners),
         np.empty(listeners),
     )
     if not pilots_move:
@@ -166,30 +164,36 @@ def evaluate(signals: Signals, z: Vector) -> None:
 
 
 @kernel
+def leak_of(gain: float, share: float, rest: float, cancelled: float) -> float:
+    """A member's G − ζγ."""
+    return gain * (rest + (1 - cancelled) * share)
+
+
+@kernel
 def _estimate(signals: Signals, pilot_mw: Vector) -> None:
     """MMSE estimation: each member's share is τ q G over all that arrives on its pilot."""
     layout, share, rest = signals.layout, signals.share, signals.rest
+    link, gain, entry = layout.member_link, layout.member_gain, layout.member_entry
+    energy, leak = signals.pilot_length * pilot_mw, signals.leak.patch
     for k in range(len(layout.owner)):
         members = range(layout.group_start[k], layout.group_start[k + 1])
         # The loudest is kept out of the sum: taking it out later would cancel at high SNR.
         loudest, most, others = layout.group_start[k], 0.0, 1.0
         for e in members:
-            share[e] = signals.pilot_length * pilot_mw[layout.member_link[e]]
-            share[e] *= layout.member_gain[e]
-            others += min(share[e], most)
-            loudest = np.uint32(e) if share[e] > most else loudest
-            most = max(share[e], most)
+            share[e] = arriving = energy[link[e]] * gain[e]
+            if arriving > most:
+                loudest, most, arriving = np.uint32(e), arriving, most
+            others += arriving
         scale = 1 / (others + most)
         for e in members:
             share[e] *= scale
             rest[e] = 1 - share[e]
         rest[loudest] = others * scale
         signals.loudest[k] = loudest
-        if signals.cancelled[k]:
-            missed = 1 - signals.cancelled[k]
+        cancelled = signals.cancelled[k]
+        if cancelled:
             for e in members:
-                leak = layout.member_gain[e] * (rest[e] + missed * share[e])
-                signals.leak[layout.member_entry[e]] = leak
+                leak[entry[e]] = leak_of(gain[e], share[e], rest[e], cancelled)
 
 
 @kernel
@@ -207,13 +211,11 @@ def _apply_exact_bound(signals: Signals) -> None:
             for e in range(layout.group_start[first + t], layout.group_start[first + t + 1]):
                 steady += p[layout.member_link[e]] * layout.member_gain[e] * signals.rest[e]
                 fading[t] += signals.known[e] if e != own else 0.0
-        signal, disturbance = signals.known[own] / steady, 1.0
         for t in range(groups):
             fading[t] /= steady
-            disturbance += fading[t]
-        signals.approximate[u] = signal / disturbance
 
-        rate, growth = ergodic_rate(signal, fading[:groups], own_group - first, harm)
+        signal = signals.known[own] / steady
+        rate, growth = rate_and_slopes(signal, fading[:groups], own_group - first, harm)
         signals.loss[u] = -log(expm1(rate))
         signals.slope[u] = growth / -expm1(-rate)
         signals.array_gain[u] = harm[own_group - first]
@@ -223,4 +225,4 @@ def _apply_exact_bound(signals: Signals) -> None:
             signals.cancelled[k] = 1 - missed
             for e in range(layout.group_start[k], layout.group_start[k + 1]):
                 leak = layout.member_gain[e] * (signals.rest[e] + missed * signals.share[e])
-                signals.leak[layout.member_entry[e]] = leak
+                signals.leak.patch[layout.member_entry[e]] = leak

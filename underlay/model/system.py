@@ -13,6 +13,8 @@ Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+# Unsigned, so that kernels index without a check for negative positions.
+Offsets = NDArray[np.uint32]
 
 NO_PILOT = -1
 
@@ -21,7 +23,7 @@ class Gains(NamedTuple):
     """The positive entries of G[receiver, link], by rows: SNR per mW sent."""
 
     start: Indices  # [receivers + 1]
-    link: Indices  # [entries], in any order within a row
+    link: Offsets  # [entries], rising within a row
     value: Vector  # [entries]
 
 
@@ -59,6 +61,10 @@ class System:
     def pilots_in_use(self) -> int:
         """ZF spends an antenna on each."""
         return int(np.count_nonzero(np.bincount(self.pilot)))
+
+    @property
+    def cellular_pilots_in_use(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.pilot[: self.users])))
 
     @property
     def prelog(self) -> float:

@@ -7,9 +7,11 @@ import numpy as np
 from underlay.model.rates import sinr_for
 from underlay.model.system import Terms, Vector
 from underlay.planning.allocation import Choices
-from underlay.schema.arrays import LINK_LISTS, ids_of, to_arrays
+from underlay.schema.arrays import to_arrays
+from underlay.schema.gains import places
 from underlay.schema.request import Network, SolveRequest
 from underlay.schema.result import Result
+from underlay.schema.tables import LINK_LISTS, ids_of
 from underlay.solvers.problem import Powers, Problem, Range
 
 DB_PER_LN = 10 / log(10)
@@ -56,7 +58,7 @@ def earlier_powers(network: Network, earlier: Result) -> Powers:
         index, before = ids_of(network)[name], getattr(earlier, name)
         # Links that have left all land in a last column, which is cut off.
         dbm = np.full((2, len(index) + 1), np.nan)
-        places = [index.get(str(link), -1) for link in before.id]
-        dbm[:, places] = np.array([before.data_power_dbm, before.pilot_power_dbm], np.float64)
+        now = places(map(str, before.id), index)
+        dbm[:, now] = np.array([before.data_power_dbm, before.pilot_power_dbm], np.float64)
         columns.append(dbm[:, :-1])
     return Powers(*np.exp(np.hstack(columns) / DB_PER_LN))

@@ -1,5 +1,6 @@
 """From powers to the result that users read."""
 
+from itertools import chain
 from math import isnan, log10
 from typing import Any
 
@@ -15,6 +16,7 @@ from underlay.schema.arrays import columns_of, pilot_labels
 from underlay.schema.checks import warnings_for
 from underlay.schema.request import Network, SolveRequest
 from underlay.schema.result import Result, Status
+from underlay.schema.tables import LINK_LISTS, tables_of
 from underlay.solvers.problem import Outcome
 
 _BOTTLENECK = 5
@@ -43,7 +45,7 @@ def report(request: SolveRequest, allocation: Allocation, seconds: float) -> Res
     labels = pilot_labels(network)
     data_dbm, pilot_dbm = _powers_dbm(request, allocation)
     vectors = {
-        "id": [link.id for link in network.cellular_users + network.d2d_pairs],
+        "id": [*chain(*(tables_of(network)[name].columns["id"] for name in LINK_LISTS))],
         "pilot": [labels[t] for t in allocation.pilot.tolist()],
         "data_power_dbm": spread(data_dbm, None),
         "pilot_power_dbm": spread(pilot_dbm, None),

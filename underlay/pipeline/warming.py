@@ -3,6 +3,7 @@
 from typing import Any
 
 from underlay.pipeline.solving import run
+from underlay.planning.changes import apply_change
 from underlay.schema.reading import as_request
 from underlay.solvers.interior import CORE
 
@@ -32,4 +33,5 @@ def warm_up() -> None:
     for options in _OPTIONS:
         floors = {"min_se": 1} if "admission" in options else {}
         request = as_request({"network": network | floors, "processing": "zf", **options})
-        run(request, start=run(request))
+        earlier = run(request)
+        run(apply_change(request, {"leave": {"d2d_pairs": pairs[-1:]}}).request, start=earlier)

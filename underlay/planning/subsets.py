@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from underlay.model.compiled import kernel
-from underlay.model.system import Gains, Indices, System, Vector
+from underlay.model.system import Gains, Indices, System
 from underlay.solvers.problem import Problem, Range
 
 
@@ -15,7 +15,7 @@ def without_others(system: System, links: Indices) -> System:
     rows, receiver = np.unique(system.receiver[links], return_inverse=True)
     return replace(
         system,
-        gains=Gains(*_select(*system.gains, rows, links, system.links)),
+        gains=_select(system.gains, rows, links, system.links),
         receiver=receiver,
         pilot=system.pilot[links],
         antennas=system.antennas[rows[rows < system.cells]],
@@ -47,7 +47,7 @@ def excerpt(problem: Problem, links: Indices, pilots_in_use: int) -> Problem:
 def parts(problem: Problem) -> Iterator[tuple[Indices, Problem]]:
     """The sets of links that share no gain with each other, each with its own problem."""
     system = problem.system
-    label, count = _components(system.gains.start, system.gains.link, system.receiver)
+    label, count = _components(system.gains, system.receiver)
     if count == 1:
         yield np.arange(system.links), problem
         return
@@ -57,9 +57,8 @@ def parts(problem: Problem) -> Iterator[tuple[Indices, Problem]]:
 
 
 @kernel
-def _select(
-    start: Indices, link: Indices, gain: Vector, rows: Indices, links: Indices, total: int
-) -> tuple[Indices, Indices, Vector]:
+def _select(gains: Gains, rows: Indices, links: Indices, total: int) -> Gains:
+    start, link, gain = gains
     position = np.full(total, -1, np.int64)
     for i, j in enumerate(links):
         position[j] = i
@@ -67,19 +66,20 @@ def _select(
     for r in rows:
         most += start[r + 1] - start[r]
     new_start = np.zeros(len(rows) + 1, np.int64)
-    new_link, new_gain, count = np.empty(most, np.int64), np.empty(most), 0
+    new_link, new_gain, count = np.empty(most, np.uint32), np.empty(most), 0
     for i, r in enumerate(rows):
         for e in range(start[r], start[r + 1]):
             if position[link[e]] >= 0:
                 new_link[count], new_gain[count] = position[link[e]], gain[e]
                 count += 1
         new_start[i + 1] = count
-    return new_start, new_link[:count], new_gain[:count]
+    return Gains(new_start, new_link[:count], new_gain[:count])
 
 
 @kernel
-def _components(start: Indices, link: Indices, receiver: Indices) -> tuple[Indices, int]:
+def _components(gains: Gains, receiver: Indices) -> tuple[Indices, int]:
     """Union-find over links. A receiver that decodes nobody joins nobody."""
+    start, link, _ = gains
     parent, count = np.arange(len(receiver)), len(receiver)
     seen = np.zeros(len(start) - 1, np.bool_)
     for u, r in enumerate(receiver):
@@ -88,7 +88,7 @@ def _components(start: Indices, link: Indices, receiver: Indices) -> tuple[Indic
         seen[r] = True
         root = _root(parent, u)
         for j in link[start[r] : start[r + 1]]:
-            other = _root(parent, j)
+            other = _root(parent, int(j))
             if other != root:
                 parent[other] = root
                 count -= 1

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from itertools import count
-from operator import itemgetter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from underlay.model.system import NO_PILOT, Gains, Indices, Matrix, System, Terms, Vector
+from underlay.model.system import Gains, Indices, Matrix, System, Terms, Vector
 from underlay.schema.base import derived
-from underlay.schema.blocks import GainMatrix
-from underlay.schema.gains import BLOCKS, NOUN, Ids, Unit, blocks_of
+from underlay.schema.blocks import NO_ENTRIES, Entries, GainMatrix
+from underlay.schema.gains import BLOCKS, Unit, blocks_of
+from underlay.schema.tables import LINK_LISTS, ids_of, tables_of
 
 if TYPE_CHECKING:
     from underlay.schema.request import Network
-
-Table = defaultdict[str, tuple[Any, ...]]  # a field → its value in each item of a list
-
-LINK_LISTS = ("cellular_users", "d2d_pairs")
 
 # SNR per mW. Below it a gain is 300 dB under the noise at any legal power, and its square would
 # bring denormals into the solver.
@@ -45,35 +41,13 @@ class Columns(NamedTuple):
 
 
 @derived
-def tables_of(network: Network) -> dict[str, Table]:
-    """Each list by columns, which is several times faster to read than model by model."""
-    tables = {}
-    for name in NOUN:
-        table: Table = defaultdict(tuple)
-        if rows := list(map(vars, getattr(network, name))):
-            values = map(itemgetter(*rows[0]), rows)
-            table.update(zip(rows[0], zip(*values, strict=True), strict=True))
-        tables[name] = table
-    return tables
-
-
-@derived
-def ids_of(network: Network) -> Ids:
-    return {
-        name: dict(zip(map(str, table["id"]), count()))
-        for name, table in tables_of(network).items()
-    }
-
-
-@derived
 def pools_of(network: Network) -> Pools:
     """Each pool as declared, or else its labels in order of first use."""
     pools = []
     for pool, name in zip(Pools._fields, LINK_LISTS, strict=True):
         labels = getattr(network.pilots, pool, None)
         if labels is None:
-            used = dict.fromkeys(tables_of(network)[name]["pilot"])
-            labels = tuple({str(label): label for label in used if label is not None}.values())
+            labels = tuple(tables_of(network)[name].labels["pilot"].distinct.values())
         pools.append(labels)
     return Pools(*pools)
 
@@ -84,33 +58,34 @@ def pilot_labels(network: Network) -> list[int | str]:
     return [*cellular, *d2d]
 
 
-def _filled(given: tuple[float | None, ...], default: float | None) -> Vector:
-    fill = math.nan if default is None else default
-    if given.count(None) == len(given):
-        return np.full(len(given), fill, np.float64)
-    return np.array([fill if value is None else value for value in given], np.float64)
+def _filled(network: Network, lists: Sequence[str], field: str, default: float | None) -> Vector:
+    """A field over two lists, with the default wherever an item sets none."""
+    first, second = (len(getattr(network, name)) for name in lists)
+    values = np.full(first + second, math.nan if default is None else default, np.float64)
+    for name, part in zip(lists, (values[:first], values[first:]), strict=True):
+        if (given := tables_of(network)[name].numbers[field]) is not None:
+            np.copyto(part, given, where=~np.isnan(given))
+    return values
 
 
 @derived
 def columns_of(network: Network) -> Columns:
-    _, users, pairs = tables_of(network).values()
     defaults = vars(network) | {"weight": 1}
-    return Columns(*(_filled(users[f] + pairs[f], defaults.get(f)) for f in Columns._fields))
+    return Columns(*(_filled(network, LINK_LISTS, f, defaults.get(f)) for f in Columns._fields))
 
 
 @derived
 def noise_dbm_of(network: Network) -> Vector:
     """[receivers]"""
-    cells, _, pairs = tables_of(network).values()
-    return _filled(cells["noise_dbm"] + pairs["noise_dbm"], network.noise_dbm)
+    return _filled(network, ("cells", "d2d_pairs"), "noise_dbm", network.noise_dbm)
 
 
 @derived
 def receivers_of(network: Network) -> Indices:
     """[links]"""
     cells = ids_of(network)["cells"]
-    serving = [cells[str(cell)] for cell in tables_of(network)["cellular_users"]["cell"]]
-    return np.array([*serving, *range(len(cells), len(cells) + len(network.d2d_pairs))], np.int64)
+    serving = tables_of(network)["cellular_users"].labels["cell"].placed(cells)
+    return np.concatenate((serving, np.arange(len(cells), len(cells) + len(network.d2d_pairs))))
 
 
 def origin(network: Network, block: str) -> tuple[int, int]:
@@ -127,10 +102,10 @@ def to_arrays(network: Network) -> tuple[System, Terms]:
     """The arrays are shared by every solve of this network: do not write to them."""
     cellular, d2d = pools_of(network)
     system = System(
-        gains=_gains(network),
+        gains=rows_of(network),
         receiver=receivers_of(network),
         pilot=_pilots(network),
-        antennas=np.array([cell.antennas for cell in network.cells], np.int64),
+        antennas=np.array(tables_of(network)["cells"].columns["antennas"], np.int64),
         users=len(network.cellular_users),
         cellular_pilots=len(cellular),
         d2d_pilots=len(d2d),
@@ -149,28 +124,45 @@ def to_arrays(network: Network) -> tuple[System, Terms]:
 
 
 def _pilots(network: Network) -> Indices:
-    pilots: list[int] = []
-    number = count()
-    for pool, name in zip(pools_of(network), LINK_LISTS, strict=True):
-        index = {str(label): next(number) for label in pool}
-        labels = tables_of(network)[name]["pilot"]
-        place = {label: NO_PILOT if label is None else index[str(label)] for label in set(labels)}
-        pilots += map(place.__getitem__, labels)
-    return np.array(pilots, np.int64)
+    number, tables = count(), tables_of(network)
+    return np.concatenate(
+        [
+            tables[name].labels["pilot"].placed({str(label): next(number) for label in pool})
+            for pool, name in zip(pools_of(network), LINK_LISTS, strict=True)
+        ]
+    )
 
 
 def _over_noise(values: Matrix, unit: Unit, noise_dbm: Matrix) -> Matrix:
-    """SNR per mW, computed in place."""
+    """SNR per mW, computed in place; 0 for no coupling."""
     if unit == "linear":
         values *= np.exp(-_PER_DB * noise_dbm)
-        return values
-    values *= _PER_DB if unit == "db" else -_PER_DB
-    values -= _PER_DB * noise_dbm
-    return np.exp(values, out=values)
+    else:
+        values *= _PER_DB if unit == "db" else -_PER_DB
+        values -= _PER_DB * noise_dbm
+        np.exp(values, out=values)
+    values[~(values > _NEGLIGIBLE)] = 0
+    return values
+
+
+def by_rows(network: Network, blocks: Mapping[str, Entries]) -> Gains:
+    """Some of a network's gains in the solver's form, but with any zeros left in."""
+    noise_dbm, parts = noise_dbm_of(network), [NO_ENTRIES]
+    for name, (rows, columns, values) in blocks.items():
+        top, left = origin(network, name)
+        parts.append(Entries(rows + top, columns + left, values))
+    row, link, value = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(row.astype(np.int64) << 32 | link, kind="stable")
+    row = row[order]
+    return Gains(
+        np.searchsorted(row, np.arange(len(noise_dbm) + 1, dtype=np.int32)),
+        link[order].astype(np.uint32),
+        _over_noise(value[order], network.gains.unit, noise_dbm[row]),
+    )
 
 
 @derived
-def _gains(network: Network) -> Gains:
+def rows_of(network: Network) -> Gains:
     blocks, noise_dbm = blocks_of(network.gains), noise_dbm_of(network)
     receivers, links = len(noise_dbm), len(receivers_of(network))
     in_matrices = sum(b.values.size for b in blocks.values() if isinstance(b, GainMatrix))
@@ -182,23 +174,15 @@ def _gains(network: Network) -> Gains:
                 (top, left), (height, width) = origin(network, name), block.values.shape
                 whole[top : top + height, left : left + width] = block.values
         value = _over_noise(whole, network.gains.unit, noise_dbm[:, None]).ravel()
-        link = np.tile(np.arange(links), receivers)
+        link = np.tile(np.arange(links, dtype=np.uint32), receivers)
         start = np.arange(receivers + 1) * links
     else:
-        parts = []
-        for name, block in blocks.items():
-            (top, left), (rows, columns, values) = origin(network, name), block.entries()
-            parts.append((rows + top, columns + left, values))
-        row, link, value = map(np.concatenate, zip(*parts, strict=True))
-        order = np.argsort(row, kind="stable")
-        row, link = row[order], link[order].astype(np.int64)
-        value = _over_noise(value[order], network.gains.unit, noise_dbm[row])
-        start = np.searchsorted(row, np.arange(receivers + 1))
-    heard = value > _NEGLIGIBLE
-    if heard.all():
+        start, link, value = by_rows(network, {name: b.entries() for name, b in blocks.items()})
+    if value.all():
         return Gains(start, link, value)
-    kept = np.flatnonzero(heard)
+    kept = np.flatnonzero(value)
     return Gains(np.searchsorted(kept, start), link[kept], value[kept])
 
 
-PILOT_FREE = (ids_of, columns_of, noise_dbm_of, receivers_of, _gains)  # the same on any pilots
+# The same on any pilots.
+PILOT_FREE = (ids_of, columns_of, noise_dbm_of, receivers_of, rows_of)

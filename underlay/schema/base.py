@@ -129,9 +129,9 @@ def validate(model: type[D], data: object, limits: ReadLimits = DEFAULT_LIMITS) 
         raise InvalidRequest(faults_of(error)) from None
 
 
-def vouch(document: D, known: Mapping[Any, object] | None = None) -> D:
-    """Mark a document as checked. `known` has answers of `derived` functions."""
-    object.__setattr__(document, "_derived", dict(known or {}))
+def vouch(document: D, answers: Mapping[Any, object] | None = None) -> D:
+    """Mark a document as checked, with any `answers` of `derived` functions."""
+    object.__setattr__(document, "_derived", dict(answers or {}))
     return document
 
 
@@ -140,17 +140,26 @@ def derived(compute: Callable[[D], T]) -> Callable[[D], T]:
 
     @wraps(compute)
     def get(document: D) -> T:
-        if (known := getattr(document, "_derived", None)) is None:
+        if (answers := getattr(document, "_derived", None)) is None:
             return get(validate(type(document), document))
-        if get not in known:
-            known[get] = compute(document)
-        return known[get]  # type: ignore[no-any-return]
+        if get not in answers:
+            answers[get] = compute(document)
+        return answers[get]  # type: ignore[no-any-return]
 
     return get
 
 
-def revised(document: D, unaffected: Iterable[object] = (), **fields: object) -> D:
-    """A copy with values that the caller will check. It keeps what the given functions derived."""
-    known = getattr(document, "_derived", {})
-    kept = {get: known[get] for get in unaffected if get in known}
-    return vouch(document._trusted(vars(document) | fields), kept)
+def known(document: Document, functions: Iterable[object]) -> dict[Any, Any]:
+    """The answers that these `derived` functions have given for a document so far."""
+    answers = getattr(document, "_derived", {})
+    return {get: answers[get] for get in functions if get in answers}
+
+
+def remember(document: D, function: Callable[[D], T], answer: T) -> None:
+    """Give a `derived` function its answer, found in a cheaper way."""
+    document._derived[function] = answer  # type: ignore[attr-defined]
+
+
+def revised(document: D, answers: Mapping[Any, object] | None = None, **fields: object) -> D:
+    """A copy with values that the caller will check, and the `derived` answers that still hold."""
+    return vouch(document._trusted(vars(document) | fields), answers)

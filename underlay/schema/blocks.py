@@ -10,7 +10,7 @@ from functools import reduce
 from itertools import chain, pairwise
 from operator import iadd
 from types import NoneType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,14 @@ from underlay.schema.fields import is_blank, plain, read_label
 Positions = NDArray[np.int32]
 
 _NAN = "is NaN: for no coupling write null (None in Python)."
+
+
+class Entries(NamedTuple):
+    """Gains by the places of their receivers and transmitters."""
+
+    row: Positions
+    column: Positions
+    values: Vector
 
 
 def _with_nulls(values: Matrix) -> list[Any]:
@@ -54,10 +62,10 @@ class GainMatrix:
     def path(self, entry: int) -> tuple[int | str, ...]:
         return tuple(map(int, np.unravel_index(entry, self.values.shape)))
 
-    def entries(self) -> tuple[Positions, Positions, Vector]:
+    def entries(self) -> Entries:
         known = ~np.isnan(self.values)
         row, column = np.nonzero(known)
-        return row.astype(np.int32), column.astype(np.int32), self.values[known]
+        return Entries(row.astype(np.int32), column.astype(np.int32), self.values[known])
 
     def at(self, row: Indices) -> Vector:
         """Each transmitter's gain to the given receiver."""
@@ -101,8 +109,8 @@ class GainMap:
     def path(self, entry: int) -> tuple[int | str, ...]:
         return self.receivers[self.row[entry]], self.transmitters[self.column[entry]]
 
-    def entries(self) -> tuple[Positions, Positions, Vector]:
-        return self.row, self.column, self.values
+    def entries(self) -> Entries:
+        return Entries(self.row, self.column, self.values)
 
     def at(self, row: Indices) -> Vector:
         """Each transmitter's gain to the given receiver."""
@@ -114,7 +122,8 @@ class GainMap:
 
 Block = GainMatrix | GainMap
 
-EMPTY = GainMap((), (), np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+NO_ENTRIES = Entries(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+EMPTY = GainMap((), (), *NO_ENTRIES)
 
 
 def read_block(value: object) -> Block:
@@ -166,14 +175,14 @@ def _ragged_rows(rows: list[Any]) -> Iterator[Fault]:
 
 
 def _read_map(given: Mapping[Any, Any]) -> GainMap:
-    rows: dict[str, Any] = {
-        receiver: {} if is_blank(row) else row for receiver, row in _keyed_by_text(given).items()
-    }
-    refuse(
-        Fault(pointer(receiver), f"is {show(row)}: write an object, {{transmitter id: gain}}.")
-        for receiver, row in rows.items()
-        if not isinstance(row, Mapping)
-    )
+    rows = _keyed_by_text(given)
+    if not set(map(type, rows.values())) <= {dict}:
+        rows = {receiver: {} if is_blank(row) else row for receiver, row in rows.items()}
+        refuse(
+            Fault(pointer(receiver), f"is {show(row)}: write an object, {{transmitter id: gain}}.")
+            for receiver, row in rows.items()
+            if not isinstance(row, Mapping)
+        )
     keys = list(chain.from_iterable(rows.values()))
     if not set(map(type, keys)) <= {str}:
         rows = {receiver: _keyed_by_text(row, receiver) for receiver, row in rows.items()}

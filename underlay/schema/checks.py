@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.schema.arrays import LINK_LISTS, Pools, columns_of, ids_of, pools_of, tables_of
+from underlay.schema.arrays import Pools, columns_of, pools_of
 from underlay.schema.base import derived
 from underlay.schema.faults import count, pointer, refuse, show, some, under
 from underlay.schema.gains import Unit, blocks_of, fitted, unknown_id
 from underlay.schema.limits import ReadLimits
 from underlay.schema.plausibility import doubts, gain_faults
+from underlay.schema.tables import LINK_LISTS, ids_of, tables_of
 
 if TYPE_CHECKING:
     from underlay.schema.request import Network, SolveRequest
@@ -47,10 +48,10 @@ def check_values(network: Network, limits: ReadLimits, written_in: Unit) -> None
 
 
 def _label_faults(network: Network, limits: ReadLimits) -> Iterator[Fault]:
-    for name, index in ids_of(network).items():
-        items = getattr(network, name)
-        if len(index) < len(items) or max(map(len, index), default=0) > limits.id_length:
-            yield from _bad_labels([item.id for item in items], f"/{name}/{{}}/id", limits)
+    for name, table in tables_of(network).items():
+        ids = table.columns["id"]
+        if len(table.places) < len(ids) or table.longest_id > limits.id_length:
+            yield from _bad_labels(ids, f"/{name}/{{}}/id", limits)
     for pool, name in zip(Pools._fields, LINK_LISTS, strict=True):
         labels = getattr(pools_of(network), pool)
         if getattr(network.pilots, pool, None) is not None:
@@ -73,16 +74,17 @@ def _bad_labels(labels: Sequence[object], at: str, limits: ReadLimits) -> Iterat
 
 def _user_faults(network: Network) -> Iterator[Fault]:
     ids, users = ids_of(network), tables_of(network)["cellular_users"]
-    cells = list(map(str, users["cell"]))
-    seats = list(zip(cells, map(str, users["pilot"]), strict=True))
-    if len(set(seats)) == len(seats) and ids["cells"].keys() >= set(cells):
+    cells, pilots = users.labels["cell"], users.labels["pilot"]
+    seats = np.sort(cells.number << 32 | pilots.number)
+    if (seats[1:] > seats[:-1]).all() and ids["cells"].keys() >= cells.distinct.keys():
         return
     holders: dict[tuple[str, str], int] = {}
-    for place, seat in enumerate(seats):
+    for place, user in enumerate(network.cellular_users):
+        seat = str(user.cell), str(user.pilot)
         if seat[0] not in ids["cells"]:
             yield Fault(f"/cellular_users/{place}/cell", unknown_id(seat[0], "cells", ids))
         elif (first := holders.setdefault(seat, place)) != place:
-            user, other = network.cellular_users[place], network.cellular_users[first]
+            other = network.cellular_users[first]
             yield Fault(
                 f"/cellular_users/{place}/pilot",
                 f"Users {show(other.id)} and {show(user.id)} are both on pilot {show(user.pilot)} "
@@ -93,11 +95,11 @@ def _user_faults(network: Network) -> Iterator[Fault]:
 def _pool_faults(network: Network) -> Iterator[Fault]:
     pools = pools_of(network)
     for pool, labels, name in zip(Pools._fields, pools, LINK_LISTS, strict=True):
-        known = set(map(str, labels))
-        used = tables_of(network)[name]["pilot"]
-        strays = {p for p in set(used) if (not known if p is None else str(p) not in known)}
-        for place, pilot in enumerate(used if strays else ()):
-            if pilot in strays:
+        known, table = set(map(str, labels)), tables_of(network)[name]
+        if known and known >= table.labels["pilot"].distinct.keys():
+            continue
+        for place, pilot in enumerate(table.columns["pilot"]):
+            if not known or (pilot is not None and str(pilot) not in known):
                 yield Fault(f"/{name}/{place}/pilot", _outside_pool(pilot, pool, labels))
     length = len(pools.cellular) + len(pools.d2d)
     if length >= network.coherence_samples:
@@ -200,13 +202,11 @@ def _unworkable(request: SolveRequest) -> Iterator[Fault]:
 def _antenna_faults(network: Network, reassigned: bool) -> Iterator[Fault]:
     """ZF spends an antenna on each pilot in use. Pairs that are free to can share one."""
     cells, users, pairs = tables_of(network).values()
-    fixed = set() if reassigned else set(pairs["pilot"]) - {None}
-    in_use = len(set(map(str, set(users["pilot"]))))
-    in_use += max(len(set(map(str, fixed))), bool(network.d2d_pairs))
-    short = [(k, network.cells[k]) for k, have in enumerate(cells["antennas"]) if have <= in_use]
-    serving = set(map(str, users["cell"])) if short else set()
-    for place, cell in short:
-        if str(cell.id) in serving:
+    serving = users.labels["cell"].distinct
+    fixed = 0 if reassigned else len(pairs.labels["pilot"].distinct)
+    in_use = len(users.labels["pilot"].distinct) + max(fixed, bool(network.d2d_pairs))
+    for place, antennas in enumerate(cells.columns["antennas"]):
+        if antennas <= in_use and str((cell := network.cells[place]).id) in serving:
             yield Fault(
                 f"/cells/{place}/antennas",
                 f"is {cell.antennas:,}, but zero-forcing with {count(in_use, 'pilot')} in use "

@@ -1,8 +1,9 @@
 """The four blocks of gains, their unit, and how they fit a network's lists."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import repeat
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
@@ -134,9 +135,9 @@ def fitted(gains: Gains, ids: Ids) -> Gains:
     return gains._trusted({"unit": gains.unit, **blocks})
 
 
-def places(ids: Sequence[str], index: Mapping[str, int]) -> Positions:
+def places(ids: Iterable[str], index: Mapping[str, int]) -> Positions:
     """Where each id is in a list, or -1."""
-    return np.array([index.get(text, -1) for text in ids], np.int32)
+    return np.fromiter(map(index.get, ids, repeat(-1)), np.int32)
 
 
 def reindexed(
@@ -169,10 +170,10 @@ def misfits(name: str, block: Block, ids: Ids) -> Iterator[Fault]:
         return
     for text in strangers:
         yield Fault(pointer("gains", name, text), unknown_id(text, ends.receivers, ids))
-    for column, text in enumerate(block.transmitters):
-        if text not in transmitters and (uses := np.flatnonzero(block.column == column)).size:
+    for column in np.flatnonzero(places(block.transmitters, transmitters) < 0).tolist():
+        if (uses := np.flatnonzero(block.column == column)).size:
             at = pointer("gains", name, *block.path(uses[0]))
-            yield Fault(at, unknown_id(text, ends.transmitters, ids))
+            yield Fault(at, unknown_id(block.transmitters[column], ends.transmitters, ids))
 
 
 def unknown_id(text: str, name: str, ids: Ids) -> str:

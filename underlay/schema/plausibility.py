@@ -202,6 +202,8 @@ def doubts(network: Network) -> Iterator[str]:
             "their own cells the other way round. Rows are cells, and columns are users."
         )
     system, _ = to_arrays(network)
+    if np.count_nonzero(np.diff(system.gains.start) == system.links) > 1:
+        return  # Two receivers hear every link.
     alone = np.bincount(system.gains.link, minlength=system.links) == 1
     if alone.any() and not alone.all():
         yield (

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from underlay.model.signals import Pilots, evaluate
-from underlay.model.system import Vector
+from underlay.model.signals import Pilots
 from underlay.solvers import interior, perron, projected
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Problem, Solution
 from underlay.solvers.program import Method, Program, Start
+from underlay.solvers.resuming import resume
 from underlay.solvers.search import Search
 
 
@@ -26,7 +26,8 @@ def solve(
     data_only = problem.with_pilots_at(problem.pilot.high_mw) if problem.has_free_pilots else None
 
     if earlier is not None and not np.isnan(earlier.data_mw).all():
-        z, start = _resume(program, earlier), Start.WARM
+        # The other methods put a single link right in their first sweep.
+        z, start = resume(program, earlier, level=method is interior.iterates), Start.WARM
     elif data_only and method is interior.iterates:
         # It costs less than one step, and saves several.
         z, start = search.learn_from(solve(data_only, deadline, goal=goal)), Start.LEVELLED
@@ -64,23 +65,3 @@ def _compare(search: Search, method: Method, simpler: Problem, goal: float | Non
         if goal is not None:
             z = search.learn_from(solve(simpler, search.deadline))
         search.run(method, z)
-
-
-def _resume(program: Program, earlier: Powers) -> Vector:
-    """The earlier powers, with a guess for the new links."""
-    new = np.isnan(earlier.data_mw)
-    goal, links, users = program.goal, len(new), program.problem.system.users
-    z = program.variables(earlier)
-    if not new.any():
-        return z
-    below = (z - goal.high).reshape(-1, links)
-    for kind in (slice(users), slice(users, None)):
-        known = below[:, kind][:, ~new[kind]]
-        below[:, kind][:, new[kind]] = known.mean(axis=1, keepdims=True) if known.size else 0
-    z = np.maximum(goal.high + below.ravel(), goal.low)
-    if goal.levels:
-        evaluate(program.signals, z)
-        level = program.signals.loss + goal.offset
-        z[:links][new] += level[new] - np.sort(level[~new])[np.count_nonzero(~new) // 2]
-    clipped: Vector = np.clip(z, goal.low, goal.high)
-    return clipped

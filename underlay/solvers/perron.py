@@ -16,16 +16,19 @@ from underlay.model.signals import Signals, evaluate
 from underlay.model.system import Matrix, Vector
 from underlay.solvers.program import Goal, Iterate, Program, Start
 
-# The size of each step's Krylov space. Weakly coupled networks need the later ones.
+# The largest size of each step's Krylov space. Weakly coupled networks need the later ones.
 _SPACES = (0, 6, 8, 10, 12, 16, 20, 24, *[32] * 24)
 _PRICE_HOPS = 5
+_DEAR = 20_000  # gains, from which on a product costs far more than a look at the residual
 
 
 def iterates(program: Program, z: Vector, start: Start) -> Iterator[Iterate]:
     signals, goal = program.signals, program.goal
-    z = z.copy()
+    z, enough, worst, bound = z.copy(), 0.9 * program.problem.tolerance, inf, -inf
     for space in _SPACES:
-        worst, bound = _step(signals, goal, z, space)
+        # A step ends with a product that shrinks the residual further, so it can aim wide.
+        aim = min(3 * enough, (worst - bound) / 8)
+        worst, bound = _step(signals, goal, z, space, aim, enough)
         yield Iterate(z.copy(), worst, bound, -inf, None)
 
 
@@ -36,7 +39,8 @@ def prices(program: Program, z: Vector) -> Vector:
 
 @kernel
 def _prices(signals: Signals, goal: Goal, z: Vector) -> Vector:
-    evaluate(signals, z)
+    if (signals.data_mw != np.exp(z)).any():
+        evaluate(signals, z)
     price = np.zeros(len(z))
     price[goal.listener[_pivot(signals, goal, z)[0]]] = 1
     hop = price.copy()
@@ -89,7 +93,10 @@ def _bracket(signals: Signals, goal: Goal, z: Vector) -> tuple[float, float]:
 
 
 @kernel
-def _step(signals: Signals, goal: Goal, z: Vector, space: int) -> tuple[float, float]:
+def _step(
+    signals: Signals, goal: Goal, z: Vector, space: int, aim: float, enough: float
+) -> tuple[float, float]:
+    """Move z and return its bracket. The first step has no space: it takes the signals to z."""
     if space == 0:
         evaluate(signals, z)
         return _bracket(signals, goal, z)
@@ -102,60 +109,91 @@ def _step(signals: Signals, goal: Goal, z: Vector, space: int) -> tuple[float, f
         if z[u] + behind > goal.low[u] or u == pivot:
             rise[u] = exp(behind)
 
-    basis, hessenberg, size = _arnoldi(signals, rise, pivot, space)
-    root, mix = _rightmost(hessenberg, size, rise.max())
-    factor = np.zeros(len(z))
-    for i in range(size):
-        for j in range(len(z)):
-            factor[j] += mix[i] * basis[i, j]
-    over = 0.0
+    root, factor = _perron(signals, rise, pivot, space, aim)
+    over, top = 0.0, pivot
     for u in goal.listener:
-        over = max(over, factor[u] * exp(z[u] - goal.high[u]))
+        reach = factor[u] * exp(z[u] - goal.high[u])
+        if reach > over:
+            over, top = reach, u
     if over > 0:
         for u in goal.listener:
             if rise[u]:
                 moved = z[u] + log(max(factor[u] / over, 1e-2 * min(1.0, rise[u] / root)))
-                z[u] = min(max(moved, goal.low[u]), goal.high[u])
+                z[u] = goal.high[u] if u == top else min(max(moved, goal.low[u]), goal.high[u])
         evaluate(signals, z)
+        worst, bound = _bracket(signals, goal, z)
+        if worst - bound <= enough:
+            return worst, bound
     _sweep(signals, goal, z)
     return _bracket(signals, goal, z)
 
 
 @kernel
-def _arnoldi(signals: Signals, rise: Vector, pivot: int, space: int) -> tuple[Matrix, Matrix, int]:
-    """An orthonormal basis of the Krylov space of the scaled matrix, from the current powers.
+def _perron(
+    signals: Signals, rise: Vector, pivot: int, space: int, aim: float
+) -> tuple[float, Vector]:
+    """The scaled matrix's root and vector, by Arnoldi's method from the current powers.
 
-    Noise, and the links that rest, scale with the pivot.
+    It stops short of the whole `space` once the links' levels lie within `aim` of each other.
     """
     links = len(rise)
     basis, hessenberg = np.zeros((space + 1, links)), np.zeros((space + 1, space))
     first = 1 / sqrt(np.count_nonzero(rise))
     for j in range(links):
         basis[0, j] = first if rise[j] else 0.0
-    relative = np.zeros(links)
-    for k in range(space):
-        anchor, new = basis[k, pivot], basis[k + 1]
-        for j in range(links):
-            relative[j] = basis[k, j] - anchor if rise[j] else 0.0
-        disturbance = push(signals, relative)[0]
-        for j in range(links):
-            new[j] = rise[j] * (anchor + disturbance[j])
-        for i in range(k + 1):
-            overlap = 0.0
+    root, vector = 0.0, np.zeros(links)
+    for size in range(1, space + 1):
+        last = not _extend(signals, rise, pivot, basis, hessenberg, size - 1) or size == space
+        if not (last or len(signals.layout.link) > _DEAR):
+            continue
+        root, mix = _rightmost(hessenberg, size, rise.max())
+        vector[:] = 0
+        for i in range(size):
             for j in range(links):
-                overlap += basis[i, j] * new[j]
-            for j in range(links):
-                new[j] -= overlap * basis[i, j]
-            hessenberg[i, k] = overlap
-        length = 0.0
+                vector[j] += mix[i] * basis[i, j]
+        # The residual is how far each link is from the level. Adding it is a free product.
+        scale, least, most = mix[-1] * hessenberg[size, size - 1] / root, 0.0, 0.0
         for j in range(links):
-            length += new[j] ** 2
-        length = hessenberg[k + 1, k] = sqrt(length)
-        if length < 1e-9 * abs(hessenberg[0, 0]):
-            return basis, hessenberg, k + 1
+            if rise[j]:
+                off = scale * basis[size, j] / vector[j]
+                least, most = min(least, off), max(most, off)
+                vector[j] += scale * basis[size, j]
+        if last or most - least <= aim:
+            break
+    return root, vector
+
+
+@kernel
+def _extend(
+    signals: Signals, rise: Vector, pivot: int, basis: Matrix, hessenberg: Matrix, k: int
+) -> bool:
+    """Add the product with `basis[k]` to the orthonormal basis, unless it holds nothing new.
+
+    Noise, and the links that rest, scale with the pivot.
+    """
+    links, anchor, new = len(rise), basis[k, pivot], basis[k + 1]
+    relative = np.empty(links)
+    for j in range(links):
+        relative[j] = basis[k, j] - anchor if rise[j] else 0.0
+    disturbance = push(signals, relative)[0] if k else relative  # The first is all zeros.
+    for j in range(links):
+        new[j] = rise[j] * (anchor + disturbance[j])
+    for i in range(k + 1):
+        overlap = 0.0
         for j in range(links):
-            new[j] /= length
-    return basis, hessenberg, space
+            overlap += basis[i, j] * new[j]
+        for j in range(links):
+            new[j] -= overlap * basis[i, j]
+        hessenberg[i, k] = overlap
+    length = 0.0
+    for j in range(links):
+        length += new[j] ** 2
+    length = hessenberg[k + 1, k] = sqrt(length)
+    if length < 1e-9 * abs(hessenberg[0, 0]):
+        return False
+    for j in range(links):
+        new[j] /= length
+    return True
 
 
 @kernel

@@ -8,34 +8,68 @@ import numpy as np
 from underlay.model.compiled import kernel
 from underlay.model.derivatives import data_load, gradient, newton_product, sloped
 from underlay.model.matrices import diagonal, link_blocks
+from underlay.model.overlay import Overlay, sum_columns
 from underlay.model.signals import Pilots, Signals, evaluate
 from underlay.model.system import Vector
-from underlay.solvers.program import Goal, Iterate, Program, Start, tangent_drop, value
+from underlay.solvers.program import Goal, Iterate, Program, Start, value
 
 _STEPS = 60
+
 _PRODUCTS = 60
 # Where a loss is nearly linear, no variable moves much further than this in one step.
 _STRIDE = 4.0
 
 
 def iterates(program: Program, z: Vector, start: Start) -> Iterator[Iterate]:
-    signals, goal = program.signals, program.goal
+    signals, goal, tolerance = program.signals, program.goal, program.problem.tolerance
+    least = _least(signals, goal)
     sweeps = 0 if program.pilots is Pilots.TIED else 2 if start is Start.WARM else 6
-    z, level, slope, drop = _begin(signals, goal, z, sweeps)
+    z, level, slope, drop = _begin(signals, goal, least, z, sweeps)
     for _ in range(_STEPS):
         if program.convex:
             yield Iterate(z, level, level - drop, -inf, None)
         else:
             yield Iterate(z, level, -inf, level - drop, None)
-        accuracy = min(0.1, 0.15 * sqrt(abs(drop)))
-        z, level, slope, drop = _step(signals, goal, z, level, slope, accuracy)
+        # Finer as the steps converge, but no finer than the tolerance needs.
+        accuracy = max(min(0.1, 0.3 * sqrt(drop)), 0.25 * tolerance / max(drop, tolerance))
+        z, level, slope, drop = _step(signals, goal, least, z, level, slope, accuracy)
         if level == inf:
             return
 
 
 @kernel
+def _least(signals: Signals, goal: Goal) -> Vector:
+    """Limits below which no optimum lies, since there a power gains more than it can harm.
+
+    A unit of ln p adds at most (A + 2) p G to any listener's loss, and one of ln q at most
+    (A + 2) τ q G, whatever the other powers are. Either takes 1 from its own link's.
+    """
+    layout, weight, links = signals.layout, goal.mean_weight, goal.links
+    price = np.zeros(len(layout.row_is_full))
+    for u, r in enumerate(layout.listener_row):
+        price[r] += weight[u] * (signals.array_gain[u] + 2)
+    gains = Overlay(signals.leak.gain, signals.leak.gain, signals.leak.split)
+    harm, least = sum_columns(layout, gains, price, links, False), np.empty(len(goal.low))
+    tied = signals.pilots_move and len(least) == links
+    for j in range(len(least)):
+        energy = signals.pilot_length if tied or j >= links else 1
+        least[j] = log(weight[j % links] / (energy * harm[j % links]))
+        least[j] = min(max(least[j], goal.low[j]), goal.high[j])
+    return least
+
+
+@kernel
+def _drop(goal: Goal, least: Vector, z: Vector, slope: Vector) -> float:
+    """The most that the tangent plane falls between z and an optimum."""
+    drop = 0.0
+    for j in range(len(z)):
+        drop += slope[j] * (z[j] - (min(least[j], z[j]) if slope[j] > 0 else goal.high[j]))
+    return drop
+
+
+@kernel
 def _begin(
-    signals: Signals, goal: Goal, z: Vector, sweeps: int
+    signals: Signals, goal: Goal, least: Vector, z: Vector, sweeps: int
 ) -> tuple[Vector, float, Vector, float]:
     """Sweeps are cheap and, far from the optimum, better than Newton steps.
 
@@ -49,12 +83,18 @@ def _begin(
             z[j] = min(max(z[j] + log(weight[j] / load), goal.low[j]), goal.high[j])
         evaluate(signals, z)
     level, slope = value(goal, signals.loss), gradient(signals, goal.mean_weight, len(z))
-    return z, level, slope, tangent_drop(goal, signals, z, slope, level)
+    return z, level, slope, _drop(goal, least, z, slope)
 
 
 @kernel
 def _step(
-    signals: Signals, goal: Goal, z: Vector, level: float, slope: Vector, accuracy: float
+    signals: Signals,
+    goal: Goal,
+    least: Vector,
+    z: Vector,
+    level: float,
+    slope: Vector,
+    accuracy: float,
 ) -> tuple[Vector, float, Vector, float]:
     """The next point, with its value, gradient and tangent drop. The value is inf on a stall."""
     step, longest = _newton_step(signals, goal, z, slope, accuracy), _STRIDE
@@ -72,7 +112,7 @@ def _step(
             # The last steps of a proof gain less than the value's rounding error.
             if reached <= level + 1e-3 * promised + 1e-13:
                 slope = gradient(signals, goal.mean_weight, len(z))
-                return trial, reached, slope, tangent_drop(goal, signals, trial, slope, reached)
+                return trial, reached, slope, _drop(goal, least, trial, slope)
         length *= 0.4
     return z, inf, slope, inf
 

@@ -26,13 +26,13 @@ local function check_room(args, replaced)
   end
 end
 
-local function enqueue(args, body, network, replaced)
+-- `job` holds any fields that only a network's job has.
+local function enqueue(args, body, job, replaced)
   local number = add('submitted', 1)
-  local job = {
-    id = args.id, number = number, place = replaced and replaced.place or number,
-    submitted_at = now, attempts = 0, losses = 0, bytes = args.bytes, keep_ms = args.keep_ms,
-    key = args.key, fingerprint = args.fingerprint, network = network,
-  }
+  job.id, job.number, job.place = args.id, number, replaced and replaced.place or number
+  job.submitted_at, job.attempts, job.losses = now, 0, 0
+  job.bytes, job.keep_ms = args.bytes, args.keep_ms
+  job.key, job.fingerprint = args.key, args.fingerprint
   if body then
     redis.call('SET', key('body', job.id), body)
   else
@@ -50,7 +50,7 @@ local function submit(args, body)
   local job = replay(args)
   if job then return shown(job) end
   check_room(args)
-  return shown(enqueue(args, body))
+  return shown(enqueue(args, body, {}))
 end
 
 local function read_job(args) return shown(find_job(args.id)) end

@@ -18,13 +18,11 @@ local function check_version(network, versions)
   end
 end
 
-local function last_job(network) return network.ended_job or load('job', network.job) end
-
 local function described(network)
-  return cjson.encode({
+  return {
     name = network.name, version = network.version, solved_version = network.solved_version,
-    last_job = last_job(network), bytes = network.bytes,
-  })
+    last_job = last_job(network), bytes = network.bytes, edit_bytes = network.edit_bytes or 0,
+  }
 end
 
 local function new_network(args)
@@ -36,13 +34,17 @@ local function new_network(args)
   return {name = args.name, version = version, first_version = version + 1, bytes = 0}
 end
 
+-- A change names the job that it was applied `onto`. With `edit_bytes`, its body is an edit.
 local function commit(args, body)
   local job = replay(args)
   if job then return shown(job) end
   local network = load('network', args.name)
   check_version(network, args.versions)
+  if args.onto and not (network and network.job == args.onto) then
+    refuse('STALE', 'The network has changed meanwhile.')
+  end
   network = network or new_network(args)
-  local growth = args.bytes - network.bytes
+  local growth = args.edit_bytes or args.bytes - network.bytes
   if growth > 0 and total('bytes:networks') + growth > args.max_network_bytes then
     refuse('LIMIT', 'Stored networks would exceed their limit of %d bytes. Delete one.',
       args.max_network_bytes)
@@ -56,14 +58,21 @@ local function commit(args, body)
     replaced.superseded_by = args.id
     conclude(replaced, 'cancelled')
   end
-  if previous and not unfinished(previous) then redis.call('UNLINK', key('body', previous.id)) end
-  network.version, network.job, network.bytes = network.version + 1, args.id, args.bytes
-  network.ended_job = nil
+  network.version, network.job, network.ended_job = network.version + 1, args.id, nil
+  network.bytes = network.bytes + growth
+  network.edit_bytes = args.edit_bytes and (network.edit_bytes or 0) + args.edit_bytes
+  job = {network = {name = network.name, version = network.version}}
+  if args.edit_bytes then
+    job.base = base_of(previous)
+    job.edits = redis.call('RPUSH', key('edits', job.base), args.id)
+  elseif previous then
+    release(base_of(previous))
+  end
   save('network', network.name, network)
   add('bytes:networks', growth)
   redis.call('ZADD', key('networks'), 0, network.name)
   redis.call('ZREM', key('tombstones'), network.name)
-  return shown(enqueue(args, body, {name = network.name, version = network.version}, replaced))
+  return shown(enqueue(args, body, job, replaced))
 end
 
 local function read_replay(args)
@@ -74,7 +83,9 @@ end
 local function read_network(args)
   local network = find_network(args.name)
   check_version(network, args.versions)
-  return described(network)
+  local found = described(network)
+  found.chain = chain_of(found.last_job)
+  return cjson.encode(found)
 end
 
 local function read_allocation(args)
@@ -86,7 +97,9 @@ end
 local function list_networks(args)
   local from = args.after and '(' .. args.after or '-'
   local names = redis.call('ZRANGE', key('networks'), from, '+', 'BYLEX', 'LIMIT', 0, args.limit)
-  for at, name in ipairs(names) do names[at] = described(load('network', name)) end
+  for at, name in ipairs(names) do
+    names[at] = cjson.encode(described(load('network', name)))
+  end
   return names
 end
 
@@ -95,7 +108,8 @@ local function delete_network(args)
   check_version(network, args.versions)
   local job = last_job(network)
   if unfinished(job) then conclude(job, 'cancelled') end
-  redis.call('UNLINK', key('network', args.name), key('allocation', args.name), key('body', job.id))
+  redis.call('UNLINK', key('network', args.name), key('allocation', args.name))
+  release(base_of(job))
   redis.call('ZREM', key('networks'), args.name)
   add('bytes:networks', -network.bytes)
   -- A name's versions rise across a delete. New names start above any tombstone that was dropped.

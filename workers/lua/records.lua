@@ -75,6 +75,29 @@ local function network_of(job)
   return network and network.first_version <= job.network.version and network or nil
 end
 
+local function last_job(network) return network.ended_job or load('job', network.job) end
+
+-- A job's body is a whole request, or else the last of some `edits` to the body of its `base`.
+local function base_of(job) return job.base or job.id end
+
+-- The jobs whose bodies, in order, make up this job's request.
+local function chain_of(job)
+  local chain = job.edits and redis.call('LRANGE', key('edits', job.base), 0, job.edits - 1) or {}
+  table.insert(chain, 1, base_of(job))
+  return chain
+end
+
+-- Delete a chain that its network has left, unless a worker may have yet to read it.
+local function release(base)
+  for _, id in ipairs(redis.call('ZRANGE', key('leases'), 0, -1)) do
+    if base_of(load('job', id)) == base then return end
+  end
+  for _, id in ipairs(redis.call('LRANGE', key('edits', base), 0, -1)) do
+    redis.call('UNLINK', key('body', id))
+  end
+  redis.call('UNLINK', key('body', base), key('edits', base))
+end
+
 local function conclude(job, status, result)
   add('bytes:unfinished', -job.bytes)
   job.bytes = #(result or '') + 1024  -- the record and its index entries take about 1 KiB
@@ -89,15 +112,18 @@ local function conclude(job, status, result)
   if network then
     if result and job.network.version > (network.solved_version or 0) then
       network.solved_version = job.network.version
-      redis.call('SET', key('allocation', network.name), result)
+      redis.call('COPY', key('result', job.id), key('allocation', network.name), 'REPLACE')
       redis.call('PUBLISH', EVENTS, 'network:' .. network.name)
     end
     -- A copy, because a network outlives its job.
     if network.job == job.id then network.ended_job = job end
     save('network', network.name, network)
   end
-  -- The body of a network's newest job is that network's request.
-  if not (network and network.job == job.id) then redis.call('UNLINK', key('body', job.id)) end
+  if not job.network then
+    redis.call('UNLINK', key('body', job.id))
+  elseif not (network and base_of(last_job(network)) == base_of(job)) then
+    release(base_of(job))
+  end
   -- A small result travels with its event, which saves the waiting client a round trip.
   local small = result and #result <= LUA_BYTES
   local news = small and '\n' .. cjson.encode(job) .. '\n' .. result or ''

@@ -14,9 +14,13 @@ local function claim(args)
   move(job, 'running')
   redis.call('HSET', key('holders'), args.worker .. ':' .. args.pid, id)
   redis.call('ZADD', key('leases'), now + args.lease_ms, id)
-  local start = network_of(job) and redis.call('GET', key('allocation', job.network.name))
-  local body = job.bytes <= LUA_BYTES and redis.call('GET', key('body', id))
-  return {id, job.attempts, body, start or false}
+  local claimed = {job = id, attempt = job.attempts, chain = chain_of(job)}
+  if job.network then
+    claimed.network, claimed.version = job.network.name, job.network.version
+    claimed.solved_version = (network_of(job) or {}).solved_version
+  end
+  local small = not job.network and job.bytes <= LUA_BYTES
+  return {cjson.encode(claimed), small and redis.call('GET', key('body', id))}
 end
 
 -- The attempt's number is the fencing token: only the newest attempt may touch a job.

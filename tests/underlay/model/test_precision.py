@@ -15,7 +15,7 @@ from underlay.model.system import Gains, System
 @pytest.mark.parametrize("snr", [10**4, 10**8, 10**12, 10**16])
 def test_a_very_strong_link_has_its_exact_sinr_and_gradient(snr):
     one, zero = np.array([1]), np.array([0])
-    gains = Gains(np.array([0, 1]), zero, np.array([float(snr)]))
+    gains = Gains(np.array([0, 1]), zero.astype(np.uint32), np.array([float(snr)]))
     system = System(gains, zero, zero, 10 * one, 1, 1, 0, 200)
     signals = prepare(system, True, np.ones(1), Pilots.FREE)
     evaluate(signals, np.zeros(2))
@@ -41,5 +41,5 @@ def test_the_exact_bound_matches_adaptive_quadrature(signal, fading):
     expected = quad(integrand, -70, 5, epsabs=0, epsrel=1e-11, limit=500, points=range(-60, 5, 5))[
         0
     ]
-    rate, _ = ergodic_rate(float(signal), fading, 0, np.empty(len(fading)))
+    rate, _ = ergodic_rate(float(signal), fading, 0)
     assert rate == pytest.approx(expected, rel=5e-8)

@@ -31,7 +31,7 @@ PILOT_MW = np.array([0.6, 0.3, 1.1, 0.2, 0.9, 0.1])
 @pytest.fixture(scope="module")
 def system():
     rows = sparse.csr_array(GAIN)
-    gains = Gains(rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data)
+    gains = Gains(rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), rows.data)
     return System(gains, RECEIVER, PILOT, ANTENNAS, USERS, 3, 3, coherence_samples=30)
 
 

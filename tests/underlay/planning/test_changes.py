@@ -7,7 +7,8 @@ import pytest
 from tests.support.requests import GONE, example, refusal
 from underlay import Change
 from underlay.errors import InvalidRequest
-from underlay.planning.changes import apply_change, with_d2d_pilots, with_pools
+from underlay.planning import changes
+from underlay.planning.changes import with_d2d_pilots, with_pools
 from underlay.schema import change as change_schema
 from underlay.schema import request as request_schema
 from underlay.schema.arrays import to_arrays
@@ -18,6 +19,10 @@ from underlay.schema.reading import ReadLimits, as_request, read_change, read_re
 
 N = "/network"
 UNITS = {"db": lambda db: db, "linear": lambda db: 10 ** (db / 10), "path_loss_db": lambda db: -db}
+
+
+def apply_change(*arguments):
+    return changes.apply_change(*arguments).request
 
 
 def pairs(*links):

@@ -1,0 +1,97 @@
+"""What a change to a live network costs, against posting the whole network again."""
+
+from functools import partial
+
+import numpy as np
+import orjson
+
+from benchmarks.service import PROBLEMS, name, timed, underlay_service
+from benchmarks.solver.harness import against, network, row, table
+from workers.store import MOST_EDITS
+
+DROPS, JOINS = 9, 3
+CHANGES = "/networks/city/changes?wait=60"
+
+
+def joining(network, index):
+    """The change by which a pair of a dense network joins it, with its gains and no pilot."""
+    gains, pair = network["gains"], network["d2d_pairs"][index]["id"]
+    cells, users, pairs = (
+        [str(item["id"]) for item in network[kind]]
+        for kind in ("cells", "cellular_users", "d2d_pairs")
+    )
+
+    def column(block, receivers):
+        return {to: {pair: row[index]} for to, row in zip(receivers, gains[block], strict=True)}
+
+    def row(block, senders):
+        return {pair: dict(zip(senders, gains[block][index], strict=True))}
+
+    blocks = {
+        "d2d_to_bs": column("d2d_to_bs", cells),
+        "cu_to_d2d": row("cu_to_d2d", users),
+        "d2d_to_d2d": column("d2d_to_d2d", pairs) | row("d2d_to_d2d", pairs),
+    }
+    return {"join": {"d2d_pairs": [{"id": pair}]}, "gains": {"unit": gains["unit"]} | blocks}
+
+
+def leaving(network, index):
+    return {"leave": {"d2d_pairs": [network["d2d_pairs"][index]["id"]]}}
+
+
+def send(http, method, url, body):
+    """The milliseconds of the round trip, and of the solve within it."""
+    elapsed, response = timed(http, method, url, orjson.dumps(body))
+    return elapsed, 1000 * response.json()["result"]["solver"]["seconds"]
+
+
+def joins(http, problem, seed):
+    """For each join: the warm and the cold solve, and the two round trips."""
+    city, post = network(1200, seed), partial(send, http, "POST")
+    send(http, "PUT", "/networks/city?wait=60", {"network": city} | problem)
+    for index in range(JOINS):
+        post(CHANGES, leaving(city, index))
+        change_ms, warm_ms = post(CHANGES, joining(city, index))
+        post_ms, cold_ms = post("/solve?wait=60", http.get("/networks/city").json()["request"])
+        yield warm_ms, cold_ms, change_ms, post_ms
+
+
+def compared(part, whole, target):
+    """Both times, then their ratio over the drops: the median and the range."""
+    ratios = np.median(part / whole, axis=1)
+    spread = f"{ratios.min():.2f}–{ratios.max():.2f}"
+    times = (f"{np.median(np.median(found, axis=1)):.1f}" for found in (part, whole))
+    return *times, f"{against(float(np.median(ratios)), most=target)} ({spread})"
+
+
+def one_join(http):
+    table(
+        f"One pair joins 1,200 links with dense gains, in ms, {DROPS} drops",
+        *("Problem", "Warm solve", "Cold solve", "Ratio (≤ 0.5)"),
+        *("Change", "Full post", "Ratio (≤ 0.33)"),
+    )
+    for problem in PROBLEMS:
+        found = np.array([list(joins(http, problem, seed)) for seed in range(DROPS)])
+        warm, cold, change, post = np.moveaxis(found, 2, 0)
+        row(name(problem), *compared(warm, cold, 1 / 2), *compared(change, post, 1 / 3))
+
+
+def long_stream(http):
+    """Long enough for the network to be stored whole several times."""
+    city, times = network(1200, 0), {"leave": [], "join": []}
+    send(http, "PUT", "/networks/city?wait=60", {"network": city} | PROBLEMS[0])
+    for index in range(3 * MOST_EDITS):
+        times["leave"].append(send(http, "POST", CHANGES, leaving(city, index))[0])
+        times["join"].append(send(http, "POST", CHANGES, joining(city, index))[0])
+    table(
+        f"{6 * MOST_EDITS} changes in turn, {name(PROBLEMS[0])}, round trip in ms",
+        *("Change", "Median", "Mean", "Slowest"),
+    )
+    for kind, found in times.items():
+        row(kind, *(f"{measure(found):.1f}" for measure in (np.median, np.mean, max)))
+
+
+def main():
+    with underlay_service(workers=1) as http:
+        one_join(http)
+        long_stream(http)

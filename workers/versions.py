@@ -1,0 +1,75 @@
+"""Versions of live networks: how they are stored, and those that a process keeps at hand.
+
+A version is a *chain* of jobs. The first one's body is a whole request, and each later one's is an
+edit. A process that holds a version from the chain needs only the bodies that follow it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cachetools import LRUCache
+
+from underlay import Result, SolveRequest
+from underlay.planning.editing import replay
+from underlay.schema.gains import blocks_of
+from underlay.schema.packing import unpack, unpack_edit
+
+# Upper estimates. A gain is there as it was stored, as it stands now, and in the solver's form.
+_BYTES_PER_GAIN = 48
+_BYTES_PER_ITEM = 1500
+
+
+class Bodies(NamedTuple):
+    whole: bytes | None
+    """None if the edits go on from the version that the reader holds."""
+    edits: Sequence[bytes]
+
+
+class Unread(NamedTuple):
+    """The jobs of a chain whose bodies a reader lacks."""
+
+    jobs: Sequence[str]
+    from_start: bool
+
+    @classmethod
+    def of(cls, chain: Sequence[str], held: str | None) -> "Unread":
+        if held in chain:
+            return cls(chain[chain.index(held) + 1 :], from_start=False)
+        return cls(chain, from_start=True)
+
+    def bodies(self, found: Sequence[bytes | None]) -> Bodies | None:
+        """None if the chain has been let go since it was read."""
+        present = [body for body in found if body is not None]
+        if len(present) < len(found):
+            return None
+        return Bodies(present[0], present[1:]) if self.from_start else Bodies(None, present)
+
+
+class Held(NamedTuple):
+    """A job's id is never used again, so what it names cannot go stale."""
+
+    job: str
+    request: SolveRequest
+    version: int
+    result: Result | None = None
+
+
+def rebuilt(held: Held | None, bodies: Bodies) -> SolveRequest:
+    request = held.request if held and bodies.whole is None else unpack(bodies.whole or b"")
+    return replay(request, [unpack_edit(edit) for edit in bodies.edits])
+
+
+class Recent(LRUCache[str, Held]):
+    """The last version that this process saw of each network, as far as `maxsize` bytes go."""
+
+    @staticmethod
+    def getsizeof(value: Held) -> int:
+        network = value.request.network
+        gains = sum(block.values.size for block in blocks_of(network.gains).values())
+        items = 10 + len(network.cells) + len(network.cellular_users) + len(network.d2d_pairs)
+        return _BYTES_PER_GAIN * gains + _BYTES_PER_ITEM * items
+
+    def keep(self, name: str, held: Held) -> None:
+        self.pop(name, None)
+        if self.getsizeof(held) <= self.maxsize:
+            self[name] = held
