@@ -65,12 +65,20 @@ class Cluster(ExitStack):
         self.http.headers["Authorization"] = f"Bearer {key}"
         self.await_whole()
 
+    def _supervise(self):
+        """A worker gives up if its pool is killed as it starts, and is then for us to restart."""
+        for worker in self.workers:
+            if worker.popen.poll() is not None:
+                worker.start()
+
     def await_whole(self):
+        self._supervise()
         await_api(self.api)
         for worker in self.workers:
             worker.await_output("worker consuming")
 
     def inflict(self, fault, chance):
+        self._supervise()
         worker = chance.choice(self.workers)
         if fault == "pool process":
             signal_all(worker.family()[1:], signal.SIGKILL)
