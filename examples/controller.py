@@ -104,7 +104,7 @@ def report(event: str, job: underlay.Job, seconds: float) -> str:
     if job.result is None or job.network is None:
         return f"{event}: {job.error.detail if job.error else job.status}"
     pairs = job.result.d2d_pairs
-    powers = " ".join(f"{i}={p:.0f}" for i, p in zip(pairs.id, pairs.data_power_dbm, strict=True))
+    powers = " ".join(f"{i}={p:z.0f}" for i, p in zip(pairs.id, pairs.data_power_dbm, strict=True))
     return (
         f"v{job.network.version:<3} {event:<15} {seconds * 1e3:6.1f} ms  {job.result.status}  "
         f"least SE {job.result.summary.min_se:.2f}  dBm: {powers or '-'}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Callable, Coroutine, Mapping
 from functools import update_wrapper
 from time import monotonic
@@ -238,7 +239,7 @@ def _address(url: str) -> httpx.URL:
 
 
 def _path(collection: str, name: str) -> str:
-    if not name or "/" in name or not name.isprintable():
+    if not re.fullmatch(r"[^\x00-\x1f\x7f/\ud800-\udfff]+", name):
         detail = f"{show(name)} cannot be a name or an id: use printable characters other than '/'."
         raise errors.InvalidRequest([errors.Fault("", detail)])
     return f"/{collection}/{quote(name).replace('.', '%2E')}"  # or '..' would be a step up

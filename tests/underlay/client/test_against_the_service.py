@@ -85,7 +85,7 @@ def test_an_idempotency_key_names_one_job_and_one_body(client):
     assert caught.value.status == 409
 
 
-@pytest.mark.parametrize("name", ["..", "Zürich ?#%2F"])
+@pytest.mark.parametrize("name", ["..", "Zürich ?#%2F", "no\u00a0break"])
 def test_a_live_network_is_put_changed_read_and_deleted(client, name):
     version = client.put_network(name, example()).network.version
     job = client.change_network(name, underlay.Change(**JOIN), wait=30, if_match=version)
