@@ -9,7 +9,7 @@ from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError
 from redis.retry import Retry
 
-from workers.scripts import allocation_key, arguments, body_key, script, store_errors
+from workers.scripts import arguments, body_key, script, start_key, store_errors
 from workers.versions import Bodies, Unread
 
 PATIENCE_S = 2.0
@@ -22,9 +22,12 @@ class Claim(NamedTuple):
     body: bytes | None
     """Only if it is small, and no network's."""
     network: str | None = None
-    version: int = 0
-    solved_version: int | None = None
-    """That of the network's allocation."""
+
+
+class Success(NamedTuple):
+    result: bytes
+    start: bytes | None = None
+    """For the next solve of the job's network."""
 
 
 class Failure(NamedTuple):
@@ -51,26 +54,28 @@ class Desk:
             return None
         return Claim(**orjson.loads(reply[0]), body=reply[1] or None)
 
-    def bodies(self, claim: Claim, held: str | None = None) -> Bodies | None:
-        """Those after the job `held`. They may be gone if the job has ended since its claim."""
-        unread = Unread.of(claim.chain, held)
-        if claim.body or not unread.jobs:
-            return Bodies(claim.body, ())
-        with store_errors():
-            return unread.bodies(cast(list[Any], self._redis.mget(map(body_key, unread.jobs))))
+    def fetch(self, claim: Claim, held: str | None = None) -> tuple[Bodies | None, bytes | None]:
+        """The bodies after that of the job `held`, and the network's warm start if it has one.
 
-    def allocation(self, network: str) -> bytes | None:
+        The bodies may be gone if the job has ended since it was claimed.
+        """
+        if claim.body:
+            return Bodies(claim.body, ()), None
+        unread = Unread.of(claim.chain, held)
+        keys = [*map(body_key, unread.jobs), *([start_key(claim.network)] if claim.network else [])]
         with store_errors():
-            return cast(bytes | None, self._redis.get(allocation_key(network)))
+            found = cast(list[bytes | None], self._redis.mget(keys))
+        start = found.pop() if claim.network else None
+        return unread.bodies(found), start
 
     def renew(self, claim: Claim) -> bool:
         """False once the job is cancelled, handed back or someone else's."""
         return bool(self._run("renew", id=claim.job, attempt=claim.attempt))
 
-    def finish(self, claim: Claim, outcome: bytes | Failure) -> bool:
+    def finish(self, claim: Claim, outcome: Success | Failure) -> bool:
         """End the job with a result or a failure, if it is still ours."""
-        result, error = (outcome, None) if isinstance(outcome, bytes) else (None, outcome._asdict())
-        return bool(self._run("finish", result, id=claim.job, attempt=claim.attempt, error=error))
+        blobs, error = (outcome, None) if isinstance(outcome, Success) else ((), outcome._asdict())
+        return bool(self._run("finish", *blobs, id=claim.job, attempt=claim.attempt, error=error))
 
     def check_in(self, busy: list[int]) -> None:
         """Count as consuming, and renew the lease of each `busy` process's latest claim."""
@@ -86,10 +91,10 @@ class Desk:
     def sweep(self) -> list[str]:
         return [job.decode() for job in self._run("sweep")]
 
-    def _run(self, operation: str, blob: bytes | None = None, /, **named: Any) -> Any:
+    def _run(self, operation: str, /, *blobs: bytes | None, **named: Any) -> Any:
         source, sha = script(operation)
         named |= {"worker": self.worker, "lease_ms": round(self.lease_s * 1000)}
-        argv = arguments(blob, named)
+        argv = arguments(named, *blobs)
         with store_errors():
             try:
                 return self._redis.evalsha(sha, 0, *argv)

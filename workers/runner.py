@@ -8,9 +8,9 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from underlay import Result, SolveRequest, pipeline
+from underlay import SolveRequest, pipeline
 from underlay.errors import SolveCancelled, UnderlayError
-from workers.desk import Claim, Desk, Failure
+from workers.desk import Claim, Desk, Failure, Success
 from workers.errors import StoreUnavailable
 from workers.versions import Held, Recent, rebuilt
 
@@ -63,34 +63,29 @@ class Runner:
             with self._switching:
                 self._attempt = None
 
-    def _solve(self, attempt: Attempt) -> Result:
-        claim = attempt.claim
-        request, start = self._fetch(claim)
+    def _solve(self, attempt: Attempt) -> Success:
+        request, start = self._fetch(attempt.claim)
         attempt.log(logging.DEBUG, "job started")
         attempt.overrun_at = time.monotonic() + request.time_limit_s + OVERRUN_S
-        result = pipeline.run(request, start=start, cancelled=attempt.lost)
-        if claim.network:
-            self._recent.keep(claim.network, Held(claim.job, request, claim.version, result))
-        return result
+        if attempt.claim.network:
+            result, start = pipeline.run_version(request, start, cancelled=attempt.lost)
+        else:
+            result = pipeline.run(request, cancelled=attempt.lost)
+        return Success(result.model_dump_json().encode(), start)
 
-    def _fetch(self, claim: Claim) -> tuple[SolveRequest, Result | None]:
-        """The request, and its network's allocation."""
-        # The older version is let go, so that the solve reuses memory that is still in the cache.
-        held = self._recent.pop(claim.network, None) if claim.network else None
-        bodies = self._desk.bodies(claim, held.job if held else None)
+    def _fetch(self, claim: Claim) -> tuple[SolveRequest, bytes | None]:
+        held = self._recent.get(claim.network) if claim.network else None
+        bodies, start = self._desk.fetch(claim, held.job if held else None)
         if bodies is None:
             raise SolveCancelled
         request = rebuilt(held, bodies)
-        if not (claim.network and claim.solved_version):
-            return request, None
-        if held and held.version == claim.solved_version:
-            return request, held.result
-        stored = self._desk.allocation(claim.network)
-        return request, Result.model_validate_json(stored) if stored else None
+        if claim.network:
+            self._recent.keep(claim.network, Held(claim.job, request))
+        return request, start
 
-    def _outcome(self, attempt: Attempt) -> bytes | Failure:
+    def _outcome(self, attempt: Attempt) -> Success | Failure:
         try:
-            return self._solve(attempt).model_dump_json().encode()
+            return self._solve(attempt)
         except (SolveCancelled, StoreUnavailable):
             raise
         except UnderlayError as error:
@@ -102,7 +97,7 @@ class Runner:
             detail = f"The solve raised {type(error).__name__}. The worker's log has the trace."
             return Failure("internal-error", detail)
 
-    def _report(self, attempt: Attempt, outcome: bytes | Failure) -> None:
+    def _report(self, attempt: Attempt, outcome: Success | Failure) -> None:
         attempt.overrun_at = math.inf
         give_up_at = time.monotonic() + REPORT_WITHIN_S
         while time.monotonic() < give_up_at:

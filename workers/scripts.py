@@ -50,7 +50,7 @@ def script(operation: str) -> Script:
             f"local FORMAT, LUA_BYTES, STAGED = {FORMAT}, {LUA_BYTES}, {STAGED!r}",
             f"local EVENTS, WAKEUPS, TASK = {EVENTS!r}, {WAKEUPS!r}, {TASK!r}",
             *((files("workers") / "lua" / f"{part}.lua").read_text("utf-8") for part in parts),
-            f"return {operation}(cjson.decode(ARGV[1]), ARGV[2])",
+            f"return {operation}(cjson.decode(ARGV[1]), ARGV[2], ARGV[3])",
         ]
     )
     return Script(source, sha1(source.encode(), usedforsecurity=False).hexdigest())
@@ -60,14 +60,14 @@ def body_key(job: str) -> str:
     return f"underlay:body:{job}"
 
 
-def allocation_key(network: str) -> str:
-    return f"underlay:allocation:{network}"
+def start_key(network: str) -> str:
+    return f"underlay:start:{network}"
 
 
-def arguments(blob: bytes | None, named: dict[str, Any]) -> list[bytes]:
+def arguments(named: dict[str, Any], *blobs: bytes | None) -> list[bytes]:
     """A script's ARGV. What is None is left out, and so is nil in Lua."""
     encoded = orjson.dumps({name: value for name, value in named.items() if value is not None})
-    return [encoded] if blob is None else [encoded, blob]
+    return [encoded, *(blob for blob in blobs if blob is not None)]
 
 
 @contextmanager

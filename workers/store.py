@@ -179,7 +179,7 @@ class Store:
     async def _run(self, operation: str, blob: bytes | None = None, /, **named: Any) -> Any:
         source, sha = script(operation)
         staged = blob if blob and len(blob) > LUA_BYTES else None
-        argv = arguments(None if staged else blob, named)
+        argv = arguments(named, None if staged else blob)
         async with _patiently(len(blob or b"")):
             try:
                 return await self._call(staged, "EVALSHA", sha, 0, *argv)

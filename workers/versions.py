@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from cachetools import LRUCache
 
-from underlay import Result, SolveRequest
+from underlay import SolveRequest
 from underlay.planning.editing import replay
 from underlay.schema.gains import blocks_of
 from underlay.schema.packing import unpack, unpack_edit
@@ -50,8 +50,6 @@ class Held(NamedTuple):
 
     job: str
     request: SolveRequest
-    version: int
-    result: Result | None = None
 
 
 def rebuilt(held: Held | None, bodies: Bodies) -> SolveRequest:

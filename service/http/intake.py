@@ -99,12 +99,12 @@ class Intake:
         held = self._recent.get(name)
         newest = await self.store.network(name, versions, held.job if held else None)
         request = rebuilt(held, newest.bodies)
-        self._recent.keep(name, Held(newest.job, request, newest.record["version"]))
+        self._recent.keep(name, Held(newest.job, request))
         return newest, request
 
     def _committed(self, name: str, job: StoredJob, request: SolveRequest) -> StoredJob:
         if not job.replayed:
-            self._recent.keep(name, Held(job.id, request, job.record["network"]["version"]))
+            self._recent.keep(name, Held(job.id, request))
         return job
 
     def _settled(self, request: SolveRequest) -> SolveRequest:

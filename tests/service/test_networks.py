@@ -104,6 +104,20 @@ def test_repeated_change_is_applied_once(http, path):
     assert http.get(path).json()["version"] == 2
 
 
+def test_change_that_is_repeated_late_leaves_no_trace_on_later_versions(http, path):
+    def weigh(weight, **options):
+        change = {"update": {"d2d_pairs": [{"id": "pair1", "weight": weight}]}}
+        return http.post(f"{path}/changes", json=change, **options).json()["id"]
+
+    once = {"headers": {"Idempotency-Key": "once"}}
+    first = weigh(2, **once)
+    http.post(f"{path}/changes", json={"update": {"cellular_users": [{"id": "ue1", "weight": 3}]}})
+    http.post(f"{path}/changes", json={"leave": {"cellular_users": ["ue2"]}})
+    assert weigh(2, **once) == first
+    users = http.get(path).json()["request"]["network"]["cellular_users"]
+    assert [(user["id"], user["weight"]) for user in users] == [("ue1", 3)]
+
+
 def test_burst_is_solved_once_and_each_job_points_to_the_next(http, path):
     busy = [submit(http, endless()) for _ in range(2)]
     for job_id in busy:

@@ -8,8 +8,10 @@ from urllib.parse import urlsplit
 import httpx
 import pytest
 
-from tests.support.jobs import assert_right, await_job, endless, metrics, paper, slow, submit, tiny
+from tests.support.jobs import assert_right, await_job, endless, metrics, paper, slow, submit
 from tests.support.stack import UNDERLAY, Serve, alive, environment, eventually
+
+USERS = [user["id"] for user in paper()["network"]["cellular_users"]]
 
 
 @pytest.fixture(scope="module")
@@ -99,12 +101,15 @@ def test_children_that_die_are_restarted(serve):
 
 def test_sigkill_takes_every_process_along_and_loses_no_job_or_network(serve):
     with client(serve) as http:
-        http.put("/networks/kept?wait=30", json=tiny())
+        http.put("/networks/kept", json=paper())
+        weigh = {"update": {"cellular_users": [{"id": user, "weight": 2} for user in USERS[:2]]}}
+        assert http.post("/networks/kept/changes?wait=30", json=weigh).status_code == 200
         allocation = http.get("/networks/kept/allocation").json()
         finished = http.post("/solve?wait=30", json=paper()).json()
         running, queued = submit(http, slow()), submit(http, paper())
         await_job(http, running, "running")
-        change = http.post("/networks/kept/changes", json={"leave": {"d2d_pairs": ["pair1"]}})
+        change = http.post("/networks/kept/changes", json={"leave": {"cellular_users": USERS[1:]}})
+        network = http.get("/networks/kept").json()["request"]
     family = serve.family()
     serve.stop(signal.SIGKILL)
     eventually(lambda: not any(map(alive, family)), within=5)
@@ -116,7 +121,8 @@ def test_sigkill_takes_every_process_along_and_loses_no_job_or_network(serve):
             assert_right(http.get(f"/jobs/{job_id}?wait=30").json())
         version = change.json()["network"]["version"]
         later = http.get(f"/networks/kept/allocation?after={allocation['version']}&wait=30").json()
-        assert (later["version"], later["result"]["d2d_pairs"]["id"]) == (version, [])
+        assert (later["version"], later["result"]["cellular_users"]["id"]) == (version, USERS[:1])
+        assert http.get("/networks/kept").json()["request"] == network
 
 
 def test_sigterm_answers_waiters_hands_back_the_solve_and_stops_everything(serve):

@@ -10,6 +10,7 @@ from underlay.scenarios.drops import Setup, draw_network
 
 EIGHT = list(product(["mr", "zf"], ["max_min", "max_product"], ["data", "joint"]))
 CONVEX = [problem for problem in EIGHT if problem[::2] != ("zf", "joint")]
+TOLERANCE = 0.001
 LISTS = ("cellular_users", "d2d_pairs")
 
 
@@ -118,6 +119,14 @@ def request(network, processing="mr", objective="max_min", optimize="data", **op
 
 def solve(*arguments, **options):
     return underlay.solve(request(*arguments, **options))
+
+
+def converged(result, problem):
+    if problem in CONVEX:
+        return result.status == "optimal" and 0 <= result.summary.gap_db <= TOLERANCE
+    # Without cellular users there is no ZF receiver, and so a proof.
+    proven = not result.cellular_users.id
+    return result.status == ("optimal" if proven else "locally_optimal")
 
 
 def column(result, name):

@@ -23,6 +23,7 @@ from tests.support.jobs import (
 )
 from tests.support.stack import Roles, alive, await_api, eventually, signal_all
 from workers.scripts import TASK, WAKEUPS
+from workers.store import MOST_EDITS
 from workers.worker import celery_app
 
 LEASE_S = 1.5
@@ -157,6 +158,22 @@ def test_concurrent_changes_through_two_apis_are_each_applied_once(http, stack):
     assert sorted(versions[::2]) == list(range(2, 32))
     result = http.get("/networks/shared/allocation?after=30&wait=30").json()["result"]
     assert set(result["d2d_pairs"]["id"]) == {"pair1", *(f"p{n}" for n in range(30))}
+
+
+def test_processes_that_take_turns_at_a_long_history_agree_on_the_network(http, stack):
+    request, path = paper(objective="max_product"), "/networks/long"
+    http.put(path, json=request)
+    pairs = [pair["id"] for pair in request["network"]["d2d_pairs"]]
+    for step in range(MOST_EDITS + 10):
+        pair, api = str(pairs[step % len(pairs)]), stack.apis[step % 3 % 2].http
+        change = {"gains": {"unit": "db", "d2d_to_d2d": {pair: {pair: -70 - step / 4}}}}
+        job = api.post(f"{path}/changes?wait={30 * (step % 4 == 1)}", json=change)
+    stored, other = (api.http.get(path).json()["request"] for api in stack.apis)
+    assert stored == other
+    own = [row[k] for k, row in enumerate(stored["network"]["gains"]["d2d_to_d2d"])]
+    assert sorted(own) == [-70 - step / 4 for step in range(MOST_EDITS + 9, MOST_EDITS - 1, -1)]
+    cold = http.post("/solve?wait=30", json=stored).json()["result"]["summary"]["objective_db"]
+    assert job.json()["result"]["summary"]["objective_db"] == pytest.approx(cold, abs=1e-3)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from underlay.errors import TooLarge
-from workers.desk import Desk, Failure
+from workers.desk import Desk, Failure, Success
 from workers.errors import (
     KeyReused,
     NetworkLimit,
@@ -18,53 +18,10 @@ from workers.errors import (
     StoreUnavailable,
 )
 from workers.scripts import WAKEUPS
-from workers.store import Capacity, Idempotency, Store
+from workers.store import Idempotency
 
-ROOMY = Capacity(100, 10**6, 10**6, 100, 10**6, job_ttl_s=100)
 ANY = Idempotency()
 pytestmark = pytest.mark.anyio
-
-
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
-
-
-@pytest.fixture
-def redis(redis_server):
-    redis_server.client.flushall()
-    return redis_server.client
-
-
-@pytest.fixture
-async def store_with(redis_server, redis):
-    stores = []
-
-    def make(**capacity):
-        stores.append(Store(redis_server.url, ROOMY._replace(**capacity)))
-        return stores[-1]
-
-    yield make
-    for store in stores:
-        await store.redis.aclose()
-
-
-@pytest.fixture
-async def store(store_with):
-    store = store_with()
-    await store.sweep()  # The first sweep of all would take the silence before it for an outage.
-    return store
-
-
-@pytest.fixture
-def desk(redis_server):
-    return Desk(redis_server.url, "steady", lease_s=60)
-
-
-@pytest.fixture
-def doomed(redis_server):
-    """A worker whose leases have run out as soon as it has them."""
-    return Desk(redis_server.url, "doomed", lease_s=0)
 
 
 async def state(store, job):
@@ -92,7 +49,7 @@ async def test_large_body_is_stored_with_its_job_or_not_at_all(store_with, desk,
     assert set(redis.keys()) == keys
     claim = desk.claim()
     assert claim.job == job.id
-    assert desk.bodies(claim).whole == (await store.network("net")).bodies.whole == body
+    assert desk.fetch(claim)[0].whole == (await store.network("net")).bodies.whole == body
 
 
 async def test_late_finisher_cannot_overwrite(store, desk, doomed):
@@ -101,8 +58,8 @@ async def test_late_finisher_cannot_overwrite(store, desk, doomed):
     assert await store.sweep() == [job.id]
     prompt = desk.claim()
     assert not doomed.renew(late)
-    assert not doomed.finish(late, b'"late"')
-    assert desk.finish(prompt, b'"prompt"')
+    assert not doomed.finish(late, Success(b'"late"'))
+    assert desk.finish(prompt, Success(b'"prompt"'))
     assert not desk.finish(prompt, Failure("solver-failed", "again"))
     assert (await store.job(job.id)).result == b'"prompt"'
     assert (await store.totals())["ended:succeeded"] == 1
@@ -138,7 +95,7 @@ async def test_leases_outlast_an_outage_of_the_store(store, doomed, redis):
     claim = doomed.claim()
     redis.hincrby("underlay:totals", "swept_at", -60_000)
     assert await store.sweep() == []
-    assert doomed.finish(claim, b"{}")
+    assert doomed.finish(claim, Success(b"{}"))
     assert (await state(store, job))["attempts"] == 1
 
 
@@ -190,7 +147,7 @@ async def test_expired_jobs_and_deleted_networks_leave_nothing_behind(store_with
     for _ in range(3):
         await store.commit("net", b"body", None, ANY)
     while claim := desk.claim():
-        desk.finish(claim, b"{}")
+        desk.finish(claim, Success(b"{}"))
     await store.commit("net", b"body", None, ANY)
     await store.delete_network("net", None)
     await asyncio.sleep(0.02)
@@ -206,7 +163,7 @@ async def test_oldest_results_make_room_for_new_ones(store_with, desk):
     jobs = []
     for _ in range(4):
         jobs.append((await store.submit(b"body", ANY)).id)
-        desk.finish(desk.claim(), bytes(10_000))
+        desk.finish(desk.claim(), Success(bytes(10_000)))
         time.sleep(0.002)
     await store.sweep()
     assert [job.id for job in await store.jobs(None, None, 10)] == [jobs[3], jobs[2]]
@@ -227,18 +184,18 @@ async def test_new_version_takes_the_place_of_a_queued_one(store_with, desk):
     new = await store.commit("net", b"new", [1], ANY)
     superseded = await state(store, old)
     assert (superseded["status"], superseded["superseded_by"]) == ("cancelled", new.id)
-    assert desk.bodies(desk.claim()).whole == b"new"
+    assert desk.fetch(desk.claim())[0].whole == b"new"
 
 
 async def test_allocation_never_goes_back(store, desk):
     await store.commit("net", b"1", None, ANY)
     slow = desk.claim()
     await store.commit("net", b"2", None, ANY)
-    assert desk.finish(desk.claim(), b"2")
-    assert desk.finish(slow, b"1")
+    assert desk.finish(desk.claim(), Success(b"2", b"from 2"))
+    assert desk.finish(slow, Success(b"1", b"from 1"))
     assert (await store.allocation("net", 0))["version"] == 2
     await store.commit("net", b"3", None, ANY)
-    assert (desk.claim().solved_version, desk.allocation("net")) == (2, b"2")
+    assert desk.fetch(desk.claim())[1] == b"from 2"
 
 
 async def test_lost_solve_of_an_old_version_is_superseded(store, doomed):
@@ -251,7 +208,7 @@ async def test_lost_solve_of_an_old_version_is_superseded(store, doomed):
 
 async def test_failed_solve_shows_on_the_network_even_after_its_job_expires(store_with, desk):
     store = store_with(job_ttl_s=0.001)
-    for outcome in (b"{}", Failure("solver-failed", "it broke")):
+    for outcome in (Success(b"{}"), Failure("solver-failed", "it broke")):
         await store.commit("net", b"body", None, ANY)
         desk.finish(desk.claim(), outcome)
     await asyncio.sleep(0.01)
@@ -269,7 +226,7 @@ async def test_solve_of_a_deleted_network_stays_out_of_its_successor(store, desk
     await store.commit("net", b"2", None, ANY)
     await store.delete_network("net", None)
     successor = await store.commit("net", b"3", None, ANY)
-    desk.finish(running, b"{}")
+    desk.finish(running, Success(b"{}"))
     assert successor.public()["network"] == {"name": "net", "version": 3}
     assert await store.allocation("net", 0) is None
 

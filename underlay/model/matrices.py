@@ -53,17 +53,13 @@ def link_blocks(signals: Signals, weight: Vector, load: Vector) -> Blocks:
             if u != NOBODY:
                 gain, wanted = signals.array_gain[u], weight[u]
                 linear, square = squared[u], squared[u] / signals.disturbance[u]
-                leaked = p[layout.member_link[own]] * leak_of(
-                    gains[own], share[own], rests[own], cancelled
-                )
+                leak = leak_of(gains[own], share[own], rests[own], cancelled)
+                leaked = p[layout.member_link[own]] * leak
                 own_x[u] = signals.slope[u] * (leaked / signals.disturbance[u] - 1)
             rivals = 0.0
             for e in range(np.uint32(own + 1), end):
-                j = layout.member_link[e]
-                leaked, extra = (
-                    p[j] * leak_of(gains[e], share[e], rests[e], cancelled),
-                    gain * known[e],
-                )
+                j, extra = layout.member_link[e], gain * known[e]
+                leaked = p[j] * leak_of(gains[e], share[e], rests[e], cancelled)
                 xx[j] -= square * extra * (2 * leaked + extra)
                 rivals += known[e]
             if not signals.pilots_move:

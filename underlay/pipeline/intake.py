@@ -8,11 +8,8 @@ from underlay.model.rates import sinr_for
 from underlay.model.system import Terms, Vector
 from underlay.planning.allocation import Choices
 from underlay.schema.arrays import to_arrays
-from underlay.schema.gains import places
-from underlay.schema.request import Network, SolveRequest
-from underlay.schema.result import Result
-from underlay.schema.tables import LINK_LISTS, ids_of
-from underlay.solvers.problem import Powers, Problem, Range
+from underlay.schema.request import SolveRequest
+from underlay.solvers.problem import Problem, Range
 
 DB_PER_LN = 10 / log(10)
 # Floors are raised by this share, so that no rounding leaves a reported SE just under its own.
@@ -49,16 +46,3 @@ def _limits(terms: Terms, pin_mw: Vector) -> Range:
 def choices_of(request: SolveRequest) -> Choices:
     step = request.power_step_db
     return Choices(request.admission, None if step is None else step / DB_PER_LN)
-
-
-def earlier_powers(network: Network, earlier: Result) -> Powers:
-    """Each link's powers in an earlier result, by id; NaN where it had none."""
-    columns = []
-    for name in LINK_LISTS:
-        index, before = ids_of(network)[name], getattr(earlier, name)
-        # Links that have left all land in a last column, which is cut off.
-        dbm = np.full((2, len(index) + 1), np.nan)
-        now = places(map(str, before.id), index)
-        dbm[:, now] = np.array([before.data_power_dbm, before.pilot_power_dbm], np.float64)
-        columns.append(dbm[:, :-1])
-    return Powers(*np.exp(np.hstack(columns) / DB_PER_LN))

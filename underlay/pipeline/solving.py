@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from underlay.model.compiled import working_time
-from underlay.pipeline.intake import choices_of, earlier_powers, problem_of
+from underlay.pipeline.intake import choices_of, problem_of
 from underlay.pipeline.report import report
+from underlay.pipeline.starts import pack_start, unpack_start
 from underlay.planning.allocation import Allocation, allocate
 from underlay.planning.changes import with_d2d_pilots
 from underlay.planning.reassignment import fill_missing, on_chosen_pilots, reassign
@@ -18,7 +19,9 @@ from underlay.schema.request import SolveRequest
 from underlay.schema.result import Result
 from underlay.solvers import reference
 from underlay.solvers.deadline import Deadline
-from underlay.solvers.problem import Outcome, Powers, Problem, Solution
+from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
+
+Cancelled = Callable[[], bool] | None
 
 
 def solve(request: SolveRequest | Mapping[str, Any] | bytes) -> Result:
@@ -29,21 +32,18 @@ def solve(request: SolveRequest | Mapping[str, Any] | bytes) -> Result:
     return run(as_request(request))
 
 
-def run(
-    request: SolveRequest,
-    *,
-    start: Result | None = None,
-    cancelled: Callable[[], bool] | None = None,
-) -> Result:
-    """`start` is the result for an earlier version of the network, whose links are matched by id.
+def run(request: SolveRequest, *, cancelled: Cancelled = None) -> Result:
+    """Raises `SolveCancelled` soon after `cancelled` first returns true."""
+    return report(request, *_timed(request, None, cancelled))
 
-    Raises `SolveCancelled` soon after `cancelled` first returns true.
-    """
-    problem = problem_of(request)
-    earlier = None if start is None else earlier_powers(request.network, start)
-    began, deadline = working_time(), Deadline(request.time_limit_s, cancelled)
-    allocation = _allocate(request, problem, deadline, earlier)
-    return report(request, allocation, working_time() - began)
+
+def run_version(
+    request: SolveRequest, start: bytes | None, *, cancelled: Cancelled = None
+) -> tuple[Result, bytes]:
+    """Like `run`, from the warm start that an earlier version left. Also leaves one itself."""
+    earlier = None if start is None else unpack_start(request.network, start)
+    allocation, seconds = _timed(request, earlier, cancelled)
+    return report(request, allocation, seconds), pack_start(request.network, allocation)
 
 
 def settle_pilots(request: SolveRequest) -> SolveRequest:
@@ -56,8 +56,16 @@ def settle_pilots(request: SolveRequest) -> SolveRequest:
     return with_d2d_pilots(request, [labels[t] for t in system.pilot[system.users :].tolist()])
 
 
+def _timed(
+    request: SolveRequest, earlier: Restart | None, cancelled: Cancelled
+) -> tuple[Allocation, float]:
+    problem = problem_of(request)
+    began, deadline = working_time(), Deadline(request.time_limit_s, cancelled)
+    return _allocate(request, problem, deadline, earlier), working_time() - began
+
+
 def _allocate(
-    request: SolveRequest, problem: Problem, deadline: Deadline, earlier: Powers | None
+    request: SolveRequest, problem: Problem, deadline: Deadline, earlier: Restart | None
 ) -> Allocation:
     if request.assign_pilots == "d2d":
         # Never warm: the same request must give the same pilots.

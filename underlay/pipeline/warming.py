@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from underlay.pipeline.solving import run
+from underlay.pipeline.solving import run_version
 from underlay.planning.changes import apply_change
 from underlay.schema.reading import as_request
 from underlay.solvers.interior import CORE
@@ -33,5 +33,5 @@ def warm_up() -> None:
     for options in _OPTIONS:
         floors = {"min_se": 1} if "admission" in options else {}
         request = as_request({"network": network | floors, "processing": "zf", **options})
-        earlier = run(request)
-        run(apply_change(request, {"leave": {"d2d_pairs": pairs[-1:]}}).request, start=earlier)
+        _, start = run_version(request, None)
+        run_version(apply_change(request, {"leave": {"d2d_pairs": pairs[-1:]}}).request, start)

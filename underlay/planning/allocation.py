@@ -11,7 +11,7 @@ from underlay.planning.rounding import Grid, on_grid
 from underlay.planning.subsets import parts, restrict
 from underlay.solvers import floors, native
 from underlay.solvers.deadline import Deadline
-from underlay.solvers.problem import Outcome, Powers, Problem, Solution
+from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +43,7 @@ def objective(problem: Problem, closed_form: Vector, reported: Vector) -> float:
 
 
 def allocate(
-    problem: Problem, choices: Choices, deadline: Deadline, start: Powers | None = None
+    problem: Problem, choices: Choices, deadline: Deadline, start: Restart | None = None
 ) -> Allocation:
     everyone = np.arange(problem.system.links)
     if not problem.has_floors:
@@ -57,7 +57,7 @@ def allocate(
         replace(served, floor=chosen.floor),
         choices.step,
         deadline,
-        _of(start, chosen.served),
+        start and start.of(chosen.served),
         chosen.valid,
     )
     outcome = Outcome.OUT_OF_TIME if not chosen.finished else solution.outcome
@@ -77,7 +77,7 @@ def _solve_parts(
     problem: Problem,
     step: float | None,
     deadline: Deadline,
-    start: Powers | None,
+    start: Restart | None,
     valid: Powers | None,
 ) -> Solution:
     """Under max-min, parts that share no gain each rise to their own level."""
@@ -89,9 +89,11 @@ def _solve_parts(
         return _solve(problem, step, deadline, start, valid)
 
     powers, price, solutions = Powers(np.empty(links), np.empty(links)), np.zeros(links), []
+    restart = np.empty((len(Restart._fields), links))
     for members, part in pieces:
-        solution = _solve(part, step, deadline, _of(start, members), _of(valid, members))
+        solution = _solve(part, step, deadline, start and start.of(members), _of(valid, members))
         powers.data_mw[members], powers.pilot_mw[members] = solution.powers
+        restart[:, members] = solution.restart
         solutions.append(solution)
     lowest = int(np.argmin([solution.objective or 0.0 for solution in solutions]))
     if (lowest_price := solutions[lowest].price) is not None:
@@ -104,6 +106,7 @@ def _solve_parts(
         sum(solution.iterations for solution in solutions),
         min((s.bound for s in solutions if s.bound is not None), default=None),
         price,
+        restart=Restart(*restart),
     )
 
 
@@ -111,7 +114,7 @@ def _solve(
     problem: Problem,
     step: float | None,
     deadline: Deadline,
-    start: Powers | None,
+    start: Restart | None,
     valid: Powers | None,
 ) -> Solution:
     if valid is not None and problem.has_floors:

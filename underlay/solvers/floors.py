@@ -10,7 +10,7 @@ from underlay.model.signals import Pilots, evaluate, prepare
 from underlay.model.system import Mask, Vector
 from underlay.solvers import interior, native
 from underlay.solvers.deadline import Deadline
-from underlay.solvers.problem import Outcome, Powers, Problem, Range, Solution
+from underlay.solvers.problem import Outcome, Powers, Problem, Range, Restart, Solution
 from underlay.solvers.program import Program
 from underlay.solvers.search import Search
 
@@ -77,7 +77,7 @@ def _hushed(limits: Range, spared: Mask) -> Range:
     return Range(np.where(spared, limits.low_mw, least), np.where(spared, limits.high_mw, least))
 
 
-def solve(problem: Problem, deadline: Deadline, start: Powers | None, valid: Powers) -> Solution:
+def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Powers) -> Solution:
     """The best powers under floors that the `valid` powers are known to meet."""
     free = native.solve(replace(problem, floor=np.zeros_like(problem.floor)), deadline, start)
     search = Search(Program(problem), deadline)
@@ -99,4 +99,5 @@ def solve(problem: Problem, deadline: Deadline, start: Powers | None, valid: Pow
             z = search.learn_from(solve(data_only, deadline, None, verdict.powers))
             if search.value < before - problem.tolerance / 2:
                 search.run(interior.iterates, z)
-    return search.solution()
+    # The next solve, too, begins without the floors.
+    return replace(search.solution(), restart=free.restart)

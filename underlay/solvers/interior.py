@@ -5,8 +5,9 @@ from math import inf
 
 import numpy as np
 
+from underlay.model.signals import Pilots
 from underlay.model.system import Vector
-from underlay.solvers import starts
+from underlay.solvers import perron, starts
 from underlay.solvers.barrier import NARROW, Box, advance, correct, lagrangian, linearise
 from underlay.solvers.factored import LEAST_SHIFT, Factored
 from underlay.solvers.krylov import Krylov
@@ -26,19 +27,37 @@ _ROUGH, _FINE = 1e-2, 1e-5  # how accurately GMRES solves
 _one_thread = OneThread()
 
 
-def iterates(program: Program, z: Vector, start: Start) -> Iterator[Iterate]:
+def iterates(
+    program: Program, z: Vector, start: Start, multiplier: Vector | None = None
+) -> Iterator[Iterate]:
+    """A warm start needs each link's earlier `multiplier`."""
+    goal, tolerance, bound = program.goal, program.problem.tolerance, -inf
+    can_level = program.pilots is Pilots.FREE and 0 < goal.levels == len(goal.listener)
     with _one_thread():
-        yield from _iterates(program, z, start)
+        for now, priced in _iterates(program, z, start, multiplier):
+            bound = max(bound, now.bound)
+            least = max(bound, now.promise)
+            # Links far from the bottleneck would take several more steps to reach the level.
+            # With the pilots as they are, one eigenvalue problem takes them there.
+            if can_level and (priced <= least + 0.85 * tolerance or now.value <= least + tolerance):
+                z, level = perron.levelled(program, now.z)
+                yield now._replace(z=z, value=level) if level < now.value else now
+            else:
+                yield now
 
 
-def _iterates(program: Program, z: Vector, start: Start) -> Iterator[Iterate]:
+def _iterates(
+    program: Program, z: Vector, start: Start, multiplier: Vector | None
+) -> Iterator[tuple[Iterate, float]]:
+    """Also the Lagrangian, which under max-min is the links' mean level, weighted by price."""
     signals, goal, tolerance = program.signals, program.goal, program.problem.tolerance
     links, rows = len(signals.data_mw), len(goal.listener)
     low = np.maximum(goal.low, goal.high - _DEPTH)
     free = np.flatnonzero(goal.high - low > NARROW)
     box = Box(free, low[free], goal.high[free])
-    if warm := start is Start.WARM:
-        point = starts.warm(signals, goal, box, z, tolerance / 10)
+    warm = multiplier is not None
+    if multiplier is not None:
+        point = starts.warm(signals, goal, box, z, multiplier, tolerance / 10)
     elif start is Start.LEVELLED:
         point = starts.levelled(signals, goal, box, z)
     else:
@@ -48,23 +67,23 @@ def _iterates(program: Program, z: Vector, start: Start) -> Iterator[Iterate]:
     leaned_on[: goal.levels] = True
     provable = program.convex and leaned_on.all()
 
-    def tangent(multiplier: Vector) -> tuple[Vector, Vector, float]:
-        """The Lagrangian's weights and gradient, and the least value that its tangent allows."""
+    def tangent(multiplier: Vector) -> tuple[Vector, Vector, float, float]:
+        """The Lagrangian's weights, gradient and value, and the least that its tangent allows."""
         weight, slope, level, total = lagrangian(signals, goal, multiplier, len(z))
         drop = tangent_drop(goal, signals, point.z, slope, reached) if reached < inf else inf
-        return weight, slope, (level - drop) / total
+        return weight, slope, level / total, (level - drop) / total
 
     reached, shift, core = inf, 0.0, CORE
     accuracy = _FINE if rows > goal.levels else _ROUGH
     for steps in range(_WARM_STEPS if warm else _STEPS):
         level = value(goal, signals.loss)
         reached = min(reached, level)
-        weight, slope, promise = tangent(point.multiplier)
+        weight, slope, priced, promise = tangent(point.multiplier)
         if provable:
-            yield Iterate(point.z, level, promise, -inf, weight[:links])
+            yield Iterate(point.z, level, promise, -inf, weight[:links], point.z), priced
         else:
-            bound = tangent(point.multiplier[:rows] * leaned_on)[2] if program.convex else -inf
-            yield Iterate(point.z, level, bound, promise, weight[:links])
+            bound = tangent(point.multiplier[:rows] * leaned_on)[3] if program.convex else -inf
+            yield Iterate(point.z, level, bound, promise, weight[:links], point.z), priced
 
         # What is still going after this long is swinging across a plateau.
         caution = 0.5 if steps > _WARM_STEPS and not program.convex else 0.0

@@ -1,41 +1,42 @@
 """The native solver, for problems without floors: which steps to take, and from where."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from underlay.model.signals import Pilots
 from underlay.solvers import interior, perron, projected
 from underlay.solvers.deadline import Deadline
-from underlay.solvers.problem import Outcome, Powers, Problem, Solution
+from underlay.solvers.problem import Outcome, Problem, Restart, Solution
 from underlay.solvers.program import Method, Program, Start
 from underlay.solvers.resuming import resume
 from underlay.solvers.search import Search
 
 
 def solve(
-    problem: Problem, deadline: Deadline, earlier: Powers | None = None, goal: float | None = None
+    problem: Problem, deadline: Deadline, earlier: Restart | None = None, goal: float | None = None
 ) -> Solution:
-    """`earlier` holds powers from a network much like this one, with NaN for links that are new.
-
-    Given a `goal` in ln SINR, stop as soon as it is known whether the objective can reach it.
-    """
+    """Given a `goal` in ln SINR, stop as soon as it is known whether the objective can reach it."""
     program = Program(problem)
     search = Search(program, deadline, goal)
     method = _method(program)
+    barrier = method is interior.iterates
     data_only = problem.with_pilots_at(problem.pilot.high_mw) if problem.has_free_pilots else None
 
-    if earlier is not None and not np.isnan(earlier.data_mw).all():
+    if earlier and not np.isnan(earlier.multiplier if barrier else earlier.data_mw).all():
         # The other methods put a single link right in their first sweep.
-        z, start = resume(program, earlier, level=method is interior.iterates), Start.WARM
-    elif data_only and method is interior.iterates:
+        z, start = resume(program, earlier, level=barrier), Start.WARM
+        steps = partial(interior.iterates, multiplier=earlier.multiplier) if barrier else method
+        search.run(steps, z, start)
+    elif data_only and barrier:
         # It costs less than one step, and saves several.
         z, start = search.learn_from(solve(data_only, deadline, goal=goal)), Start.LEVELLED
+        search.run(method, z, start)
         data_only = None
     else:
-        z, start = program.goal.high, Start.COLD
-    search.run(method, z, start)
-    if search.outcome is Outcome.STALLED and (method, start) != (interior.iterates, Start.COLD):
+        search.run(method, program.goal.high, start := Start.COLD)
+    if search.outcome is Outcome.STALLED and not (barrier and start is Start.COLD):
         search.run(interior.iterates, search.z)
 
     if goal is None:
@@ -60,7 +61,11 @@ def _compare(search: Search, method: Method, simpler: Problem, goal: float | Non
     if search.outcome is Outcome.OUT_OF_TIME:
         return
     before = search.value
-    z = search.learn_from(solve(simpler, search.deadline, goal=goal))
+    # A convex problem has one optimum, from wherever it starts. Any other starts as a user's would.
+    convex = not (simpler.exact_d2d or simpler.tied or simpler.has_free_pilots)
+    z = search.learn_from(
+        solve(simpler, search.deadline, search.restart() if convex else None, goal)
+    )
     if search.value < before - simpler.tolerance / 2:
         if goal is not None:
             z = search.learn_from(solve(simpler, search.deadline))

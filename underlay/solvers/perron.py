@@ -6,6 +6,8 @@ scaled by the current powers so that weak links are as accurate as strong ones.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 from math import exp, inf, log, sqrt
 
 import numpy as np
@@ -18,6 +20,7 @@ from underlay.solvers.program import Goal, Iterate, Program, Start
 
 # The largest size of each step's Krylov space. Weakly coupled networks need the later ones.
 _SPACES = (0, 6, 8, 10, 12, 16, 20, 24, *[32] * 24)
+_LEVELLING_STEPS = 8
 _PRICE_HOPS = 5
 _DEAR = 20_000  # gains, from which on a product costs far more than a look at the residual
 
@@ -30,6 +33,20 @@ def iterates(program: Program, z: Vector, start: Start) -> Iterator[Iterate]:
         aim = min(3 * enough, (worst - bound) / 8)
         worst, bound = _step(signals, goal, z, space, aim, enough)
         yield Iterate(z.copy(), worst, bound, -inf, None)
+
+
+def levelled(program: Program, z: Vector) -> tuple[Vector, float]:
+    """For free pilots: z with the best data powers for its pilots, and their level."""
+    problem, links = program.problem, program.goal.links
+    tolerance = problem.tolerance / 10
+    fixed = replace(problem.with_pilots_at(program.powers(z).pilot_mw), tolerance=tolerance)
+    steps = islice(iterates(Program(fixed), z[:links], Start.WARM), _LEVELLING_STEPS)
+    best = next(steps)
+    for now in steps:
+        best = now if now.value < best.value else best
+        if best.value - now.bound <= tolerance:
+            break
+    return np.concatenate((best.z, z[links:])), best.value
 
 
 def prices(program: Program, z: Vector) -> Vector:

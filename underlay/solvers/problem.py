@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from underlay.model.system import System, Vector
+from underlay.model.system import Indices, System, Vector
 
 
 class Range(NamedTuple):
@@ -19,6 +19,17 @@ class Range(NamedTuple):
 class Powers(NamedTuple):
     data_mw: Vector
     pilot_mw: Vector
+
+
+class Restart(NamedTuple):
+    """Where a solve of a network much like this one may begin. A link that is new there has NaN."""
+
+    data_mw: Vector
+    pilot_mw: Vector
+    multiplier: Vector  # of the interior-point method; NaN after any other
+
+    def of(self, links: Indices) -> "Restart":
+        return Restart(*(values[links] for values in self))
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,3 +75,4 @@ class Solution:
     bound: float | None = None  # proven to be at least the optimum, in ln SINR
     price: Vector | None = None  # how much each link holds the objective down
     objective: float | None = None  # in ln SINR, where the solver has it at hand
+    restart: Restart | None = None

@@ -38,6 +38,7 @@ class Iterate(NamedTuple):
     bound: float  # proven to be at most the least value; −inf without a proof
     promise: float  # where no proof is to be had, the least that first-order terms allow; or −inf
     price: Vector | None  # [links], how much each holds the value up
+    inner: Vector | None = None  # the interior point that the prices belong to
 
 
 class Program:

@@ -7,16 +7,17 @@ import numpy as np
 from underlay.model.compiled import kernel
 from underlay.model.signals import evaluate
 from underlay.model.system import Vector
-from underlay.solvers.problem import Powers
+from underlay.solvers.problem import Powers, Restart
 from underlay.solvers.program import Goal, Program
 
 
-def resume(program: Program, earlier: Powers, level: bool) -> Vector:
-    """The earlier powers, with a guess for the new links, which have NaN there.
+def resume(program: Program, earlier: Restart, level: bool) -> Vector:
+    """The earlier powers, with a guess for the new links.
 
-    To `level` is to give them the SINR that the others have.
+    To `level` is to give those the SINR that the others have.
     """
-    goal, z, new = program.goal, program.variables(earlier), np.isnan(earlier.data_mw)
+    goal, new = program.goal, np.isnan(earlier.data_mw)
+    z = program.variables(Powers(earlier.data_mw, earlier.pilot_mw))
     _guess(goal, program.problem.system.users, z)
     if level and new.any():
         evaluate(program.signals, z)

@@ -1,12 +1,14 @@
 """The one loop of the native solver: take steps, keep the best powers, stop on a proof."""
 
-from math import inf
+from math import inf, nan
+
+import numpy as np
 
 from underlay.model.signals import evaluate
 from underlay.model.system import Vector
 from underlay.solvers.deadline import Deadline
-from underlay.solvers.problem import Outcome, Powers, Solution
-from underlay.solvers.program import Method, Program, Start, value
+from underlay.solvers.problem import Outcome, Powers, Restart, Solution
+from underlay.solvers.program import Iterate, Method, Program, Start, value
 
 _PATIENCE = 30  # steps within the floors that improve neither the value nor the bound
 
@@ -20,6 +22,7 @@ class Search:
         self.z, self.value, self.bound = program.goal.high, inf, -inf
         self.price: Vector | None = None
         self.outcome, self.iterations = Outcome.STALLED, 0
+        self._last: Iterate | None = None
 
     def offer(self, powers: Powers) -> Vector:
         """Keep these powers if they are the best so far, and return them as variables."""
@@ -50,7 +53,7 @@ class Search:
             self.iterations += steps > 0
             progress = now.value < self.value or now.bound > self.bound or now.value == inf
             idle = 0 if progress else idle + 1
-            self.bound, self.price = max(self.bound, now.bound), now.price
+            self.bound, self.price, self._last = max(self.bound, now.bound), now.price, now
             if now.value < self.value:
                 self.z, self.value = now.z, now.value
             left = now.value - now.promise
@@ -75,4 +78,12 @@ class Search:
     def solution(self) -> Solution:
         bound = None if self.bound == -inf else -self.bound
         powers = self.program.powers(self.z)
-        return Solution(powers, self.outcome, self.iterations, bound, self.price, -self.value)
+        return Solution(
+            powers, self.outcome, self.iterations, bound, self.price, -self.value, self.restart()
+        )
+
+    def restart(self) -> Restart:
+        last = self._last
+        if last is None or last.inner is None or last.price is None:
+            return Restart(*self.program.powers(self.z), np.full(self.program.goal.links, nan))
+        return Restart(*self.program.powers(last.inner), last.price)

@@ -12,6 +12,8 @@ from underlay.solvers.program import Goal
 _INSET = 1.0
 _LEAST_SLACK = 0.4
 _WARM_INSET = 0.01
+_WARM_SLACK = 0.1
+_HOPS = 8
 
 
 def cold(signals: Signals, goal: Goal, box: Box, z: Vector) -> Point:
@@ -27,7 +29,7 @@ def cold(signals: Signals, goal: Goal, box: Box, z: Vector) -> Point:
 
 def levelled(signals: Signals, goal: Goal, box: Box, z: Vector) -> Point:
     """For a z whose data powers solve the max-min at full pilot powers: it has the bottleneck."""
-    price = _prices(signals, goal, z, hops=8)[goal.listener]
+    price = _prices(signals, goal, z)[goal.listener]
     inset = np.where(box.free < len(signals.data_mw), 0.03, _INSET)
     point = _centred(signals, goal, box, _inside(box, z, z[box.free] - inset, inset, inset), 0.08)
     levels = point.multiplier[: goal.levels]
@@ -36,21 +38,31 @@ def levelled(signals: Signals, goal: Goal, box: Box, z: Vector) -> Point:
     return point
 
 
-def warm(signals: Signals, goal: Goal, box: Box, z: Vector, distance: float) -> Point:
-    """A point at this complementarity, for a z that nearly solves a max-min without floors."""
-    rows, price = len(goal.listener), _prices(signals, goal, z, hops=30)
-    slope = gradient(signals, price, len(z))[box.free]
-    guess = np.maximum(np.concatenate((price[goal.listener], -slope, slope)), 1e-30)
+def warm(
+    signals: Signals, goal: Goal, box: Box, z: Vector, multiplier: Vector, distance: float
+) -> Point:
+    """A point at this complementarity, for a z that nearly solves a max-min without floors.
 
-    centre = distance / len(guess)
-    least = np.minimum(centre / guess, _WARM_INSET)
-    z = _inside(box, z, z[box.free], *least[rows:].reshape(2, -1))
+    The links that are new have NaN for their `multiplier`, and are taken to matter least.
+    """
+    rows, price = len(goal.listener), np.fmax(multiplier, np.nanmin(multiplier))
+    price /= price.sum()
+    centre = distance / (rows + 2 * len(box.free))
+    evaluate(signals, z)
+    slope = gradient(signals, price, len(z))[box.free]
+    # A slope towards a limit that is far away comes from the change, and is no multiplier.
+    away = np.maximum(np.concatenate((box.high - z[box.free], z[box.free] - box.low)), 1e-12)
+    on_limits = np.minimum(np.concatenate((-slope, slope)), 10 * centre / away)
+    guess = np.maximum(np.concatenate((price[goal.listener], on_limits)), 1e-30)
+
+    least = centre / guess
+    z = _inside(box, z, z[box.free], *np.minimum(least[rows:], _WARM_INSET).reshape(2, -1))
     room = room_at(signals, goal, box, z, 0.0)
     # Just above the level of the links that matter; the others may start on the wrong side of it.
     t = 50 * centre - float(guess[:rows] @ room[:rows])
     room[:rows] += t
     slack = room.copy()
-    slack[:rows] = np.maximum(np.abs(room[:rows]), least[:rows])
+    slack[:rows] = np.maximum(room[:rows], np.minimum(least[:rows], _WARM_SLACK))
     return Point(z, t, room, slack, np.maximum(guess, centre / slack))
 
 
@@ -65,8 +77,8 @@ def _centred(signals: Signals, goal: Goal, box: Box, z: Vector, least_slack: flo
 
 
 @kernel
-def _prices(signals: Signals, goal: Goal, z: Vector, hops: int) -> Vector:
-    """The level rows' multipliers, as an earlier solution still shows them.
+def _prices(signals: Signals, goal: Goal, z: Vector) -> Vector:
+    """The level rows' multipliers, as a solution at fixed pilots shows them.
 
     A power lies the nearer to its maximum the higher that limit's multiplier is, and a row's is
     that plus the load that the others put on it.
@@ -77,7 +89,7 @@ def _prices(signals: Signals, goal: Goal, z: Vector, hops: int) -> Vector:
         if z[u] - goal.low[u] > 1e-4:
             pressed[u] = 1 / max(goal.high[u] - z[u], 1e-9)
     price, total = pressed, 0.0
-    for _ in range(hops):
+    for _ in range(_HOPS):
         price, total = data_load(signals, sloped(signals, price)), 0.0
         for u in range(len(price)):
             price[u] = pressed[u] + price[u] if pressed[u] else 1e-9

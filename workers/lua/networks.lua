@@ -108,7 +108,9 @@ local function delete_network(args)
   check_version(network, args.versions)
   local job = last_job(network)
   if unfinished(job) then conclude(job, 'cancelled') end
-  redis.call('UNLINK', key('network', args.name), key('allocation', args.name))
+  for _, kind in ipairs({'network', 'allocation', 'start'}) do
+    redis.call('UNLINK', key(kind, args.name))
+  end
   release(base_of(job))
   redis.call('ZREM', key('networks'), args.name)
   add('bytes:networks', -network.bytes)

@@ -98,7 +98,7 @@ local function release(base)
   redis.call('UNLINK', key('body', base), key('edits', base))
 end
 
-local function conclude(job, status, result)
+local function conclude(job, status, result, start)
   add('bytes:unfinished', -job.bytes)
   job.bytes = #(result or '') + 1024  -- the record and its index entries take about 1 KiB
   job.finished_at = now
@@ -113,6 +113,7 @@ local function conclude(job, status, result)
     if result and job.network.version > (network.solved_version or 0) then
       network.solved_version = job.network.version
       redis.call('COPY', key('result', job.id), key('allocation', network.name), 'REPLACE')
+      if start then redis.call('SET', key('start', network.name), start) end
       redis.call('PUBLISH', EVENTS, 'network:' .. network.name)
     end
     -- A copy, because a network outlives its job.

@@ -15,10 +15,7 @@ local function claim(args)
   redis.call('HSET', key('holders'), args.worker .. ':' .. args.pid, id)
   redis.call('ZADD', key('leases'), now + args.lease_ms, id)
   local claimed = {job = id, attempt = job.attempts, chain = chain_of(job)}
-  if job.network then
-    claimed.network, claimed.version = job.network.name, job.network.version
-    claimed.solved_version = (network_of(job) or {}).solved_version
-  end
+  claimed.network = job.network and job.network.name
   local small = not job.network and job.bytes <= LUA_BYTES
   return {cjson.encode(claimed), small and redis.call('GET', key('body', id))}
 end
@@ -35,12 +32,12 @@ local function renew(args)
   return 1
 end
 
-local function finish(args, result)
+local function finish(args, result, start)
   local job = held(args)
   if not job then return 0 end
   job.error = args.error
   observe('solve', now - job.started_at)
-  conclude(job, result and 'succeeded' or 'failed', result)
+  conclude(job, result and 'succeeded' or 'failed', result, start)
   return 1
 end
 

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from tests.support.networks import wild
+from tests.support.networks import small_drop, wild
 from underlay import Network
 from underlay.model import derivatives, matrices
 from underlay.model.signals import Pairs, Pilots, evaluate, prepare
@@ -14,7 +14,9 @@ from underlay.schema.arrays import to_arrays
 
 class Point:
     def __init__(self, seed, zero_forcing, pilots, pairs):
-        system, _ = to_arrays(Network.model_validate(wild(seed, span_db=60)))
+        # Seed 1 is dense, since rows that hear every link take a path of their own.
+        network = small_drop(seed) if seed == 1 else wild(seed, span_db=60)
+        system, _ = to_arrays(Network.model_validate(network))
         random = np.random.default_rng(seed)
         self.links = system.links
         self.size = self.links * (2 if pilots is Pilots.FREE else 1)
@@ -44,7 +46,7 @@ class Point:
 
 def points(pairs):
     return pytest.mark.parametrize(
-        "case", list(product([0, 3], [False, True], Pilots, pairs)), ids=str
+        "case", list(product([0, 1, 3], [False, True], Pilots, pairs)), ids=str
     )
 
 

@@ -18,7 +18,10 @@ from underlay.schema.reading import read_request
 EVERY_PATH = """
 from itertools import product
 from underlay.model.compiled import _PAUSES
-from underlay.pipeline import run, warm_up
+from underlay.pipeline import run_version, settle_pilots, warm_up
+from underlay.planning.changes import apply_change
+from underlay.planning.editing import replay
+from underlay.schema.packing import pack, pack_edit, unpack, unpack_edit
 from underlay import SolveRequest
 from tests.support.networks import drop, request, wild
 
@@ -32,7 +35,12 @@ problems = product(["mr", "zf"], ["max_min", "max_product"], ["data", "joint", "
 for i, problem in enumerate(problems):
     network = networks[i % 4]
     asked = SolveRequest.model_validate(request(network, *problem, **extras[(i + i // 4) % 3]))
-    run(asked, start=run(asked))
+    stored = unpack(pack(asked))
+    _, start = run_version(stored, None)
+    gains = {"unit": "db", "d2d_to_d2d": {"new": {"new": -80}}}
+    changed = apply_change(stored, {"join": {"d2d_pairs": [{"id": "new"}]}, "gains": gains})
+    _, edit = changed.with_pilots_of(settle_pilots(changed.request))
+    run_version(replay(stored, [unpack_edit(pack_edit(edit))]), start)
 assert _PAUSES.seconds == paused
 """
 

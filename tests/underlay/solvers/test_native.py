@@ -10,8 +10,10 @@ from tests.support.networks import (
     CONVEX,
     EIGHT,
     LISTS,
+    TOLERANCE,
     as_maps,
     column,
+    converged,
     drop,
     gain_rows,
     links_of,
@@ -26,17 +28,8 @@ from underlay.errors import SolveCancelled
 from underlay.pipeline import run
 from underlay.solvers import interior, perron, projected
 
-TOLERANCE = 0.001
 eight = pytest.mark.parametrize("problem", EIGHT, ids="-".join)
 convex = pytest.mark.parametrize("problem", CONVEX, ids="-".join)
-
-
-def converged(result, problem):
-    if problem in CONVEX:
-        return result.status == "optimal" and 0 <= result.summary.gap_db <= TOLERANCE
-    # Without cellular users there is no ZF receiver, and so a proof.
-    proven = not result.cellular_users.id
-    return result.status == ("optimal" if proven else "locally_optimal")
 
 
 @pytest.fixture(scope="module")
@@ -183,33 +176,29 @@ def test_the_interior_point_method_takes_over_from_a_stall(monkeypatch, problem)
     assert result.summary.objective_db == pytest.approx(expected, abs=TOLERANCE)
 
 
-@eight
-def test_a_warm_start_reaches_the_same_optimum_in_fewer_steps(problem):
-    cold_steps = warm_steps = 0
-    for seed in range(4):
-        network = drop(seed, cells=16)
-        earlier = solve(without(network, ["pair3"]), *problem)
-        joined = SolveRequest.model_validate(
-            request(without(network, ["pair7"] * (seed == 0)), *problem)
-        )
-        cold, warm = run(joined), run(joined, start=earlier)
-        assert converged(warm, problem)
-        assert warm.summary.objective_db == pytest.approx(cold.summary.objective_db, abs=TOLERANCE)
-        cold_steps += cold.solver.iterations
-        warm_steps += warm.solver.iterations
-    assert warm_steps < cold_steps
+@pytest.mark.parametrize("processing", ["mr", "zf"])
+def test_joint_max_min_gives_every_link_the_same_sinr(processing):
+    for seed in range(3):
+        result = solve(drop(seed, cells=25), processing, "max_min", "joint")
+        assert np.ptp(column(result, "sinr_db")) <= TOLERANCE
 
 
-@convex
-def test_a_warm_start_from_an_unrelated_network_does_no_harm(problem):
-    for seed in range(5):
-        earlier = solve(drop(seed + 50, shadowing_db=8), *problem)
-        now = SolveRequest.model_validate(request(drop(seed, shadowing_db=8), *problem))
-        warm = run(now, start=earlier)
-        assert warm.status == "optimal"
-        assert warm.summary.objective_db == pytest.approx(
-            run(now).summary.objective_db, abs=TOLERANCE
+@pytest.mark.parametrize("problem", ["mr data", "mr joint", "mr tied", "zf data"])
+def test_a_rough_max_product_solve_never_claims_too_small_a_gap(hard_networks, problem):
+    processing, optimize = problem.split()
+    for network in hard_networks:
+        fine, rough = (
+            solve(network, processing, "max_product", optimize, tolerance_db=tolerance).summary
+            for tolerance in (1e-6, 3)
         )
+        assert fine.objective_db <= rough.objective_db + rough.gap_db + 1e-9
+
+
+def test_max_min_on_many_gains_never_needs_the_interior_point_method(monkeypatch):
+    monkeypatch.setattr(interior, "iterates", None)
+    for seed in range(8):
+        network = drop(seed, cells=25, users=10, pairs=50, d2d_pilots=10)
+        assert solve(network).solver.iterations <= 5
 
 
 @pytest.mark.parametrize("optimize", ["data", "joint"])

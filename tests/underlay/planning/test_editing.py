@@ -1,0 +1,86 @@
+"""Stored edits lead to the very request that was checked, in whatever strides they are read."""
+
+import random
+
+import numpy as np
+import pytest
+
+from tests.support.changes import random_change
+from tests.support.networks import LISTS, as_maps
+from tests.support.requests import example
+from underlay.pipeline import settle_pilots
+from underlay.planning.changes import apply_change
+from underlay.planning.editing import replay
+from underlay.schema.arrays import rows_of, to_arrays
+from underlay.schema.base import known
+from underlay.schema.packing import pack, pack_edit, unpack, unpack_edit
+from underlay.schema.reading import as_request
+
+POOLS = {"/network/pilots": {"cellular": list(range(8)), "d2d": list(range(8))}}
+
+
+def with_updates(rng, change, links):
+    """Also new terms, for links that stay or have just joined."""
+    terms = {"weight": [None, 2], "max_power_dbm": [None, 10]}
+    for_pairs = {"noise_dbm": [None, -90], "pilot": [None, 0]}
+    change["update"] = {name: [] for name in LISTS}
+    for name in LISTS:
+        for link in links[name]:
+            if rng.random() < 0.2:
+                field, values = rng.choice(
+                    [*(terms | for_pairs if "d2d" in name else terms).items()]
+                )
+                change["update"][name].append({"id": link, field: rng.choice(values)})
+    return change
+
+
+def history(seed, maps):
+    """Each version's request, and the packed edit that led to it, or None."""
+    body, rng = example(POOLS), random.Random(seed)
+    links = {name: {link["id"]: link for link in body["network"][name]} for name in LISTS}
+    request = as_request(body | {"network": as_maps(body["network"])} if maps else body)
+    yield request, None
+    for _ in range(rng.choice([3, 30])):
+        changed = apply_change(request, with_updates(rng, random_change(rng, links, {}), links))
+        request, edit = changed.with_pilots_of(settle_pilots(changed.request))
+        yield request, edit and pack_edit(edit)
+
+
+def assert_same(found, expected):
+    assert pack(found) == pack(expected)
+    afresh = to_arrays(as_request(expected.model_dump(mode="json")).network)
+    for request in (found, expected):
+        system, terms = to_arrays(request.network)
+        np.testing.assert_equal(tuple(system.gains), tuple(afresh[0].gains))
+        np.testing.assert_equal(system.pilot, afresh[0].pilot)
+        np.testing.assert_equal(system.receiver, afresh[0].receiver)
+        np.testing.assert_equal(terms.weight, afresh[1].weight)
+
+
+@pytest.mark.parametrize("maps", [False, True], ids=["matrices", "maps"])
+@pytest.mark.parametrize("stride", [1, 2, 7])
+def test_replayed_edits_give_the_request_and_the_arrays_of_the_change(maps, stride):
+    replays = 0
+    for seed in range(12):
+        for request, edit in history(seed, maps):
+            if edit is None:
+                held, unread = unpack(pack(request)), []
+                continue
+            unread.append(unpack_edit(edit))
+            if len(unread) == stride:
+                held, unread, replays = replay(held, unread), [], replays + 1
+                assert_same(held, request)
+    assert replays >= 10
+
+
+def test_an_edit_converts_no_gain_again_and_shares_the_blocks_that_it_leaves_alone():
+    before = as_request(example())
+    to_arrays(before.network)
+    after = replay(before, [apply_change(before, {"leave": {"d2d_pairs": ["pair1"]}}).edit])
+    assert known(after.network, [rows_of])
+    assert after.network.gains.cu_to_bs is before.network.gains.cu_to_bs
+
+
+def test_a_change_that_turns_a_matrix_into_a_map_has_no_edit():
+    everyone = {"leave": {"d2d_pairs": ["pair1", "pair2"]}}
+    assert apply_change(as_request(example()), everyone).edit is None

@@ -1,0 +1,112 @@
+"""A network stored as a whole request and the edits since, on real servers."""
+
+import asyncio
+
+import pytest
+
+from workers.desk import Success
+from workers.errors import NetworkLimit, StaleVersion
+from workers.store import MOST_EDITS, Amendment, Idempotency
+
+ANY = Idempotency()
+WHOLE, AGAIN = bytes(1000), b"1" * 1000
+pytestmark = pytest.mark.anyio
+
+
+async def amend(store, edit, whole=AGAIN, growth=0):
+    return await store.amend(
+        await store.network("net"), Amendment(lambda: whole, edit, growth), ANY
+    )
+
+
+def bodies_in(redis):
+    return sorted(redis.mget(redis.keys("underlay:body:*")))
+
+
+async def test_reader_gets_only_what_follows_the_version_that_it_holds(store, desk):
+    jobs = [await store.commit("net", WHOLE, None, ANY)]
+    jobs += [await amend(store, edit) for edit in (b"a", b"b")]
+    claim = desk.claim()
+    for held, expected in [
+        (None, (WHOLE, [b"a", b"b"])),
+        ("a job of another chain", (WHOLE, [b"a", b"b"])),
+        (jobs[0].id, (None, [b"a", b"b"])),
+        (jobs[1].id, (None, [b"b"])),
+        (jobs[2].id, (None, [])),
+    ]:
+        assert (await store.network("net", held=held)).bodies == expected
+        assert desk.fetch(claim, held)[0] == expected
+
+
+async def test_running_job_keeps_its_own_version_until_it_ends(store, desk, redis):
+    await store.commit("net", WHOLE, None, ANY)
+    await amend(store, b"a")
+    running = desk.claim()
+    await amend(store, b"b")
+    await store.commit("net", AGAIN, None, ANY)
+    assert desk.fetch(running)[0] == (WHOLE, [b"a"])
+    desk.finish(running, Success(b"{}"))
+    assert bodies_in(redis) == [AGAIN]
+    assert desk.fetch(running)[0] is None
+
+
+async def test_network_outlives_the_jobs_of_its_chain(store_with, desk):
+    store = store_with(job_ttl_s=0.001)
+    await store.commit("net", WHOLE, None, ANY)
+    for edit in (b"a", b"b"):
+        await store.cancel((await amend(store, edit)).id)
+        await asyncio.sleep(0.01)
+        await store.sweep()
+    assert await store.jobs(None, None, 10) == []
+    assert (await store.network("net")).bodies == (WHOLE, [b"a", b"b"])
+
+
+@pytest.mark.parametrize(
+    ("edit", "growth", "fit"),
+    [(b"e", 0, MOST_EDITS), (bytes(300), 0, 3), (b"e", 300, 3), (None, 0, 0)],
+    ids=["count", "bytes", "growth", "no edit"],
+)
+async def test_network_is_stored_whole_once_its_edits_add_up(store, redis, edit, growth, fit):
+    await store.commit("net", WHOLE, None, ANY)
+    for _ in range(fit):
+        await amend(store, edit, growth=growth)
+    assert (await store.network("net")).bodies == (WHOLE, [edit] * fit)
+    await amend(store, edit, growth=growth)
+    assert (await store.network("net")).bodies == (AGAIN, [])
+    assert bodies_in(redis) == [AGAIN]
+    assert (await store.totals())["bytes:networks"] == len(AGAIN)
+
+
+async def test_edits_count_against_the_limit_but_never_stop_a_network_from_shrinking(store_with):
+    store = store_with(max_network_bytes=1010)
+    await store.commit("net", WHOLE, None, ANY)
+    await amend(store, bytes(10))
+    assert (await store.totals())["bytes:networks"] == 1010
+    with pytest.raises(NetworkLimit):
+        await amend(store, b"join", whole=bytes(1011))
+    await amend(store, b"leave", whole=bytes(900))
+    assert (await store.network("net")).bodies == (bytes(900), [])
+
+
+async def test_edit_goes_only_onto_the_version_that_it_was_made_for(store):
+    await store.commit("net", WHOLE, None, ANY)
+    read, late = await store.network("net"), Amendment(lambda: AGAIN, b"late", 0)
+    await amend(store, b"first")
+    with pytest.raises(StaleVersion):
+        await store.amend(read, late, ANY)
+    read = await store.network("net")
+    await store.delete_network("net", None)
+    with pytest.raises(StaleVersion):
+        await store.amend(read, late, ANY)
+
+
+async def test_deleted_network_leaves_no_chain_and_no_start_behind(store, desk, doomed, redis):
+    await store.commit("net", WHOLE, None, ANY)
+    desk.finish(desk.claim(), Success(b"{}", b"start"))
+    await amend(store, b"a")
+    doomed.claim()
+    await amend(store, b"b")
+    await store.delete_network("net", None)
+    await store.sweep()
+    kinds = {key.split(b":")[1] for key in redis.scan_iter()}
+    assert kinds == {b"job", b"jobs", b"result", b"expiry", b"totals", b"tombstones"}
