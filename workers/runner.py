@@ -12,7 +12,7 @@ from underlay import SolveRequest, pipeline
 from underlay.errors import SolveCancelled, UnderlayError
 from workers.desk import Claim, Desk, Failure, Success
 from workers.errors import StoreUnavailable
-from workers.versions import Held, Recent, rebuilt
+from workers.versions import Recent, rebuilt
 
 log = logging.getLogger(__name__)
 
@@ -78,10 +78,10 @@ class Runner:
         bodies, start = self._desk.fetch(claim, held.job if held else None)
         if bodies is None:
             raise SolveCancelled
-        request = rebuilt(held, bodies)
+        held = rebuilt(claim.job, held, bodies)
         if claim.network:
-            self._recent.keep(claim.network, Held(claim.job, request))
-        return request, start
+            self._recent.keep(claim.network, held)
+        return held.request, start
 
     def _outcome(self, attempt: Attempt) -> Success | Failure:
         try:

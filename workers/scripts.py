@@ -13,7 +13,8 @@ from redis.exceptions import AuthenticationError, OutOfMemoryError
 
 from workers import errors
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 had no edits, and is otherwise the same, so its records are read as they are."""
 EVENTS = "underlay:events"
 WAKEUPS = "underlay:wakeups"
 TASK = "underlay.work"

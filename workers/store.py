@@ -14,7 +14,7 @@ from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError
 
 from underlay.errors import Fault, TooLarge
-from workers.errors import NetworkLimit, StoreUnavailable
+from workers.errors import NetworkLimit, NotFound, StoreUnavailable
 from workers.records import StoredJob, public_network
 from workers.scripts import LUA_BYTES, STAGED, arguments, body_key, script, store_errors
 from workers.versions import Bodies, Unread
@@ -62,7 +62,7 @@ class Amendment(NamedTuple):
     whole: Callable[[], bytes]
     edit: bytes | None
     growth: int
-    """How many more bytes the whole request takes than before."""
+    """How many bytes the whole request gains, beyond what the edit spells out."""
 
 
 class Store:
@@ -113,21 +113,19 @@ class Store:
         record = onto.record
         where = {"name": record["name"], "onto": onto.job}
         if change.edit is not None and len(record["chain"]) <= MOST_EDITS:
-            # Counted at no less than it adds to the whole, which therefore always fits its place.
-            size = max(len(change.edit), change.growth)
+            # The growth is paid for now, so that a later change stored whole finds its room.
+            charge = len(change.edit) + max(change.growth, 0)
             whole_bytes = record["bytes"] - record["edit_bytes"]
-            room = min(2 * whole_bytes, self._capacity.max_queued_bytes)
-            if record["bytes"] + size <= room:
+            if record["bytes"] + charge <= min(2 * whole_bytes, self._capacity.max_queued_bytes):
                 with suppress(NetworkLimit):  # Stored whole, the network may be no larger.
-                    return await self._enqueue(
-                        "commit", change.edit, once, edit_bytes=size, **where
-                    )
+                    return await self._enqueue("commit", change.edit, once, charge=charge, **where)
         return await self._enqueue("commit", change.whole(), once, **where)
 
     async def network(
         self, name: str, versions: Versions = None, held: str | None = None
     ) -> Version:
         """A network's newest version, with the bodies that follow that of the job `held`."""
+        broken = None
         for _ in range(RACES):
             record = orjson.loads(await self._run("read_network", name=name, versions=versions))
             unread, found = Unread.of(record["chain"], held), []
@@ -136,6 +134,9 @@ class Store:
                     found = await self.redis.mget(map(body_key, unread.jobs))
             if bodies := unread.bodies(cast(list[Any], found)):
                 return Version(record, bodies)
+            if record["chain"] == broken:  # So no newer version has replaced it.
+                raise NotFound("Redis has lost a part of this network's request. PUT it again.")
+            broken = record["chain"]
         raise StoreUnavailable("The network changes faster than it can be read.")
 
     async def networks(self, after: str | None, limit: int) -> list[dict[str, Any]]:

@@ -5,18 +5,21 @@ edit. A process that holds a version from the chain needs only the bodies that f
 """
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from cachetools import LRUCache
 
 from underlay import SolveRequest
 from underlay.planning.editing import replay
+from underlay.schema.arrays import pilot_labels
 from underlay.schema.gains import blocks_of
 from underlay.schema.packing import unpack, unpack_edit
 
 # Upper estimates. A gain is there as it was stored, as it stands now, and in the solver's form.
 _BYTES_PER_GAIN = 48
 _BYTES_PER_ITEM = 1500
+_ITEMS_OF_OVERHEAD = 10
 
 
 class Bodies(NamedTuple):
@@ -50,24 +53,34 @@ class Held(NamedTuple):
 
     job: str
     request: SolveRequest
+    size: int
+
+    @classmethod
+    def of(cls, job: str, request: SolveRequest) -> "Held":
+        network = request.network
+        gains = sum(block.values.size for block in blocks_of(network.gains).values())
+        items = len(network.cells) + len(network.cellular_users) + len(network.d2d_pairs)
+        items += len(pilot_labels(network)) + _ITEMS_OF_OVERHEAD
+        return cls(job, request, _BYTES_PER_GAIN * gains + _BYTES_PER_ITEM * items)
+
+    def then(self, job: str, request: SolveRequest) -> "Held":
+        """A version made from this one. It may share memory with it, so it counts for no less."""
+        return Held(job, request, max(self.size, Held.of(job, request).size))
 
 
-def rebuilt(held: Held | None, bodies: Bodies) -> SolveRequest:
-    request = held.request if held and bodies.whole is None else unpack(bodies.whole or b"")
-    return replay(request, [unpack_edit(edit) for edit in bodies.edits])
+def rebuilt(job: str, held: Held | None, bodies: Bodies) -> Held:
+    if held is None or bodies.whole is not None:
+        held = Held.of(job, unpack(bodies.whole or b""))
+    return held.then(job, replay(held.request, [unpack_edit(edit) for edit in bodies.edits]))
 
 
 class Recent(LRUCache[str, Held]):
     """The last version that this process saw of each network, as far as `maxsize` bytes go."""
 
-    @staticmethod
-    def getsizeof(value: Held) -> int:
-        network = value.request.network
-        gains = sum(block.values.size for block in blocks_of(network.gains).values())
-        items = 10 + len(network.cells) + len(network.cellular_users) + len(network.d2d_pairs)
-        return _BYTES_PER_GAIN * gains + _BYTES_PER_ITEM * items
+    def __init__(self, maxsize: int) -> None:
+        super().__init__(maxsize, attrgetter("size"))
 
     def keep(self, name: str, held: Held) -> None:
         self.pop(name, None)
-        if self.getsizeof(held) <= self.maxsize:
+        if held.size <= self.maxsize:
             self[name] = held

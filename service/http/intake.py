@@ -15,7 +15,7 @@ from underlay import SolveRequest, pipeline
 from underlay.errors import Fault, InvalidRequest
 from underlay.pipeline.memory import memory_needed
 from underlay.planning.changes import apply_change, with_pools
-from underlay.schema.packing import gain_bytes, pack, pack_edit
+from underlay.schema.packing import bulk_bytes, pack, pack_edit
 from underlay.schema.reading import ReadLimits, read_change, read_request
 from workers.errors import NotFound, StaleVersion
 from workers.records import StoredJob, public_network
@@ -58,7 +58,7 @@ class Intake:
     async def put(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
         request = self._settled(with_pools(read_request(sent.body, self._limits)))
         job = await self.store.commit(name, pack(request), versions, sent.idempotency())
-        return self._committed(name, job, request)
+        return self._committed(name, job, Held.of(job.id, request))
 
     async def change(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
         once = sent.idempotency()
@@ -72,9 +72,9 @@ class Intake:
 
     async def describe(self, name: str) -> tuple[int, bytes]:
         """A network's version, and its JSON with the request spelled out."""
-        newest, request = await self._read(name, None)
+        newest, held = await self._read(name, None)
         network = public_network(newest.record)
-        network["request"] = orjson.Fragment(request.model_dump_json())
+        network["request"] = orjson.Fragment(held.request.model_dump_json())
         return network["version"], orjson.dumps(network)
 
     async def _apply(
@@ -84,27 +84,28 @@ class Intake:
         change = read_change(body, self._limits)
         give_up_at = time.monotonic() + CONTEND_FOR_S
         while (began := time.monotonic()) < give_up_at:
-            newest, before = await self._read(name, versions)
-            changed = apply_change(before, change, self._limits)
+            newest, held = await self._read(name, versions)
+            changed = apply_change(held.request, change, self._limits)
             after, edit = changed.with_pilots_of(self._settled(changed.request))
-            growth = gain_bytes(after) - gain_bytes(before)
+            growth = bulk_bytes(after) - bulk_bytes(held.request)
             amendment = Amendment(partial(pack, after), edit and pack_edit(edit), growth)
             try:
-                return self._committed(name, await self.store.amend(newest, amendment, once), after)
+                job = await self.store.amend(newest, amendment, once)
             except StaleVersion:
                 await asyncio.sleep(random.random() * (time.monotonic() - began))
+            else:
+                return self._committed(name, job, held.then(job.id, after))
         raise TooBusy("Other changes to this network kept getting in first. Send it again.")
 
-    async def _read(self, name: str, versions: Versions) -> tuple[Version, SolveRequest]:
+    async def _read(self, name: str, versions: Versions) -> tuple[Version, Held]:
         held = self._recent.get(name)
         newest = await self.store.network(name, versions, held.job if held else None)
-        request = rebuilt(held, newest.bodies)
-        self._recent.keep(name, Held(newest.job, request))
-        return newest, request
+        self._recent.keep(name, held := rebuilt(newest.job, held, newest.bodies))
+        return newest, held
 
-    def _committed(self, name: str, job: StoredJob, request: SolveRequest) -> StoredJob:
+    def _committed(self, name: str, job: StoredJob, held: Held) -> StoredJob:
         if not job.replayed:
-            self._recent.keep(name, Held(job.id, request))
+            self._recent.keep(name, held)
         return job
 
     def _settled(self, request: SolveRequest) -> SolveRequest:

@@ -38,19 +38,21 @@ class Parser:
     def _start(self, method: str) -> None:
         context: Any = multiprocessing.get_context(method)
         (self._pipe, theirs), self._warm = context.Pipe(), context.RawValue("b")
-        self._process = context.Process(target=_serve, args=(self._settings, theirs, self._warm))
+        arguments = self._settings, theirs, self._warm
+        self._process = context.Process(target=_serve, args=arguments, daemon=True)
         self._process.start()
         theirs.close()
 
-    def ready(self) -> bool:
-        """Also replaces a process that has died."""
+    def revive(self) -> None:
         if not self._process.is_alive():
             self._start("spawn")
+
+    @property
+    def warm(self) -> bool:
         return bool(self._warm.value)
 
     async def run(self, step: Step[P, T], *args: P.args, **_: P.kwargs) -> T:
         """Call a method of the parser's own `Intake`, which talks to Redis itself."""
-        self.ready()
         answer: T | Exception = await asyncio.wrap_future(
             self._thread.submit(_ask, self._pipe, step, args)
         )
@@ -70,14 +72,18 @@ class Parsers:
         self._idle, self._free = self._all.copy(), asyncio.Semaphore(settings.parsers)
 
     def ready(self) -> bool:
-        return False not in [parser.ready() for parser in self._all]
+        for parser in self._all:
+            parser.revive()
+        return all(parser.warm for parser in self._all)
 
     @asynccontextmanager
     async def borrowed(self, network: str | None) -> AsyncIterator[Parser]:
         """An idle parser: if it can be, the one that holds this network's newest version."""
         async with self._free:
-            usual = self._all[hash(network) % len(self._all)]
-            parser = usual if network and usual in self._idle else self._idle[-1]
+            for parser in self._idle:
+                parser.revive()
+            usual = network and self._all[hash(network) % len(self._all)]
+            parser = max(reversed(self._idle), key=lambda idle: (idle.warm, idle is usual))
             self._idle.remove(parser)
             try:
                 yield parser
@@ -111,7 +117,9 @@ def _serve(settings: Settings, pipe: Connection, warm: Any) -> None:
             return runner.run(step(intake, *args))
         except Exception as error:
             error.add_note(traceback.format_exc())  # A pickled exception loses its trace.
-            return error
+            # The trace's frames hold the body, in a cycle that is seldom collected.
+            error.__context__ = error.__cause__ = None
+            return error.with_traceback(None)
 
     with suppress(EOFError, ConnectionError):  # The API has gone.
         while True:

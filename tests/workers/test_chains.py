@@ -1,11 +1,12 @@
 """A network stored as a whole request and the edits since, on real servers."""
 
 import asyncio
+import json
 
 import pytest
 
 from workers.desk import Success
-from workers.errors import NetworkLimit, StaleVersion
+from workers.errors import NetworkLimit, NotFound, StaleVersion
 from workers.store import MOST_EDITS, Amendment, Idempotency
 
 ANY = Idempotency()
@@ -63,7 +64,7 @@ async def test_network_outlives_the_jobs_of_its_chain(store_with, desk):
 
 @pytest.mark.parametrize(
     ("edit", "growth", "fit"),
-    [(b"e", 0, MOST_EDITS), (bytes(300), 0, 3), (b"e", 300, 3), (None, 0, 0)],
+    [(b"e", 0, MOST_EDITS), (bytes(300), 0, 3), (b"e", 299, 3), (None, 0, 0)],
     ids=["count", "bytes", "growth", "no edit"],
 )
 async def test_network_is_stored_whole_once_its_edits_add_up(store, redis, edit, growth, fit):
@@ -110,3 +111,43 @@ async def test_deleted_network_leaves_no_chain_and_no_start_behind(store, desk, 
     await store.sweep()
     kinds = {key.split(b":")[1] for key in redis.scan_iter()}
     assert kinds == {b"job", b"jobs", b"result", b"expiry", b"totals", b"tombstones"}
+
+
+async def test_network_that_has_lost_a_body_says_so_and_can_be_put_again(store, redis):
+    first = await store.commit("net", WHOLE, None, ANY)
+    await amend(store, b"a")
+    redis.delete(f"underlay:body:{first.id}")
+    with pytest.raises(NotFound, match="PUT it again"):
+        await store.network("net")
+    await store.commit("net", AGAIN, None, ANY)
+    assert bodies_in(redis) == [AGAIN]
+
+
+async def test_network_of_format_1_is_solved_and_takes_edits(store, desk, redis):
+    job = {"format": 1, "id": "old", "status": "queued", "network": {"name": "net", "version": 4}}
+    job |= {
+        "number": 1,
+        "place": 1,
+        "submitted_at": 0,
+        "attempts": 0,
+        "losses": 0,
+        "bytes": 1000,
+        "keep_ms": 9000,
+    }
+    network = {
+        "format": 1,
+        "name": "net",
+        "version": 4,
+        "first_version": 1,
+        "job": "old",
+        "bytes": 1000,
+    }
+    redis.set("underlay:job:old", json.dumps(job))
+    redis.set("underlay:network:net", json.dumps(network))
+    redis.set("underlay:body:old", WHOLE)
+    redis.zadd("underlay:line", {"old": 1})
+    claim = desk.claim()
+    assert desk.fetch(claim) == ((WHOLE, []), None)
+    assert desk.finish(claim, Success(b"{}"))
+    assert (await amend(store, b"a")).record["network"]["version"] == 5
+    assert (await store.network("net")).bodies == (WHOLE, [b"a"])

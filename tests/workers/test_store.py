@@ -172,8 +172,8 @@ async def test_oldest_results_make_room_for_new_ones(store_with, desk):
 
 async def test_record_of_a_later_format_is_refused_not_misread(store, redis):
     job = await store.submit(b"body", ANY)
-    redis.set(f"underlay:job:{job.id}", json.dumps(job.record | {"format": 2}))
-    with pytest.raises(StoreUnavailable, match="format 2"):
+    redis.set(f"underlay:job:{job.id}", json.dumps(job.record | {"format": 3}))
+    with pytest.raises(StoreUnavailable, match="format 3"):
         await store.job(job.id)
 
 

@@ -1,13 +1,17 @@
-from tests.support.jobs import paper
+from tests.support.jobs import paper, tiny
 from underlay.schema.reading import as_request
 from workers.versions import Held, Recent
 
 
 def test_the_networks_least_lately_used_make_room_and_one_too_large_is_not_kept():
-    held = Held("job", as_request(paper()))
-    size = Recent.getsizeof(held)
-    recent, cramped = Recent(2 * size), Recent(size - 1)
+    held = Held.of("job", as_request(paper()))
+    recent, cramped = Recent(2 * held.size), Recent(held.size - 1)
     for name in ("a", "b", "a", "c"):
         recent.keep(name, held)
         cramped.keep(name, held)
     assert (set(recent), set(cramped)) == ({"a", "c"}, set())
+
+
+def test_a_network_that_shrinks_still_counts_for_the_memory_that_it_may_share():
+    large, small = Held.of("1", as_request(paper())), as_request(tiny())
+    assert large.then("2", small).size == large.size > Held.of("2", small).size

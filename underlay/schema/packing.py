@@ -16,7 +16,7 @@ from underlay.schema.frames import Frame, framed
 from underlay.schema.gains import BLOCKS, Gains, blocks_of
 from underlay.schema.reading import as_request
 from underlay.schema.request import Cell, CellularUser, D2DPair, Network, Pilots, SolveRequest
-from underlay.schema.tables import Table, ids_of, tables_of
+from underlay.schema.tables import LINK_LISTS, Table, ids_of, tables_of
 
 _REQUEST, _EDIT = b"ULRQ", b"ULED"
 _LISTS: dict[str, type[Model]] = {
@@ -47,10 +47,19 @@ def pack(request: SolveRequest) -> bytes:
     return framed(_REQUEST, header, _arrays(blocks.values()))
 
 
-def gain_bytes(request: SolveRequest) -> int:
-    """How much of a packed request its gains take."""
-    blocks = blocks_of(request.network.gains).values()
-    return sum(b.values.size * (8 if isinstance(b, GainMatrix) else 16) for b in blocks)
+def bulk_bytes(request: SolveRequest) -> int:
+    """The part of a packed request that a short change can add much to.
+
+    A link brings a row and a column to each matrix, and a field's first use a null to every link.
+    """
+    network = request.network
+    blocks = blocks_of(network.gains).values()
+    size = sum(b.values.size * (8 if isinstance(b, GainMatrix) else 16) for b in blocks)
+    for name in LINK_LISTS:
+        numbers = tables_of(network)[name].numbers
+        optional = _LISTS[name].model_fields.keys() - {"id", "cell", "pilot"}
+        size += sum(len("null,") * len(used) for f in optional if (used := numbers[f]) is not None)
+    return size
 
 
 def _set_columns(model: type[Model], table: Table) -> dict[str, tuple[Any, ...]]:

@@ -34,7 +34,8 @@ local function new_network(args)
   return {name = args.name, version = version, first_version = version + 1, bytes = 0}
 end
 
--- A change names the job that it was applied `onto`. With `edit_bytes`, its body is an edit.
+-- A change names the job that it was applied `onto`. If its body is an edit, that has a `charge`
+-- against the limit on stored bytes.
 local function commit(args, body)
   local job = replay(args)
   if job then return shown(job) end
@@ -44,7 +45,7 @@ local function commit(args, body)
     refuse('STALE', 'The network has changed meanwhile.')
   end
   network = network or new_network(args)
-  local growth = args.edit_bytes or args.bytes - network.bytes
+  local growth = args.charge or args.bytes - network.bytes
   if growth > 0 and total('bytes:networks') + growth > args.max_network_bytes then
     refuse('LIMIT', 'Stored networks would exceed their limit of %d bytes. Delete one.',
       args.max_network_bytes)
@@ -60,9 +61,9 @@ local function commit(args, body)
   end
   network.version, network.job, network.ended_job = network.version + 1, args.id, nil
   network.bytes = network.bytes + growth
-  network.edit_bytes = args.edit_bytes and (network.edit_bytes or 0) + args.edit_bytes
+  network.edit_bytes = args.charge and (network.edit_bytes or 0) + args.charge
   job = {network = {name = network.name, version = network.version}}
-  if args.edit_bytes then
+  if args.charge then
     job.base = base_of(previous)
     job.edits = redis.call('RPUSH', key('edits', job.base), args.id)
   elseif previous then

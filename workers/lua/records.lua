@@ -12,8 +12,8 @@ local function load(kind, id)
   local text = redis.call('GET', key(kind, id))
   if not text then return nil end
   local record = cjson.decode(text)
-  if record.format ~= FORMAT then
-    refuse('FORMAT', 'A stored %s has format %s, and this release reads %d.',
+  if record.format ~= FORMAT and record.format ~= 1 then
+    refuse('FORMAT', 'A stored %s has format %s, and this release reads up to %d.',
       kind, tostring(record.format), FORMAT)
   end
   return record

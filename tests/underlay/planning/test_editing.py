@@ -5,15 +5,16 @@ import random
 import numpy as np
 import pytest
 
+from tests.support import networks
 from tests.support.changes import random_change
-from tests.support.networks import LISTS, as_maps
+from tests.support.networks import LISTS, as_maps, drop
 from tests.support.requests import example
 from underlay.pipeline import settle_pilots
-from underlay.planning.changes import apply_change
+from underlay.planning.changes import apply_change, with_pools
 from underlay.planning.editing import replay
 from underlay.schema.arrays import rows_of, to_arrays
 from underlay.schema.base import known
-from underlay.schema.packing import pack, pack_edit, unpack, unpack_edit
+from underlay.schema.packing import bulk_bytes, pack, pack_edit, unpack, unpack_edit
 from underlay.schema.reading import as_request
 
 POOLS = {"/network/pilots": {"cellular": list(range(8)), "d2d": list(range(8))}}
@@ -84,3 +85,22 @@ def test_an_edit_converts_no_gain_again_and_shares_the_blocks_that_it_leaves_alo
 def test_a_change_that_turns_a_matrix_into_a_map_has_no_edit():
     everyone = {"leave": {"d2d_pairs": ["pair1", "pair2"]}}
     assert apply_change(as_request(example()), everyone).edit is None
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"update": {"cellular_users": [{"id": "ue0", "weight": 2, "min_se": 1}]}},
+        {
+            "join": {"d2d_pairs": [{"id": "new", "pilot": 0, "noise_dbm": -90}]},
+            "gains": {"unit": "db", "d2d_to_d2d": {"new": {"new": -80}}},
+        },
+    ],
+    ids=["first use of a field", "a row and a column of nulls"],
+)
+def test_a_request_grows_by_no_more_than_its_edit_and_its_bulk(change):
+    before = with_pools(as_request(networks.request(drop(cells=25))))
+    after, edit = apply_change(before, change)
+    growth = len(pack(after)) - len(pack(before))
+    assert len(pack_edit(edit)) < growth
+    assert growth <= len(pack_edit(edit)) + bulk_bytes(after) - bulk_bytes(before)

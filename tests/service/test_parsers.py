@@ -1,0 +1,34 @@
+"""The API's parser processes: they end with it, and keep nothing of a refused body."""
+
+import orjson
+import pytest
+
+from tests.support.networks import drop, request
+from tests.support.stack import RedisServer, Roles, alive, await_api, eventually
+
+
+@pytest.fixture(scope="module")
+def roles(tmp_path_factory):
+    directory = tmp_path_factory.mktemp("parsers")
+    with RedisServer(directory) as redis, Roles(directory, redis.await_answer().url) as roles:
+        yield roles
+
+
+def test_sigterm_during_the_start_ends_the_api_and_its_parsers(roles):
+    api = roles.api(parsers=2)
+    api.await_output("listening")
+    family = api.family()
+    assert (len(family), api.stop()) == (3, 0)
+    eventually(lambda: not any(map(alive, family)), within=5)
+
+
+def test_refused_bodies_do_not_pile_up(roles):
+    api = await_api(roles.api(), "/healthz")
+    body = orjson.dumps(request(drop(cells=100, users=10, pairs=100), processing="neither"))
+
+    def resident_after(posts):
+        assert {api.http.post("/solve", content=body).status_code for _ in range(posts)} == {422}
+        return api.family()[1].memory_info().rss
+
+    settled = resident_after(3)
+    assert resident_after(15) - settled < 10 * len(body)
