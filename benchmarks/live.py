@@ -9,11 +9,11 @@ from benchmarks.service import PROBLEMS, name, timed, underlay_service
 from benchmarks.solver.harness import against, network, row, table
 from workers.store import MOST_EDITS
 
-DROPS, JOINS = 9, 3
+DROPS, JOINS, WEAKER_DB = 9, 3, 40
 CHANGES = "/networks/city/changes?wait=60"
 
 
-def joining(network, index):
+def joining(network, index, weaker_db=0):
     """The change by which a pair of a dense network joins it, with its gains and no pilot."""
     gains, pair = network["gains"], network["d2d_pairs"][index]["id"]
     cells, users, pairs = (
@@ -32,6 +32,7 @@ def joining(network, index):
         "cu_to_d2d": row("cu_to_d2d", users),
         "d2d_to_d2d": column("d2d_to_d2d", pairs) | row("d2d_to_d2d", pairs),
     }
+    blocks["d2d_to_d2d"][pair][pair] -= weaker_db
     return {"join": {"d2d_pairs": [{"id": pair}]}, "gains": {"unit": gains["unit"]} | blocks}
 
 
@@ -45,23 +46,23 @@ def send(http, method, url, body):
     return elapsed, 1000 * response.json()["result"]["solver"]["seconds"]
 
 
-def joins(http, problem, seed):
+def joins(http, problem, seed, count=JOINS, weaker_db=0):
     """For each join: the warm and the cold solve, and the two round trips."""
     city, post = network(1200, seed), partial(send, http, "POST")
     send(http, "PUT", "/networks/city?wait=60", {"network": city} | problem)
-    for index in range(JOINS):
+    for index in range(count):
         post(CHANGES, leaving(city, index))
-        change_ms, warm_ms = post(CHANGES, joining(city, index))
+        change_ms, warm_ms = post(CHANGES, joining(city, index, weaker_db))
         post_ms, cold_ms = post("/solve?wait=60", http.get("/networks/city").json()["request"])
         yield warm_ms, cold_ms, change_ms, post_ms
 
 
-def compared(part, whole, target):
-    """Both times, then their ratio over the drops: the median and the range."""
-    ratios = np.median(part / whole, axis=1)
+def compared(part, whole, target=np.inf):
+    """From [drop, join]: both times, their ratio, and its range over all the joins."""
+    ratios = part / whole
     spread = f"{ratios.min():.2f}–{ratios.max():.2f}"
     times = (f"{np.median(np.median(found, axis=1)):.1f}" for found in (part, whole))
-    return *times, f"{against(float(np.median(ratios)), most=target)} ({spread})"
+    return *times, f"{against(float(np.median(np.median(ratios, axis=1))), most=target)} ({spread})"
 
 
 def one_join(http):
@@ -74,6 +75,18 @@ def one_join(http):
         found = np.array([list(joins(http, problem, seed)) for seed in range(DROPS)])
         warm, cold, change, post = np.moveaxis(found, 2, 0)
         row(name(problem), *compared(warm, cold, 1 / 2), *compared(change, post, 1 / 3))
+
+
+def weak_join(http):
+    """The hard case for a warm start: the earlier solution has its bottleneck elsewhere."""
+    table(
+        f"A pair joins {WEAKER_DB} dB weaker, and under max-min is the new bottleneck, 3 drops",
+        *("Problem", "Warm solve", "Cold solve", "Ratio", "Change", "Full post", "Ratio"),
+    )
+    for problem in PROBLEMS:
+        found = np.array([list(joins(http, problem, seed, 1, WEAKER_DB)) for seed in range(3)])
+        warm, cold, change, post = np.moveaxis(found, 2, 0)
+        row(name(problem), *compared(warm, cold), *compared(change, post))
 
 
 def long_stream(http):
@@ -94,4 +107,5 @@ def long_stream(http):
 def main():
     with underlay_service(workers=1) as http:
         one_join(http)
+        weak_join(http)
         long_stream(http)

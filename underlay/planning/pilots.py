@@ -4,7 +4,6 @@ A pair's pilot matters in three places: to its own estimate, to those of the pai
 which hear it, and, under ZF, to how much of the pairs' signals a base station can cancel.
 """
 
-from copy import deepcopy
 from math import inf, log
 
 import numpy as np
@@ -43,7 +42,7 @@ def assign(
     given = np.where(given == NO_PILOT, NO_PILOT, given - system.cellular_pilots)
 
     def improve(pilot: Indices, order: Indices) -> float:
-        return _improve(hearing, deepcopy(fixed), allowed, pilot, order)
+        return _improve(hearing, Tally._make(map(np.copy, fixed)), allowed, pilot, order)
 
     order, shuffler = np.flatnonzero(movable), np.random.default_rng(0)
     best, least = given, improve(given, order)

@@ -23,6 +23,7 @@ _STEPS = 200
 _WARM_STEPS = 15  # about what a cold start takes
 _DEPTH = 120.0  # a stand-in lower limit, this far below the upper one, that never binds
 _ROUGH, _FINE = 1e-2, 1e-5  # how accurately GMRES solves
+_NEARLY = 0.85  # of the tolerance; the rest is for the error of levelling
 
 _one_thread = OneThread()
 
@@ -39,11 +40,11 @@ def iterates(
             least = max(bound, now.promise)
             # Links far from the bottleneck would take several more steps to reach the level.
             # With the pilots as they are, one eigenvalue problem takes them there.
-            if can_level and (priced <= least + 0.85 * tolerance or now.value <= least + tolerance):
-                z, level = perron.levelled(program, now.z)
-                yield now._replace(z=z, value=level) if level < now.value else now
-            else:
-                yield now
+            if can_level and min(priced - _NEARLY * tolerance, now.value - tolerance) <= least:
+                powers, level = perron.levelled(program, now.z)
+                if level <= max(now.value, least + _NEARLY * tolerance):
+                    now = now._replace(z=powers, value=level)
+            yield now
 
 
 def _iterates(
@@ -82,7 +83,9 @@ def _iterates(
         if provable:
             yield Iterate(point.z, level, promise, -inf, weight[:links], point.z), priced
         else:
-            bound = tangent(point.multiplier[:rows] * leaned_on)[3] if program.convex else -inf
+            bound = -inf
+            if program.convex:
+                *_, bound = tangent(point.multiplier[:rows] * leaned_on)
             yield Iterate(point.z, level, bound, promise, weight[:links], point.z), priced
 
         # What is still going after this long is swinging across a plateau.

@@ -3,14 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from underlay.model.signals import Pilots
 from underlay.solvers import interior, perron, projected
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Problem, Restart, Solution
 from underlay.solvers.program import Method, Program, Start
-from underlay.solvers.resuming import resume
+from underlay.solvers.resuming import resume, resume_at_level
 from underlay.solvers.search import Search
 
 
@@ -24,19 +22,15 @@ def solve(
     barrier = method is interior.iterates
     data_only = problem.with_pilots_at(problem.pilot.high_mw) if problem.has_free_pilots else None
 
-    if earlier and not np.isnan(earlier.multiplier if barrier else earlier.data_mw).all():
-        # The other methods put a single link right in their first sweep.
-        z, start = resume(program, earlier, level=barrier), Start.WARM
-        steps = partial(interior.iterates, multiplier=earlier.multiplier) if barrier else method
-        search.run(steps, z, start)
-    elif data_only and barrier:
-        # It costs less than one step, and saves several.
-        z, start = search.learn_from(solve(data_only, deadline, goal=goal)), Start.LEVELLED
+    warm = earlier is not None and _run_warm(search, method, earlier)
+    if not warm or (barrier and search.outcome is Outcome.STALLED):
+        z, start = program.goal.high, Start.COLD
+        if barrier and data_only:
+            # It costs less than one step, and saves several.
+            z, start = search.learn_from(solve(data_only, deadline, goal=goal)), Start.LEVELLED
+            data_only = None
         search.run(method, z, start)
-        data_only = None
-    else:
-        search.run(method, program.goal.high, start := Start.COLD)
-    if search.outcome is Outcome.STALLED and not (barrier and start is Start.COLD):
+    if search.outcome is Outcome.STALLED and (problem.has_free_pilots or not barrier):
         search.run(interior.iterates, search.z)
 
     if goal is None:
@@ -55,6 +49,18 @@ def _method(program: Program) -> Method:
     if program.problem.objective == "max_product":
         return projected.iterates
     return perron.iterates if program.pilots is Pilots.FIXED else interior.iterates
+
+
+def _run_warm(search: Search, method: Method, earlier: Restart) -> bool:
+    """False if the earlier solution is of no use."""
+    if method is interior.iterates:
+        z = resume_at_level(search.program, earlier)
+        method = partial(interior.iterates, multiplier=earlier.multiplier)
+    else:
+        z = resume(search.program, earlier)
+    if z is not None:
+        search.run(method, z, Start.WARM)
+    return z is not None
 
 
 def _compare(search: Search, method: Method, simpler: Problem, goal: float | None) -> None:

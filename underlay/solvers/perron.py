@@ -40,11 +40,12 @@ def levelled(program: Program, z: Vector) -> tuple[Vector, float]:
     problem, links = program.problem, program.goal.links
     tolerance = problem.tolerance / 10
     fixed = replace(problem.with_pilots_at(program.powers(z).pilot_mw), tolerance=tolerance)
-    steps = islice(iterates(Program(fixed), z[:links], Start.WARM), _LEVELLING_STEPS)
+    steps = iterates(Program(fixed), z[:links], Start.WARM)
     best = next(steps)
-    for now in steps:
-        best = now if now.value < best.value else best
-        if best.value - now.bound <= tolerance:
+    for now in islice(steps, _LEVELLING_STEPS):
+        if now.value <= best.value + tolerance:
+            best = now
+        if now.value - now.bound <= tolerance:
             break
     return np.concatenate((best.z, z[links:])), best.value
 

@@ -14,7 +14,6 @@ from underlay.model.system import Vector
 from underlay.solvers.program import Goal, Iterate, Program, Start, value
 
 _STEPS = 60
-
 _PRODUCTS = 60
 # Where a loss is nearly linear, no variable moves much further than this in one step.
 _STRIDE = 4.0
@@ -42,13 +41,14 @@ def _least(signals: Signals, goal: Goal) -> Vector:
     """Limits below which no optimum lies, since there a power gains more than it can harm.
 
     A unit of ln p adds at most (A + 2) p G to any listener's loss, and one of ln q at most
-    (A + 2) τ q G, whatever the other powers are. Either takes 1 from its own link's.
+    (A + 2) τ q G, whatever the other powers are. Either takes 1 from its own link's. Tied, the
+    two add, and the second is the larger.
     """
     layout, weight, links = signals.layout, goal.mean_weight, goal.links
     price = np.zeros(len(layout.row_is_full))
     for u, r in enumerate(layout.listener_row):
         price[r] += weight[u] * (signals.array_gain[u] + 2)
-    gains = Overlay(signals.leak.gain, signals.leak.gain, signals.leak.split)
+    gains = Overlay(signals.leak.gain, signals.leak.gain, signals.leak.split)  # none cancelled
     harm, least = sum_columns(layout, gains, price, links, False), np.empty(len(goal.low))
     tied = signals.pilots_move and len(least) == links
     for j in range(len(least)):

@@ -10,21 +10,35 @@ from underlay.model.system import Vector
 from underlay.solvers.problem import Powers, Restart
 from underlay.solvers.program import Goal, Program
 
+# In ln SINR. Beyond it the bottleneck has moved, and earlier multipliers cost more than they save.
+_OUT_OF_REACH = 0.4
 
-def resume(program: Program, earlier: Restart, level: bool) -> Vector:
-    """The earlier powers, with a guess for the new links.
 
-    To `level` is to give those the SINR that the others have.
-    """
-    goal, new = program.goal, np.isnan(earlier.data_mw)
+def resume(program: Program, earlier: Restart) -> Vector | None:
+    """The earlier powers with a guess for the new links, or None if all are new."""
+    if np.isnan(earlier.data_mw).all():
+        return None
     z = program.variables(Powers(earlier.data_mw, earlier.pilot_mw))
-    _guess(goal, program.problem.system.users, z)
-    if level and new.any():
-        evaluate(program.signals, z)
-        loss = program.signals.loss + goal.offset
-        z[: goal.links][new] += loss[new] - np.sort(loss[~new])[np.count_nonzero(~new) // 2]
-        np.clip(z, goal.low, goal.high, out=z)
+    _guess(program.goal, program.problem.system.users, z)
     return z
+
+
+def resume_at_level(program: Program, earlier: Restart) -> Vector | None:
+    """For a max-min by interior points, which mend a single link only slowly.
+
+    The new links get the others' SINR. None unless the earlier multipliers still apply.
+    """
+    price, goal, new = np.nan_to_num(earlier.multiplier), program.goal, np.isnan(earlier.data_mw)
+    z = resume(program, earlier)
+    if z is None or not price.any():
+        return None
+    evaluate(program.signals, z)
+    loss, data = program.signals.loss + goal.offset, z[: goal.links]
+    at_maximum = loss + data - goal.high[: goal.links]
+    if at_maximum.max() > price @ loss / price.sum() + _OUT_OF_REACH:
+        return None
+    data[new] += loss[new] - np.median(loss[~new])
+    return np.minimum(np.maximum(z, goal.low), goal.high)
 
 
 @kernel

@@ -81,3 +81,15 @@ def test_links_may_leave_and_join_in_networks_of_any_shape(problem):
         links = [link["id"] for link in network["cellular_users"] + network["d2d_pairs"]]
         before, after = (without(network, links[end::4]) for end in (1, 2))
         assert_as_good_as_cold(asked(after, *problem), start_from(before, *problem))
+
+
+@pytest.mark.parametrize("processing", ["mr", "zf"])
+def test_a_pair_that_joins_as_the_bottleneck_costs_no_more_steps_than_a_cold_solve(processing):
+    for seed in range(4):
+        network = without(drop(seed), [])
+        network["gains"]["d2d_to_d2d"]["pair0"]["pair0"] -= 40
+        problem = processing, "max_min", "joint"
+        now, start = asked(network, *problem), start_from(without(network, ["pair0"]), *problem)
+        warm, cold = run_version(now, start)[0], run(now)
+        assert warm.summary.bottleneck[0].id == "pair0"
+        assert warm.solver.iterations <= cold.solver.iterations
