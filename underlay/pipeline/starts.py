@@ -16,7 +16,7 @@ _ROWS = len(Restart._fields)
 def pack_start(network: Network, allocation: Allocation) -> bytes:
     values = np.full((_ROWS, len(allocation.pilot)), np.nan)
     if allocation.solution.restart is not None:
-        values[:, allocation.served] = allocation.solution.restart
+        values[:, allocation.served] = allocation.solution.restart()
     return framed(_KIND, {name: list(ids_of(network)[name]) for name in LINK_LISTS}, [values.T])
 
 

@@ -1,6 +1,7 @@
 """From a problem to powers: give up floors if need be, solve each part, round."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -93,7 +94,7 @@ def _solve_parts(
     for members, part in pieces:
         solution = _solve(part, step, deadline, start and start.of(members), _of(valid, members))
         powers.data_mw[members], powers.pilot_mw[members] = solution.powers
-        restart[:, members] = solution.restart
+        restart[:, members] = solution.restart() if solution.restart else np.nan
         solutions.append(solution)
     lowest = int(np.argmin([solution.objective or 0.0 for solution in solutions]))
     if (lowest_price := solutions[lowest].price) is not None:
@@ -106,7 +107,7 @@ def _solve_parts(
         sum(solution.iterations for solution in solutions),
         min((s.bound for s in solutions if s.bound is not None), default=None),
         price,
-        restart=Restart(*restart),
+        restart=partial(Restart, *restart),
     )
 
 

@@ -22,7 +22,8 @@ from underlay.solvers.program import Goal, Iterate, Program, Start
 _SPACES = (0, 6, 8, 10, 12, 16, 20, 24, *[32] * 24)
 _LEVELLING_STEPS = 8
 _PRICE_HOPS = 5
-_DEAR = 20_000  # gains, from which on a product costs far more than a look at the residual
+# A look at the residual pays in a small space, with so many gains that a product costs far more.
+_WATCHED_SPACE, _DEAR = 12, 20_000
 
 
 def iterates(program: Program, z: Vector, start: Start) -> Iterator[Iterate]:
@@ -162,7 +163,7 @@ def _perron(
     root, vector = 0.0, np.zeros(links)
     for size in range(1, space + 1):
         last = not _extend(signals, rise, pivot, basis, hessenberg, size - 1) or size == space
-        if not (last or len(signals.layout.link) > _DEAR):
+        if not (last or (space <= _WATCHED_SPACE and len(signals.layout.link) > _DEAR)):
             continue
         root, mix = _rightmost(hessenberg, size, rise.max())
         vector[:] = 0

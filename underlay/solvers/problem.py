@@ -1,5 +1,6 @@
 """What every solver takes and returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Literal, NamedTuple
@@ -75,4 +76,4 @@ class Solution:
     bound: float | None = None  # proven to be at least the optimum, in ln SINR
     price: Vector | None = None  # how much each link holds the objective down
     objective: float | None = None  # in ln SINR, where the solver has it at hand
-    restart: Restart | None = None
+    restart: Callable[[], Restart] | None = None  # only a live network asks for it

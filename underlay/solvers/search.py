@@ -79,7 +79,7 @@ class Search:
         bound = None if self.bound == -inf else -self.bound
         powers = self.program.powers(self.z)
         return Solution(
-            powers, self.outcome, self.iterations, bound, self.price, -self.value, self.restart()
+            powers, self.outcome, self.iterations, bound, self.price, -self.value, self.restart
         )
 
     def restart(self) -> Restart:
