@@ -10,11 +10,11 @@ from underlay.schema.tables import LINK_LISTS, ids_of
 from underlay.solvers.problem import Restart
 
 _KIND = b"ULWS"
-_ROWS = len(Restart._fields)
+_FIELDS = len(Restart._fields)
 
 
 def pack_start(network: Network, allocation: Allocation) -> bytes:
-    values = np.full((_ROWS, len(allocation.pilot)), np.nan)
+    values = np.full((_FIELDS, len(allocation.pilot)), np.nan)
     if allocation.solution.restart is not None:
         values[:, allocation.served] = allocation.solution.restart()
     return framed(_KIND, {name: list(ids_of(network)[name]) for name in LINK_LISTS}, [values.T])
@@ -26,7 +26,9 @@ def unpack_start(network: Network, stored: bytes) -> Restart:
     for name in LINK_LISTS:
         before, index = frame.header[name], ids_of(network)[name]
         # Links that have left all land in a last row, which is cut off.
-        values = np.full((len(index) + 1, _ROWS), np.nan)
-        values[places(before, index)] = frame.take("<f8", _ROWS * len(before)).reshape(-1, _ROWS)
+        values = np.full((len(index) + 1, _FIELDS), np.nan)
+        values[places(before, index)] = frame.take("<f8", _FIELDS * len(before)).reshape(
+            -1, _FIELDS
+        )
         parts.append(values[:-1])
     return Restart(*np.concatenate(parts).T.copy())

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from underlay.planning.subsets import parts, restrict
 from underlay.solvers import floors, native
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
+
+ByLink = TypeVar("ByLink", Powers, Restart)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +61,7 @@ def allocate(
         replace(served, floor=chosen.floor),
         choices.step,
         deadline,
-        start and start.of(chosen.served),
+        _of(start, chosen.served),
         chosen.valid,
     )
     outcome = Outcome.OUT_OF_TIME if not chosen.finished else solution.outcome
@@ -70,8 +73,8 @@ def allocate(
     )
 
 
-def _of(powers: Powers | None, links: Indices) -> Powers | None:
-    return None if powers is None else Powers(powers.data_mw[links], powers.pilot_mw[links])
+def _of(vectors: ByLink | None, links: Indices) -> ByLink | None:
+    return None if vectors is None else type(vectors)(*(values[links] for values in vectors))
 
 
 def _solve_parts(
@@ -92,7 +95,7 @@ def _solve_parts(
     powers, price, solutions = Powers(np.empty(links), np.empty(links)), np.zeros(links), []
     restart = np.empty((len(Restart._fields), links))
     for members, part in pieces:
-        solution = _solve(part, step, deadline, start and start.of(members), _of(valid, members))
+        solution = _solve(part, step, deadline, _of(start, members), _of(valid, members))
         powers.data_mw[members], powers.pilot_mw[members] = solution.powers
         restart[:, members] = solution.restart() if solution.restart else np.nan
         solutions.append(solution)

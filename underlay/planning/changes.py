@@ -147,7 +147,8 @@ def _list_edit(network: Network, change: Change, name: str) -> ListEdit:
     for update in getattr(change.update, name):
         if (place := joined.get(str(update.id))) is None:
             was = index[str(update.id)]
-            links[place := was - bisect(left, was)] = old[was]
+            place = was - bisect(left, was)
+            links[place] = old[was]
         fields = {field: getattr(update, field) for field in update.model_fields_set - {"id"}}
         links[place] = links[place]._trusted(vars(links[place]) | fields)
     return ListEdit(len(old), left, links)

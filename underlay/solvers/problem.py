@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from underlay.model.system import Indices, System, Vector
+from underlay.model.system import System, Vector
 
 
 class Range(NamedTuple):
@@ -28,9 +28,6 @@ class Restart(NamedTuple):
     data_mw: Vector
     pilot_mw: Vector
     multiplier: Vector  # of the interior-point method; NaN after any other
-
-    def of(self, links: Indices) -> "Restart":
-        return Restart(*(values[links] for values in self))
 
 
 @dataclass(frozen=True, slots=True)
