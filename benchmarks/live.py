@@ -7,7 +7,7 @@ import orjson
 
 from benchmarks.service import PROBLEMS, name, timed, underlay_service
 from benchmarks.solver.harness import against, network, row, table
-from workers.store import MOST_EDITS
+from workers.api_store import MOST_EDITS
 
 DROPS, JOINS, WEAKER_DB = 9, 3, 40
 CHANGES = "/networks/city/changes?wait=60"

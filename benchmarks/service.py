@@ -14,15 +14,10 @@ import httpx
 import numpy as np
 import orjson
 
-from tests.support.stack import Process, RedisServer, Serve, eventually, free_port
+from testbed.jobs import PROBLEMS
+from testbed.stack import Process, RedisServer, Serve, eventually, free_port
 from underlay.scenarios.drops import Setup, draw_network
 
-PROBLEMS = [
-    {"processing": processing, "objective": objective, "optimize": optimize}
-    for processing in ("mr", "zf")
-    for objective in ("max_min", "max_product")
-    for optimize in ("data", "joint")
-]
 CITY = Setup(cells=100, users=10, pairs=200, d2d_pilots=20)
 WARM_UP = 20
 

@@ -1,7 +1,7 @@
 import httpx
 import pytest
 
-from tests.support.stack import RedisServer, Serve, missing_flavour
+from testbed.stack import RedisServer, Serve, missing_flavour
 
 
 @pytest.fixture(scope="session")

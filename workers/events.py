@@ -7,9 +7,9 @@ from typing import TypeVar
 
 from redis.asyncio import Redis
 
+from workers.api_store import PATIENCE_S
 from workers.errors import StoreUnavailable
 from workers.scripts import EVENTS, store_errors
-from workers.store import PATIENCE_S
 
 T = TypeVar("T")
 QUIET_S = 0.3

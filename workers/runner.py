@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 
 from underlay import SolveRequest, pipeline
 from underlay.errors import SolveCancelled, UnderlayError
-from workers.desk import Claim, Desk, Failure, Success
 from workers.errors import StoreUnavailable
-from workers.versions import Recent, rebuilt
+from workers.network_cache import Recent, rebuilt
+from workers.worker_store import Failure, Lease, Success, WorkerStore
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ REPORT_WITHIN_S = 60.0
 
 @dataclass
 class Attempt:
-    claim: Claim
+    claim: Lease
     overrun_at: float = math.inf
     lost_at: float = math.inf
     started_at: float = field(default_factory=time.monotonic)
@@ -37,7 +37,7 @@ class Attempt:
 
 
 class Runner:
-    def __init__(self, desk: Desk, cache_bytes: int) -> None:
+    def __init__(self, desk: WorkerStore, cache_bytes: int) -> None:
         self._desk, self._recent = desk, Recent(cache_bytes)
         self._attempt: Attempt | None = None
         self._switching = threading.Lock()
@@ -73,7 +73,7 @@ class Runner:
             result = pipeline.run(request, cancelled=attempt.lost)
         return Success(result.model_dump_json().encode(), start)
 
-    def _fetch(self, claim: Claim) -> tuple[SolveRequest, bytes | None]:
+    def _fetch(self, claim: Lease) -> tuple[SolveRequest, bytes | None]:
         held = self._recent.get(claim.network) if claim.network else None
         bodies, start = self._desk.fetch(claim, held.job if held else None)
         if bodies is None:

@@ -4,15 +4,15 @@ from functools import cache
 
 from celery import Task, shared_task, signals
 
-from workers.desk import Desk
 from workers.kernels import load_kernels
 from workers.runner import Runner
 from workers.scripts import TASK
+from workers.worker_store import WorkerStore
 
 
 @cache
 def _runner(url: str, worker: str, lease_s: float, cache_bytes: int) -> Runner:
-    return Runner(Desk(url, worker, lease_s), cache_bytes)
+    return Runner(WorkerStore(url, worker, lease_s), cache_bytes)
 
 
 def work(task: Task) -> None:

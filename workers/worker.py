@@ -17,10 +17,10 @@ from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 from redis.connection import parse_url
 
-from workers.desk import PATIENCE_S, Desk
 from workers.errors import StoreUnavailable
 from workers.kernels import load_kernels
 from workers.scripts import WAKEUPS
+from workers.worker_store import PATIENCE_S, WorkerStore
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
     requires = ("celery.worker.consumer.tasks:Tasks",)
 
     def __init__(self, consumer: Consumer, **_: object) -> None:
-        self._desk = Desk(*consumer.app.conf.underlay_desk)
+        self._desk = WorkerStore(*consumer.app.conf.underlay_desk)
         self._timer: Any = None
         self._cpu_s: dict[int, float] = {}
         self._frozen_since: dict[int, float] = {}
@@ -138,13 +138,13 @@ def celery_app(url: str, worker: str, lease_s: float, cache_bytes: int) -> Celer
     return app
 
 
-def _hand_back(desk: Desk) -> None:
+def _hand_back(desk: WorkerStore) -> None:
     with suppress(StoreUnavailable):  # Then the leases run out instead.
         for job in desk.hand_back():
             log.info("job handed back", extra={"job": job})
 
 
-def _drain(desk: Desk, stopping: threading.Event, grace_s: float) -> None:
+def _drain(desk: WorkerStore, stopping: threading.Event, grace_s: float) -> None:
     """Once told to stop, give running solves `grace_s` to finish, then hand them back."""
     stopping.wait()
     end = time.monotonic() + grace_s
@@ -165,7 +165,7 @@ def run_worker(
     gc.freeze()  # Keeps the collector from copying, and walking, what the pool inherits.
 
     name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
-    desk = Desk(url, name, lease_s)
+    desk = WorkerStore(url, name, lease_s)
     stopping = threading.Event()
     threading.Thread(target=_drain, args=(desk, stopping, grace_s), daemon=True).start()
     signals.worker_shutting_down.connect(lambda **_: stopping.set(), weak=False)

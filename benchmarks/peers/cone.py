@@ -4,7 +4,7 @@ import cvxpy as cp
 
 from underlay.solvers.problem import Powers, Problem
 from underlay.solvers.reference.geometric import GeometricProgram
-from underlay.solvers.reference.paths import Paths, full_power
+from underlay.solvers.reference.sinr_terms import Paths, full_power
 
 
 def solve(problem: Problem, seconds: float) -> Powers:

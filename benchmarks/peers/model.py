@@ -9,7 +9,7 @@ from scipy import sparse
 
 from underlay.model.system import Matrix, Vector
 from underlay.solvers.problem import Powers, Problem
-from underlay.solvers.reference.paths import full_power
+from underlay.solvers.reference.sinr_terms import full_power
 
 
 class Model:

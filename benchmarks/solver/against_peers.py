@@ -19,10 +19,10 @@ from benchmarks.solver.harness import (
     timed,
     validated,
 )
-from tests.support.networks import CONVEX, EIGHT
+from testbed.networks import CONVEX, EIGHT
 from underlay.model.rates import both_sinrs
-from underlay.pipeline.intake import DB_PER_LN, problem_of
-from underlay.planning.allocation import objective
+from underlay.pipeline.build_problem import DB_PER_LN, problem_of
+from underlay.planning.plan import objective
 
 DROPS = {55: 9, 300: 3}
 PEER_SECONDS = 10

@@ -5,7 +5,7 @@ from statistics import median
 from time import perf_counter
 
 import underlay
-from tests.support.networks import drop, request
+from testbed.networks import drop, request
 
 SIZES = {
     55: {},

@@ -6,7 +6,7 @@ from statistics import median
 
 import underlay
 from benchmarks.solver.harness import against, ms, network, row, table, timed, validated
-from tests.support.networks import EIGHT
+from testbed.networks import EIGHT
 
 DROPS = {55: 9, 1200: 1}
 # The drop's setup, fields of the network, options, and the target at 55 links.

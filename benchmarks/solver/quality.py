@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks.solver.harness import network, row, table
-from tests.support.exhaustive import best_over_pilots, most_served
-from tests.support.networks import column, drop, predict, small_drop, solve
+from testbed.exhaustive import best_over_pilots, most_served
+from testbed.networks import column, drop, predict, small_drop, solve
 
 DROPS = range(30)
 

@@ -10,7 +10,7 @@ from scipy.linalg import cho_factor
 
 import underlay
 from benchmarks.solver.harness import against, ms, network, row, table, timed, validated
-from tests.support.networks import EIGHT, request
+from testbed.networks import EIGHT, request
 from underlay.schema.reading import read_request
 
 DROPS = 3

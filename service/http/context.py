@@ -12,8 +12,8 @@ from fastapi import Request
 from starlette.requests import ClientDisconnect
 
 from service.http.errors import SlowBody, TooBusy
-from service.http.intake import Intake, Submission
 from service.http.parsers import Parsers, Step
+from service.http.submissions import Submission, Submitter
 from service.settings import Settings
 from underlay.errors import Fault, TooLarge
 from workers.errors import StoreUnavailable
@@ -29,7 +29,7 @@ BODY_WITHIN_S = 120.0
 class Context:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.intake = Intake(settings)
+        self.intake = Submitter(settings)
         self.store = self.intake.store
         self.events = Events(self.store.redis)
         self.parsers = Parsers(settings)

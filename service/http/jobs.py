@@ -8,8 +8,8 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from service.http.context import context_of
-from service.http.intake import Intake, Submission
 from service.http.openapi import JOB_ANSWERS, SOLVE_BODY, answers
+from service.http.submissions import Submission, Submitter
 from service.http.wire import IdempotencyKey, Limit, Wait, json_response, page
 from underlay.schema.job import Job, JobPage, JobStatus
 from workers.errors import NotFound, StoreUnavailable
@@ -73,7 +73,7 @@ async def solve(request: Request, wait: Wait = 0, key: IdempotencyKey = None) ->
     async def take(sent: Submission) -> StoredJob:
         if len(sent.body) <= INLINE_BYTES and not sent.body.startswith(GZIP):
             return await context.intake.solve(sent)
-        return await context.parse(Intake.solve, sent)
+        return await context.parse(Submitter.solve, sent)
 
     return await accept(request, key, wait, take)
 

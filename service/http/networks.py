@@ -8,7 +8,6 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Header, Path, Query, Request, Response
 
 from service.http.context import context_of
-from service.http.intake import Intake, Submission
 from service.http.jobs import accept
 from service.http.openapi import (
     CHANGE_BODY,
@@ -16,10 +15,11 @@ from service.http.openapi import (
     SOLVE_BODY,
     answers,
 )
+from service.http.submissions import Submission, Submitter
 from service.http.wire import IdempotencyKey, Limit, Wait, json_response, page
 from underlay.schema.job import Allocation, NetworkPage, StoredNetwork
+from workers.api_store import Versions
 from workers.records import StoredJob
-from workers.store import Versions
 
 router = APIRouter(prefix="/networks", tags=["live networks"])
 
@@ -42,7 +42,7 @@ def _versions(if_match: str | None) -> Versions:
 
 
 async def _write(
-    step: Callable[[Intake, Submission, str, Versions], Coroutine[Any, Any, StoredJob]],
+    step: Callable[[Submitter, Submission, str, Versions], Coroutine[Any, Any, StoredJob]],
     request: Request,
     name: str,
     wait: float,
@@ -66,7 +66,7 @@ async def put_network(
     if_match: IfMatch = None,
 ) -> Response:
     """Store a solve request as the network's next version, and queue its solve."""
-    return await _write(Intake.put, request, name, wait, key, if_match)
+    return await _write(Submitter.put, request, name, wait, key, if_match)
 
 
 @router.post("/{name}/changes", status_code=202, responses=WRITE_ANSWERS, openapi_extra=CHANGE_BODY)
@@ -78,13 +78,13 @@ async def change_network(
     if_match: IfMatch = None,
 ) -> Response:
     """Apply a change, whole or not at all, and queue the solve of the new version."""
-    return await _write(Intake.change, request, name, wait, key, if_match)
+    return await _write(Submitter.change, request, name, wait, key, if_match)
 
 
 @router.get("/{name}", responses=answers({200: StoredNetwork}, 404))
 async def get_network(request: Request, name: Name) -> Response:
     """The newest version. Its `request` can be posted to `/solve` as it is."""
-    version, body = await context_of(request).parse(Intake.describe, name, network=name)
+    version, body = await context_of(request).parse(Submitter.describe, name, network=name)
     return json_response(body, headers={"ETag": f'"{version}"'})
 
 

@@ -17,14 +17,14 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import uvloop
 
 from service.http.errors import NotReady
-from service.http.intake import Intake
+from service.http.submissions import Submitter
 from service.logs import configure_logs
 from service.settings import Settings
 from workers.kernels import load_kernels
 
 P = ParamSpec("P")
 T = TypeVar("T")
-Step = Callable[Concatenate[Intake, P], Coroutine[Any, Any, T]]
+Step = Callable[Concatenate[Submitter, P], Coroutine[Any, Any, T]]
 
 
 class Parser:
@@ -52,7 +52,7 @@ class Parser:
         return bool(self._warm.value)
 
     async def run(self, step: Step[P, T], *args: P.args, **_: P.kwargs) -> T:
-        """Call a method of the parser's own `Intake`, which talks to Redis itself."""
+        """Call a method of the parser's own `Submitter`, which talks to Redis itself."""
         answer: T | Exception = await asyncio.wrap_future(
             self._thread.submit(_ask, self._pipe, step, args)
         )
@@ -108,7 +108,7 @@ def _serve(settings: Settings, pipe: Connection, warm: Any) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     configure_logs(settings)
     load_kernels()
-    runner, intake = asyncio.Runner(loop_factory=uvloop.new_event_loop), Intake(settings)
+    runner, intake = asyncio.Runner(loop_factory=uvloop.new_event_loop), Submitter(settings)
     gc.freeze()
     warm.value = True
 

@@ -4,8 +4,8 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from testbed.stack import Serve
 from tests.support.console import choose_file, column, example, solve
-from tests.support.stack import Serve
 
 KEY = "console-key"
 # Many seconds of work for the paper's own algorithm.

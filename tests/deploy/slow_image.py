@@ -13,8 +13,8 @@ import sys
 
 import pytest
 
+from testbed.stack import Process, free_port
 from tests.support.shipping import ROOT, assert_serves, output
-from tests.support.stack import Process, free_port
 
 CERTIFICATES = "etc/ssl/certs/ca-certificates.crt"
 

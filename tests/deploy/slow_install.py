@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
+from testbed.stack import Serve
 from tests.support.shipping import ROOT, assert_serves, build_wheel, output
-from tests.support.stack import Serve
 
 SOURCES = {"wheel": build_wheel, "last-commit": lambda _: f"git+{ROOT.as_uri()}"}
 

@@ -16,8 +16,8 @@ import pytest
 import yaml
 
 from service.settings import Settings, variable
+from testbed.stack import COLD_START_S, Process, environment, eventually, free_port
 from tests.support.shipping import ROOT, assert_serves, output
-from tests.support.stack import COLD_START_S, Process, environment, eventually, free_port
 
 PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")

@@ -7,8 +7,8 @@ from zipfile import ZipFile
 import pytest
 from packaging.requirements import Requirement
 
+from testbed.stack import Serve
 from tests.support.shipping import PACKAGES, ROOT, assert_serves, build_wheel, output
-from tests.support.stack import Serve
 
 
 @pytest.fixture(scope="module")

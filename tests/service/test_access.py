@@ -11,8 +11,8 @@ import pytest
 
 from service.logs import JsonFormatter
 from service.settings import Settings
-from tests.support.jobs import assert_problem, assert_right, paper, tiny
-from tests.support.stack import (
+from testbed.jobs import assert_problem, assert_right, paper, tiny
+from testbed.stack import (
     UNDERLAY,
     Process,
     Roles,

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from service.settings import Settings, variable
-from tests.support.jobs import assert_problem, metrics, paper, submit, tiny
-from tests.support.stack import RedisServer, Roles, await_api, eventually
+from testbed.jobs import assert_problem, metrics, paper, submit, tiny
+from testbed.stack import RedisServer, Roles, await_api, eventually
 from underlay.pipeline.memory import memory_needed
 from underlay.scenarios.drops import Setup, draw_network
 from underlay.schema.packing import pack

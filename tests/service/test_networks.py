@@ -5,7 +5,7 @@ from uuid import uuid4
 
 import pytest
 
-from tests.support.jobs import assert_problem, await_job, endless, large, submit, tiny
+from testbed.jobs import assert_problem, await_job, endless, large, submit, tiny
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@
 import orjson
 import pytest
 
-from tests.support.networks import drop, request
-from tests.support.stack import RedisServer, Roles, alive, await_api, eventually
+from testbed.networks import drop, request
+from testbed.stack import RedisServer, Roles, alive, await_api, eventually
 
 
 @pytest.fixture(scope="module")

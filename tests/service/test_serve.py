@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 import httpx
 import pytest
 
-from tests.support.jobs import assert_right, await_job, endless, metrics, paper, slow, submit
-from tests.support.stack import UNDERLAY, Serve, alive, environment, eventually
+from testbed.jobs import assert_right, await_job, endless, metrics, paper, slow, submit
+from testbed.stack import UNDERLAY, Serve, alive, environment, eventually
 
 USERS = [user["id"] for user in paper()["network"]["cellular_users"]]
 

@@ -9,8 +9,8 @@ from uuid import uuid4
 import pytest
 
 import underlay
-from tests.support.cases import CASES, load_case
-from tests.support.jobs import (
+from testbed.cases import CASES, load_case
+from testbed.jobs import (
     assert_problem,
     assert_right,
     await_job,

@@ -10,7 +10,7 @@ from urllib.parse import urljoin
 import httpx
 import pytest
 
-from tests.support.cases import load_case
+from testbed.cases import load_case
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("underlay", "workers", "service")

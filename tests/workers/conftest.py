@@ -1,7 +1,7 @@
 import pytest
 
-from workers.desk import Desk
-from workers.store import Capacity, Store
+from workers.api_store import ApiStore, Capacity
+from workers.worker_store import WorkerStore
 
 ROOMY = Capacity(100, 10**6, 10**6, 100, 10**6, job_ttl_s=100)
 
@@ -22,7 +22,7 @@ async def store_with(redis_server, redis):
     stores = []
 
     def make(**capacity):
-        stores.append(Store(redis_server.url, ROOMY._replace(**capacity)))
+        stores.append(ApiStore(redis_server.url, ROOMY._replace(**capacity)))
         return stores[-1]
 
     yield make
@@ -39,10 +39,10 @@ async def store(store_with):
 
 @pytest.fixture
 def desk(redis_server):
-    return Desk(redis_server.url, "steady", lease_s=60)
+    return WorkerStore(redis_server.url, "steady", lease_s=60)
 
 
 @pytest.fixture
 def doomed(redis_server):
     """A worker whose leases have run out as soon as it has them."""
-    return Desk(redis_server.url, "doomed", lease_s=0)
+    return WorkerStore(redis_server.url, "doomed", lease_s=0)

@@ -5,9 +5,9 @@ import json
 
 import pytest
 
-from workers.desk import Success
+from workers.api_store import MOST_EDITS, Amendment, Idempotency
 from workers.errors import NetworkLimit, NotFound, StaleVersion
-from workers.store import MOST_EDITS, Amendment, Idempotency
+from workers.worker_store import Success
 
 ANY = Idempotency()
 WHOLE, AGAIN = bytes(1000), b"1" * 1000

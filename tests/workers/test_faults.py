@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.support.jobs import (
+from testbed.jobs import (
     assert_problem,
     assert_right,
     await_job,
@@ -21,9 +21,9 @@ from tests.support.jobs import (
     submit,
     tiny,
 )
-from tests.support.stack import Roles, alive, await_api, eventually, signal_all
+from testbed.stack import Roles, alive, await_api, eventually, signal_all
+from workers.api_store import MOST_EDITS
 from workers.scripts import TASK, WAKEUPS
-from workers.store import MOST_EDITS
 from workers.worker import celery_app
 
 LEASE_S = 1.5

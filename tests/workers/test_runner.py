@@ -6,18 +6,18 @@ import sys
 
 import pytest
 
-from tests.support.jobs import endless
-from tests.support.stack import RedisServer
+from testbed.jobs import endless
+from testbed.stack import RedisServer
 from underlay.schema.packing import pack
 from underlay.schema.reading import as_request
-from workers.store import Capacity, Idempotency, Store
+from workers.api_store import ApiStore, Capacity, Idempotency
 
 # Our solvers heed their limit, so the watch is set to run out at the start of the longest one.
 RUN_THREE_JOBS = """
 import sys
-from workers import desk, runner
+from workers import runner, worker_store
 runner.OVERRUN_S = -600
-solver = runner.Runner(desk.Desk(sys.argv[1], "worker", 60), cache_bytes=0)
+solver = runner.Runner(worker_store.WorkerStore(sys.argv[1], "worker", 60), cache_bytes=0)
 for _ in range(3):
     solver.work()
 """
@@ -29,7 +29,7 @@ def errors(tmp_path_factory):
     bodies = {"foreign": b"a format of the future", "cut": whole[:-64], "late": whole}
 
     async def run(url):
-        store = Store(url, Capacity(*[10**9] * 6))
+        store = ApiStore(url, Capacity(*[10**9] * 6))
         jobs = {name: await store.submit(body, Idempotency()) for name, body in bodies.items()}
         subprocess.run([sys.executable, "-c", RUN_THREE_JOBS, url], capture_output=True)
         found = {name: (await store.job(job.id)).public()["error"] for name, job in jobs.items()}

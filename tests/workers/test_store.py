@@ -8,7 +8,7 @@ import time
 import pytest
 
 from underlay.errors import TooLarge
-from workers.desk import Desk, Failure, Success
+from workers.api_store import Idempotency
 from workers.errors import (
     KeyReused,
     NetworkLimit,
@@ -18,7 +18,7 @@ from workers.errors import (
     StoreUnavailable,
 )
 from workers.scripts import WAKEUPS
-from workers.store import Idempotency
+from workers.worker_store import Failure, Success, WorkerStore
 
 ANY = Idempotency()
 pytestmark = pytest.mark.anyio
@@ -105,7 +105,7 @@ async def test_worker_vouches_only_for_the_latest_claim_of_a_busy_process(
     forgotten, current = [await store.submit(b"body", ANY) for _ in range(2)]
     doomed.claim()
     doomed.claim()
-    Desk(redis_server.url, doomed.worker, lease_s=60).check_in(busy=[os.getpid()])
+    WorkerStore(redis_server.url, doomed.worker, lease_s=60).check_in(busy=[os.getpid()])
     assert await store.sweep() == [forgotten.id]
     assert (await state(store, current))["status"] == "running"
 

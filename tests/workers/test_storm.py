@@ -1,4 +1,4 @@
-from benchmarks.faults import Cluster, storm
+from testbed.storm import Cluster, storm
 
 
 def test_no_job_is_lost_doubled_or_wrong_under_random_kills(tmp_path):

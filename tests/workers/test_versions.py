@@ -1,6 +1,6 @@
-from tests.support.jobs import paper, tiny
+from testbed.jobs import paper, tiny
 from underlay.schema.reading import as_request
-from workers.versions import Held, Recent
+from workers.network_cache import Held, Recent
 
 
 def test_the_networks_least_lately_used_make_room_and_one_too_large_is_not_kept():

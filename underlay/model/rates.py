@@ -5,10 +5,10 @@ from math import expm1, log
 
 import numpy as np
 
-from underlay.model.arrivals import Senders, add_served, listen, no_arrivals
-from underlay.model.compiled import kernel
-from underlay.model.exact import ergodic_rate
-from underlay.model.system import Gains, Indices, Offsets, System, Vector
+from underlay.model.kernels.compilation import kernel
+from underlay.model.kernels.d2d_ergodic import ergodic_rate
+from underlay.model.kernels.pilot_sums import Senders, add_served, listen, no_arrivals
+from underlay.model.system import Indices, Offsets, SparseGains, System, Vector
 
 
 def both_sinrs(
@@ -26,7 +26,7 @@ def both_sinrs(
 
 @kernel
 def _sinrs(
-    gains: Gains, senders: Senders, pilots: int, array_gain: Indices, zero_forcing: bool
+    gains: SparseGains, senders: Senders, pilots: int, array_gain: Indices, zero_forcing: bool
 ) -> tuple[Vector, Vector]:
     """The equation of `signals`, from each receiver's sums."""
     closed_form, reported = np.empty(len(senders.pilot)), np.empty(len(senders.pilot))
@@ -62,7 +62,7 @@ def sinr_alone(system: System, zero_forcing: bool, data_mw: Vector, pilot_mw: Ve
     links = np.arange(system.links)
     alone = replace(
         system,
-        gains=Gains(np.arange(system.links + 1), links.astype(np.uint32), own),
+        gains=SparseGains(np.arange(system.links + 1), links.astype(np.uint32), own),
         receiver=links,
         antennas=system.antennas[system.receiver[: system.users]],
     )

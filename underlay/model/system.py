@@ -19,7 +19,7 @@ Offsets = NDArray[np.uint32]
 NO_PILOT = -1
 
 
-class Gains(NamedTuple):
+class SparseGains(NamedTuple):
     """The positive entries of G[receiver, link], by rows: SNR per mW sent."""
 
     start: Indices  # [receivers + 1]
@@ -31,7 +31,7 @@ class Gains(NamedTuple):
 class System:
     """Who hears whom, and on which pilot."""
 
-    gains: Gains
+    gains: SparseGains
     receiver: Indices  # [links]
     pilot: Indices  # [links], into the cellular pool then the D2D pool; or NO_PILOT
     antennas: Indices  # [cells]

@@ -4,7 +4,7 @@ from underlay.model.system import NO_PILOT
 from underlay.schema.arrays import to_arrays
 from underlay.schema.request import SolveRequest
 from underlay.solvers import reference
-from underlay.solvers.interior import LARGEST_CORE
+from underlay.solvers.interior_point.method import LARGEST_CORE
 
 # Upper estimates, with every option on.
 _PER_GAIN = 400

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from underlay.model.compiled import kernel
+from underlay.model.kernels.compilation import kernel
 from underlay.model.rates import spectral_efficiency
 from underlay.model.system import Indices, Vector
-from underlay.pipeline.intake import DB_PER_LN
-from underlay.planning.admission import Reason
-from underlay.planning.allocation import Allocation, objective
+from underlay.pipeline.build_problem import DB_PER_LN
+from underlay.planning.admission.selection import Reason
+from underlay.planning.plan import Plan, objective
 from underlay.schema.arrays import columns_of, pilot_labels
 from underlay.schema.checks import warnings_for
 from underlay.schema.request import Network, SolveRequest
@@ -28,7 +28,7 @@ _OUT_OF_TIME = "time ran out before its min_se was met"
 _ONLY_EVALUATED = "the given powers do not reach its min_se"
 
 
-def report(request: SolveRequest, allocation: Allocation, seconds: float) -> Result:
+def report(request: SolveRequest, allocation: Plan, seconds: float) -> Result:
     network, problem, served = request.network, allocation.problem, allocation.served
     links, users = len(allocation.pilot), len(network.cellular_users)
     closed_form, reported = allocation.sinrs()
@@ -95,7 +95,7 @@ def report(request: SolveRequest, allocation: Allocation, seconds: float) -> Res
     )
 
 
-def _powers_dbm(request: SolveRequest, allocation: Allocation) -> tuple[Vector, Vector]:
+def _powers_dbm(request: SolveRequest, allocation: Plan) -> tuple[Vector, Vector]:
     high, low, _, data_pin, pilot_pin, _ = columns_of(request.network)
     data_mw, pilot_mw = allocation.solution.powers
     limits = allocation.served, low, high, request.power_step_db is not None
@@ -123,7 +123,7 @@ def _as_written(
 
 
 def _gap_db(
-    request: SolveRequest, allocation: Allocation, objective_db: float, unmet: bool
+    request: SolveRequest, allocation: Plan, objective_db: float, unmet: bool
 ) -> float | None:
     bound, problem = allocation.solution.bound, allocation.problem
     if bound is None or unmet or not _convex(request, allocation):
@@ -134,9 +134,7 @@ def _gap_db(
     return None if converged and gap_db > request.tolerance_db and problem.has_floors else gap_db
 
 
-def _status(
-    request: SolveRequest, allocation: Allocation, gap_db: float | None, unmet: bool
-) -> Status:
+def _status(request: SolveRequest, allocation: Plan, gap_db: float | None, unmet: bool) -> Status:
     outcome, problem = allocation.solution.outcome, allocation.problem
     if request.objective == "none":
         return "evaluated"
@@ -154,14 +152,14 @@ def _status(
     return "optimal" if proven else "locally_optimal"
 
 
-def _convex(request: SolveRequest, allocation: Allocation) -> bool:
+def _convex(request: SolveRequest, allocation: Plan) -> bool:
     """Going by the options, so that the status does not depend on which links happen to bind."""
     problem = allocation.problem
     moving_pilots = request.optimize != "data" and problem.system.users > 0
     return not (problem.exact_d2d or (problem.zero_forcing and moving_pilots))
 
 
-def _bottleneck(allocation: Allocation, sinr: Vector) -> list[int]:
+def _bottleneck(allocation: Plan, sinr: Vector) -> list[int]:
     """The links with the highest prices; where the solver has none, those nearest their limit."""
     price, problem = allocation.solution.price, allocation.problem
     if price is None or not np.count_nonzero(price):

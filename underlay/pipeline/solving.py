@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from underlay.model.compiled import working_time
-from underlay.pipeline.intake import choices_of, problem_of
+from underlay.live.changes import with_d2d_pilots
+from underlay.model.kernels.compilation import working_time
+from underlay.pipeline.build_problem import choices_of, problem_of
 from underlay.pipeline.report import report
-from underlay.pipeline.starts import pack_start, unpack_start
-from underlay.planning.allocation import Allocation, allocate
-from underlay.planning.changes import with_d2d_pilots
-from underlay.planning.reassignment import fill_missing, on_chosen_pilots, reassign
+from underlay.pipeline.stored_warm_start import pack_start, unpack_start
+from underlay.planning.pilots.reassignment import fill_missing, on_chosen_pilots, reassign
+from underlay.planning.plan import Plan, allocate
 from underlay.schema.arrays import pilot_labels
 from underlay.schema.reading import as_request
 from underlay.schema.request import SolveRequest
@@ -58,7 +58,7 @@ def settle_pilots(request: SolveRequest) -> SolveRequest:
 
 def _timed(
     request: SolveRequest, earlier: Restart | None, cancelled: Cancelled
-) -> tuple[Allocation, float]:
+) -> tuple[Plan, float]:
     problem = problem_of(request)
     began, deadline = working_time(), Deadline(request.time_limit_s, cancelled)
     return _allocate(request, problem, deadline, earlier), working_time() - began
@@ -66,7 +66,7 @@ def _timed(
 
 def _allocate(
     request: SolveRequest, problem: Problem, deadline: Deadline, earlier: Restart | None
-) -> Allocation:
+) -> Plan:
     if request.assign_pilots == "d2d":
         # Never warm: the same request must give the same pilots.
         return reassign(problem, choices_of(request), deadline)
@@ -81,4 +81,4 @@ def _allocate(
     else:
         allocation = allocate(problem, choices_of(request), deadline, earlier)
         return on_chosen_pilots(allocation) if chosen else allocation
-    return Allocation(system.pilot, np.arange(system.links), problem, solution)
+    return Plan(system.pilot, np.arange(system.links), problem, solution)

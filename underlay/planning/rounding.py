@@ -8,14 +8,14 @@ from operator import itemgetter
 
 import numpy as np
 
-from underlay.model.compiled import kernel
-from underlay.model.derivatives import data_load, gradient, own_effect, sloped
-from underlay.model.matrices import diagonal, link_blocks
-from underlay.model.signals import Signals, evaluate
+from underlay.model.kernels.compilation import kernel
+from underlay.model.kernels.derivative_matrices import diagonal, link_blocks
+from underlay.model.kernels.derivatives import data_load, gradient, own_effect, sloped
+from underlay.model.kernels.sinr_state import Signals, evaluate
 from underlay.model.system import Vector
 from underlay.solvers.deadline import Deadline
+from underlay.solvers.log_problem import Goal, Program, value
 from underlay.solvers.problem import Powers, Problem, Range
-from underlay.solvers.program import Goal, Program, value
 
 _SLACK = 1e-9  # a limit this many steps off the grid is on it
 _SWEEPS = 300

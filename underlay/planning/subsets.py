@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from underlay.model.compiled import kernel
-from underlay.model.system import Gains, Indices, System
+from underlay.model.kernels.compilation import kernel
+from underlay.model.system import Indices, SparseGains, System
 from underlay.solvers.problem import Problem, Range
 
 
@@ -57,7 +57,7 @@ def parts(problem: Problem) -> Iterator[tuple[Indices, Problem]]:
 
 
 @kernel
-def _select(gains: Gains, rows: Indices, links: Indices, total: int) -> Gains:
+def _select(gains: SparseGains, rows: Indices, links: Indices, total: int) -> SparseGains:
     start, link, gain = gains
     position = np.full(total, -1, np.int64)
     for i, j in enumerate(links):
@@ -73,11 +73,11 @@ def _select(gains: Gains, rows: Indices, links: Indices, total: int) -> Gains:
                 new_link[count], new_gain[count] = position[link[e]], gain[e]
                 count += 1
         new_start[i + 1] = count
-    return Gains(new_start, new_link[:count], new_gain[:count])
+    return SparseGains(new_start, new_link[:count], new_gain[:count])
 
 
 @kernel
-def _components(gains: Gains, receiver: Indices) -> tuple[Indices, int]:
+def _components(gains: SparseGains, receiver: Indices) -> tuple[Indices, int]:
     """Union-find over links. A receiver that decodes nobody joins nobody."""
     start, link, _ = gains
     parent, count = np.arange(len(receiver)), len(receiver)

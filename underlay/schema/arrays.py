@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from underlay.model.system import Gains, Indices, Matrix, System, Terms, Vector
+from underlay.model.system import Indices, Matrix, SparseGains, System, Terms, Vector
 from underlay.schema.base import derived
 from underlay.schema.blocks import NO_ENTRIES, Entries, GainMatrix
 from underlay.schema.gains import BLOCKS, Unit, blocks_of
@@ -145,7 +145,7 @@ def _over_noise(values: Matrix, unit: Unit, noise_dbm: Matrix) -> Matrix:
     return values
 
 
-def by_rows(network: Network, blocks: Mapping[str, Entries]) -> Gains:
+def by_rows(network: Network, blocks: Mapping[str, Entries]) -> SparseGains:
     """Some of a network's gains in the solver's form, but with any zeros left in."""
     noise_dbm, parts = noise_dbm_of(network), [NO_ENTRIES]
     for name, (rows, columns, values) in blocks.items():
@@ -154,7 +154,7 @@ def by_rows(network: Network, blocks: Mapping[str, Entries]) -> Gains:
     row, link, value = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(row.astype(np.int64) << 32 | link, kind="stable")
     row = row[order]
-    return Gains(
+    return SparseGains(
         np.searchsorted(row, np.arange(len(noise_dbm) + 1, dtype=np.int32)),
         link[order].astype(np.uint32),
         _over_noise(value[order], network.gains.unit, noise_dbm[row]),
@@ -162,7 +162,7 @@ def by_rows(network: Network, blocks: Mapping[str, Entries]) -> Gains:
 
 
 @derived
-def rows_of(network: Network) -> Gains:
+def rows_of(network: Network) -> SparseGains:
     blocks, noise_dbm = blocks_of(network.gains), noise_dbm_of(network)
     receivers, links = len(noise_dbm), len(receivers_of(network))
     in_matrices = sum(b.values.size for b in blocks.values() if isinstance(b, GainMatrix))
@@ -179,9 +179,9 @@ def rows_of(network: Network) -> Gains:
     else:
         start, link, value = by_rows(network, {name: b.entries() for name, b in blocks.items()})
     if value.all():
-        return Gains(start, link, value)
+        return SparseGains(start, link, value)
     kept = np.flatnonzero(value)
-    return Gains(np.searchsorted(kept, start), link[kept], value[kept])
+    return SparseGains(np.searchsorted(kept, start), link[kept], value[kept])
 
 
 # The same on any pilots.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from underlay.errors import SolveCancelled
-from underlay.model.compiled import working_time
+from underlay.model.kernels.compilation import working_time
 
 
 class Deadline:

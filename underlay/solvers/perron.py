@@ -12,11 +12,11 @@ from math import exp, inf, log, sqrt
 
 import numpy as np
 
-from underlay.model.compiled import kernel
-from underlay.model.derivatives import data_load, push
-from underlay.model.signals import Signals, evaluate
+from underlay.model.kernels.compilation import kernel
+from underlay.model.kernels.derivatives import data_load, push
+from underlay.model.kernels.sinr_state import Signals, evaluate
 from underlay.model.system import Matrix, Vector
-from underlay.solvers.program import Goal, Iterate, Program, Start
+from underlay.solvers.log_problem import Goal, Iterate, Program, Start
 
 # The largest size of each step's Krylov space. Weakly coupled networks need the later ones.
 _SPACES = (0, 6, 8, 10, 12, 16, 20, 24, *[32] * 24)

@@ -5,10 +5,11 @@ from itertools import product
 import numpy as np
 import pytest
 
-from tests.support.networks import small_drop, wild
+from testbed.networks import small_drop, wild
 from underlay import Network
-from underlay.model import derivatives, matrices
-from underlay.model.signals import Pairs, Pilots, evaluate, prepare
+from underlay.model.kernels import derivative_matrices as matrices
+from underlay.model.kernels import derivatives
+from underlay.model.kernels.sinr_state import Pairs, PilotPower, evaluate, prepare
 from underlay.schema.arrays import to_arrays
 
 
@@ -19,7 +20,7 @@ class Point:
         system, _ = to_arrays(Network.model_validate(network))
         random = np.random.default_rng(seed)
         self.links = system.links
-        self.size = self.links * (2 if pilots is Pilots.FREE else 1)
+        self.size = self.links * (2 if pilots is PilotPower.FREE else 1)
         self.signals = prepare(system, zero_forcing, np.full(self.links, 50.0), pilots, pairs)
         self.z = random.uniform(0, 5, self.size)
         self.weight = random.uniform(0.5, 2, len(self.signals.loss))
@@ -46,7 +47,7 @@ class Point:
 
 def points(pairs):
     return pytest.mark.parametrize(
-        "case", list(product([0, 1, 3], [False, True], Pilots, pairs)), ids=str
+        "case", list(product([0, 1, 3], [False, True], PilotPower, pairs)), ids=str
     )
 
 

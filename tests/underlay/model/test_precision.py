@@ -6,18 +6,18 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from underlay.model.derivatives import gradient
-from underlay.model.exact import ergodic_rate
-from underlay.model.signals import Pilots, evaluate, prepare
-from underlay.model.system import Gains, System
+from underlay.model.kernels.d2d_ergodic import ergodic_rate
+from underlay.model.kernels.derivatives import gradient
+from underlay.model.kernels.sinr_state import PilotPower, evaluate, prepare
+from underlay.model.system import SparseGains, System
 
 
 @pytest.mark.parametrize("snr", [10**4, 10**8, 10**12, 10**16])
 def test_a_very_strong_link_has_its_exact_sinr_and_gradient(snr):
     one, zero = np.array([1]), np.array([0])
-    gains = Gains(np.array([0, 1]), zero.astype(np.uint32), np.array([float(snr)]))
+    gains = SparseGains(np.array([0, 1]), zero.astype(np.uint32), np.array([float(snr)]))
     system = System(gains, zero, zero, 10 * one, 1, 1, 0, 200)
-    signals = prepare(system, True, np.ones(1), Pilots.FREE)
+    signals = prepare(system, True, np.ones(1), PilotPower.FREE)
     evaluate(signals, np.zeros(2))
 
     error = Fraction(snr, 1 + snr)

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from tests.support.networks import drop, wild
+from testbed.networks import drop, wild
 from underlay import Network
+from underlay.model.kernels.sinr_state import Pairs, evaluate, prepare
 from underlay.model.rates import both_sinrs
-from underlay.model.signals import Pairs, evaluate, prepare
 from underlay.schema.arrays import to_arrays
 
 

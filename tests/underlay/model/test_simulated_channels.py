@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.linalg import dft
 
 from underlay.model import rates
-from underlay.model.system import Gains, System
+from underlay.model.system import SparseGains, System
 
 # Pilots 0-2 are cellular and 3-5 are D2D. 0 and 3 are shared, and 2 and 5 are idle.
 # Cell 1 has nobody on pilot 1, and cell 2 has nobody at all.
@@ -31,7 +31,7 @@ PILOT_MW = np.array([0.6, 0.3, 1.1, 0.2, 0.9, 0.1])
 @pytest.fixture(scope="module")
 def system():
     rows = sparse.csr_array(GAIN)
-    gains = Gains(rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), rows.data)
+    gains = SparseGains(rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), rows.data)
     return System(gains, RECEIVER, PILOT, ANTENNAS, USERS, 3, 3, coherence_samples=30)
 
 

@@ -9,7 +9,7 @@ import orjson
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from tests.support.networks import drop, request
+from testbed.networks import drop, request
 from underlay import solve
 from underlay.pipeline import warm_up
 from underlay.pipeline.memory import memory_needed
@@ -17,13 +17,13 @@ from underlay.schema.reading import read_request
 
 EVERY_PATH = """
 from itertools import product
-from underlay.model.compiled import _PAUSES
+from underlay.model.kernels.compilation import _PAUSES
 from underlay.pipeline import run_version, settle_pilots, warm_up
-from underlay.planning.changes import apply_change
-from underlay.planning.editing import replay
+from underlay.live.changes import apply_change
+from underlay.live.editing import replay
 from underlay.schema.packing import pack, pack_edit, unpack, unpack_edit
 from underlay import SolveRequest
-from tests.support.networks import drop, request, wild
+from testbed.networks import drop, request, wild
 
 warm_up()
 paused = _PAUSES.seconds

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.support.exhaustive import floors_hold, most_served
-from tests.support.networks import EIGHT, column, drop, predict, small_drop, solve, without
+from testbed.exhaustive import floors_hold, most_served
+from testbed.networks import EIGHT, column, drop, predict, small_drop, solve, without
 
 
 def dropped_ids(result):

@@ -8,8 +8,8 @@ from tests.support.changes import UNITS, random_change
 from tests.support.requests import GONE, example, refusal
 from underlay import Change
 from underlay.errors import InvalidRequest
-from underlay.planning import changes
-from underlay.planning.changes import with_d2d_pilots, with_pools
+from underlay.live import changes
+from underlay.live.changes import with_d2d_pilots, with_pools
 from underlay.schema import change as change_schema
 from underlay.schema import request as request_schema
 from underlay.schema.arrays import to_arrays

@@ -5,13 +5,13 @@ import random
 import numpy as np
 import pytest
 
-from tests.support import networks
+from testbed import networks
+from testbed.networks import LISTS, as_maps, drop
 from tests.support.changes import random_change
-from tests.support.networks import LISTS, as_maps, drop
 from tests.support.requests import example
+from underlay.live.changes import apply_change, with_pools
+from underlay.live.editing import replay
 from underlay.pipeline import settle_pilots
-from underlay.planning.changes import apply_change, with_pools
-from underlay.planning.editing import replay
 from underlay.schema.arrays import rows_of, to_arrays
 from underlay.schema.base import known
 from underlay.schema.packing import bulk_bytes, pack, pack_edit, unpack, unpack_edit

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.networks import column, drop, gain_rows, links_of, small_drop, solve, without
+from testbed.networks import column, drop, gain_rows, links_of, small_drop, solve, without
 
 
 @pytest.mark.parametrize("processing", ["mr", "zf"])

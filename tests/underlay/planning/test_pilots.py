@@ -3,8 +3,8 @@ import copy
 import numpy as np
 import pytest
 
-from tests.support.exhaustive import best_over_pilots
-from tests.support.networks import EIGHT, column, drop, request, small_drop, solve, without
+from testbed.exhaustive import best_over_pilots
+from testbed.networks import EIGHT, column, drop, request, small_drop, solve, without
 from underlay import SolveRequest
 from underlay.pipeline import run, settle_pilots
 

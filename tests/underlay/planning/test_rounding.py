@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from tests.support.networks import EIGHT, column, drop, links_of, predict, small_drop, solve
+from testbed.networks import EIGHT, column, drop, links_of, predict, small_drop, solve
 
 PROBLEMS = [*EIGHT, ("mr", "max_min", "tied"), ("zf", "max_product", "tied")]
 problems = pytest.mark.parametrize("problem", PROBLEMS, ids="-".join)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pydantic import ValidationError
 
 import underlay
-from tests.support.cases import load_case
+from testbed.cases import load_case
 from tests.support.requests import GONE, example, mapped_gains, refusal
 from underlay import Change, Network, SolveRequest, UnderlayError
 from underlay.model.system import NO_PILOT

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from tests.support.networks import (
+from testbed.networks import (
     EIGHT,
     as_maps,
     column,

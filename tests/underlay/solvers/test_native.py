@@ -5,8 +5,8 @@ import copy
 import numpy as np
 import pytest
 
-from tests.support.cases import CASES, load_case
-from tests.support.networks import (
+from testbed.cases import CASES, load_case
+from testbed.networks import (
     CONVEX,
     EIGHT,
     LISTS,
@@ -26,7 +26,9 @@ from tests.support.networks import (
 from underlay import SolveRequest
 from underlay.errors import SolveCancelled
 from underlay.pipeline import run
-from underlay.solvers import interior, perron, projected
+from underlay.solvers import perron
+from underlay.solvers import projected_newton as projected
+from underlay.solvers.interior_point import method as interior
 
 eight = pytest.mark.parametrize("problem", EIGHT, ids="-".join)
 convex = pytest.mark.parametrize("problem", CONVEX, ids="-".join)

@@ -3,7 +3,7 @@
 import pytest
 
 import underlay
-from tests.support.box import EIGHT
+from testbed.box import EIGHT
 from underlay.scenarios.drops import Setup, draw_network
 
 TIED = [name.replace("joint", "tied") for name in EIGHT if "joint" in name]

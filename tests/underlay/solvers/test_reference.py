@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.box import EIGHT, box_problem, objective_db
-from tests.support.cases import CASES, load_case
+from testbed.box import EIGHT, box_problem, objective_db
+from testbed.cases import CASES, load_case
 from underlay.errors import SolveCancelled, SolverFailed
-from underlay.pipeline.intake import DB_PER_LN
+from underlay.pipeline.build_problem import DB_PER_LN
 from underlay.scenarios.drops import Setup, draw_network
 from underlay.solvers import reference
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Range
 from underlay.solvers.reference import backends, isolation
-from underlay.solvers.reference.paths import Paths
+from underlay.solvers.reference.sinr_terms import Paths
 
 
 def solved_db(problem):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.networks import CONVEX, EIGHT, TOLERANCE, converged, drop, request, wild, without
+from testbed.networks import CONVEX, EIGHT, TOLERANCE, converged, drop, request, wild, without
 from underlay import SolveRequest
 from underlay.pipeline import run, run_version
 

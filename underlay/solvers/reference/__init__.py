@@ -4,7 +4,7 @@ from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Problem, Solution
 from underlay.solvers.reference.isolation import solve_apart
 from underlay.solvers.reference.memory import count_monomials, memory_needed
-from underlay.solvers.reference.paths import has_free_pilots
+from underlay.solvers.reference.sinr_terms import has_free_pilots
 
 __all__ = ["memory_needed", "solve"]
 

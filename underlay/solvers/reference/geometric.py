@@ -10,7 +10,7 @@ from scipy import sparse
 
 from underlay.model.system import Indices, Vector
 from underlay.solvers.problem import Powers, Range
-from underlay.solvers.reference.paths import Paths, pilot_limits
+from underlay.solvers.reference.sinr_terms import Paths, pilot_limits
 
 Terms = list[tuple[Indices, cp.Expression]]
 

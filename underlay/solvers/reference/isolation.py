@@ -15,7 +15,7 @@ from threading import Thread
 from underlay.errors import SolverFailed
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Problem, Solution
-from underlay.solvers.reference.paths import full_power
+from underlay.solvers.reference.sinr_terms import full_power
 
 POLL_S = 0.05
 READY = "ready"

@@ -10,7 +10,7 @@ from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Problem, Solution
 from underlay.solvers.reference.backends import OutOfTime, is_feasible, maximum
 from underlay.solvers.reference.geometric import GeometricProgram
-from underlay.solvers.reference.paths import FixedPilots, Paths, full_power, has_free_pilots
+from underlay.solvers.reference.sinr_terms import FixedPilots, Paths, full_power, has_free_pilots
 
 
 class Search:

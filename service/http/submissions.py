@@ -1,0 +1,123 @@
+"""From a body to a stored job. This is the API's heavy work, so it can run in a parser process."""
+
+import asyncio
+import random
+import time
+from functools import partial
+from hashlib import sha256
+from typing import NamedTuple
+
+import orjson
+
+from service.http.errors import TooBusy
+from service.settings import MIB, Settings
+from underlay import SolveRequest, pipeline
+from underlay.errors import Fault, InvalidRequest
+from underlay.live.changes import apply_change, with_pools
+from underlay.pipeline.memory import memory_needed
+from underlay.schema.packing import bulk_bytes, pack, pack_edit
+from underlay.schema.reading import ReadLimits, read_change, read_request
+from workers.api_store import Amendment, ApiStore, Capacity, Idempotency, Version, Versions
+from workers.errors import NotFound, StaleVersion
+from workers.network_cache import Held, Recent, rebuilt
+from workers.records import StoredJob, public_network
+
+CONTEND_FOR_S = 30.0
+
+
+class Submission(NamedTuple):
+    path: str
+    body: bytes
+    key: str | None
+
+    def idempotency(self) -> Idempotency:
+        if self.key is None:
+            return Idempotency()
+        scoped_key = orjson.dumps([self.path, self.key])
+        return Idempotency(sha256(scoped_key).hexdigest(), sha256(self.body).hexdigest())
+
+
+class Submitter:
+    def __init__(self, settings: Settings) -> None:
+        capacity = Capacity(*(getattr(settings, name) for name in Capacity._fields))
+        self.store = ApiStore(settings.redis_url, capacity)
+        self._recent = Recent(settings.network_cache_bytes)
+        self._memory = settings.worker_memory_bytes
+        self._limits = ReadLimits(
+            body_bytes=settings.max_body_bytes,
+            nesting=settings.max_nesting,
+            links=settings.max_links,
+            gain_entries=settings.max_gain_entries,
+            id_length=settings.max_id_length,
+        )
+
+    async def solve(self, sent: Submission) -> StoredJob:
+        request = self._fitting(read_request(sent.body, self._limits))
+        return await self.store.submit(pack(request), sent.idempotency())
+
+    async def put(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
+        request = self._settled(with_pools(read_request(sent.body, self._limits)))
+        job = await self.store.commit(name, pack(request), versions, sent.idempotency())
+        return self._committed(name, job, Held.of(job.id, request))
+
+    async def change(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
+        once = sent.idempotency()
+        try:
+            return await self._apply(sent.body, name, versions, once)
+        except (InvalidRequest, StaleVersion, NotFound):
+            # A repeated change seldom applies to the network that it has changed already.
+            if job := await self.store.replay(once):
+                return job
+            raise
+
+    async def describe(self, name: str) -> tuple[int, bytes]:
+        """A network's version, and its JSON with the request spelled out."""
+        newest, held = await self._read(name, None)
+        network = public_network(newest.record)
+        network["request"] = orjson.Fragment(held.request.model_dump_json())
+        return network["version"], orjson.dumps(network)
+
+    async def _apply(
+        self, body: bytes, name: str, versions: Versions, once: Idempotency
+    ) -> StoredJob:
+        """Read, apply, and commit only onto the version that was read. A loser starts again."""
+        change = read_change(body, self._limits)
+        give_up_at = time.monotonic() + CONTEND_FOR_S
+        while (began := time.monotonic()) < give_up_at:
+            newest, held = await self._read(name, versions)
+            changed = apply_change(held.request, change, self._limits)
+            after, edit = changed.with_pilots_of(self._settled(changed.request))
+            growth = bulk_bytes(after) - bulk_bytes(held.request)
+            amendment = Amendment(partial(pack, after), edit and pack_edit(edit), growth)
+            try:
+                job = await self.store.amend(newest, amendment, once)
+            except StaleVersion:
+                await asyncio.sleep(random.random() * (time.monotonic() - began))
+            else:
+                return self._committed(name, job, held.then(job.id, after))
+        raise TooBusy("Other changes to this network kept getting in first. Send it again.")
+
+    async def _read(self, name: str, versions: Versions) -> tuple[Version, Held]:
+        held = self._recent.get(name)
+        newest = await self.store.network(name, versions, held.job if held else None)
+        self._recent.keep(name, held := rebuilt(newest.job, held, newest.bodies))
+        return newest, held
+
+    def _committed(self, name: str, job: StoredJob, held: Held) -> StoredJob:
+        if not job.replayed:
+            self._recent.keep(name, held)
+        return job
+
+    def _settled(self, request: SolveRequest) -> SolveRequest:
+        return pipeline.settle_pilots(self._fitting(request))
+
+    def _fitting(self, request: SolveRequest) -> SolveRequest:
+        needed = memory_needed(request)
+        if needed > self._memory:
+            detail = (
+                f"would take {needed / MIB:,.1f} MiB to solve, and a worker has "
+                f"{self._memory / MIB:,.1f} MiB. Leave out the weakest gains, split the network, "
+                "or give the workers more memory and raise UNDERLAY_WORKER_MEMORY_BYTES."
+            )
+            raise InvalidRequest([Fault("/network", detail)])
+        return request

@@ -1,0 +1,1 @@
+"""What tests and benchmarks share: seeded networks, and the service as real processes."""

@@ -1,0 +1,21 @@
+"""The paper's eight problems on a network, with no limit but each link's maximum power."""
+
+from itertools import product
+
+from testbed.networks import request
+from underlay.pipeline.build_problem import DB_PER_LN, problem_of
+from underlay.schema.reading import as_request
+from underlay.solvers.reference.sinr_terms import Paths
+
+EIGHT = ["/".join(n) for n in product(["mr", "zf"], ["max_min", "max_product"], ["data", "joint"])]
+
+
+def box_problem(network, name):
+    return problem_of(as_request(request(network, *name.split("/"))))
+
+
+def objective_db(problem, powers):
+    """The objective at some powers, which must be within their limits."""
+    for power, (low, high) in zip(powers, [problem.data, problem.pilot], strict=True):
+        assert ((low <= power) & (power <= high)).all()
+    return DB_PER_LN * Paths(problem).objective(powers)

@@ -1,0 +1,1 @@
+"""Live networks: checking a change, and carrying it out."""

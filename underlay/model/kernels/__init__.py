@@ -1,0 +1,1 @@
+"""The model again, compiled and with its derivatives: what the solvers run."""

@@ -1,0 +1,37 @@
+"""Loading every kernel before the first request needs it."""
+
+from typing import Any
+
+from underlay.live.changes import apply_change
+from underlay.pipeline.solving import run_version
+from underlay.schema.reading import as_request
+from underlay.solvers.interior_point.method import CORE
+
+_OPTIONS: tuple[dict[str, Any], ...] = (
+    {"objective": "max_min", "optimize": "joint"},
+    {"objective": "max_product", "admission": True, "power_step_db": 1},
+)
+
+
+def warm_up() -> None:
+    """Compile the kernels, which takes a minute or two, or load them from the cache."""
+    # A ring of pairs, too many for one factorisation, in which the first two jam each other.
+    pairs = [f"pair{j}" for j in range(CORE + 5)]
+    ring = {pair: {pair: -80, pairs[j - 1]: -90 - j % 7} for j, pair in enumerate(pairs)}
+    ring["pair0"]["pair1"] = ring["pair1"]["pair0"] = -70
+    network = {
+        "coherence_samples": 200,
+        "noise_dbm": -94,
+        "max_power_dbm": 23,
+        "min_power_dbm": -40,
+        "cells": [{"id": "cell", "antennas": 8}],
+        "cellular_users": [{"id": "user", "cell": "cell", "pilot": 0}],
+        "d2d_pairs": [{"id": pair} for pair in pairs],
+        "pilots": {"d2d": [0, 1]},
+        "gains": {"unit": "db", "cu_to_bs": [[-100]], "d2d_to_d2d": ring},
+    }
+    for options in _OPTIONS:
+        floors = {"min_se": 1} if "admission" in options else {}
+        request = as_request({"network": network | floors, "processing": "zf", **options})
+        _, start = run_version(request, None)
+        run_version(apply_change(request, {"leave": {"d2d_pairs": pairs[-1:]}}).request, start)

@@ -1,0 +1,1 @@
+"""Which links to serve when their minimum rates cannot all be met."""

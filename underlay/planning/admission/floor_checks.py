@@ -1,0 +1,83 @@
+"""Whether the floors of a chosen set of links can hold."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from underlay.model.system import Indices, Mask
+from underlay.planning.admission.neighbourhoods import Neighbourhoods
+from underlay.planning.rounding import Grid
+from underlay.planning.subsets import excerpt, restrict
+from underlay.solvers import feasibility
+from underlay.solvers.deadline import Deadline
+from underlay.solvers.feasibility import Verdict
+from underlay.solvers.problem import Problem
+
+# Floors that conflict among a link's nearest neighbours conflict in the whole network too, and
+# finding that out costs the same at any size.
+_NEIGHBOURS = (40, 200)
+
+
+class Trials:
+    """Links that are not kept are silent if `dropping`, and else merely lose their floors.
+
+    With a `step`, the floors must hold on its grid. A verdict's prices are over all links, and its
+    powers over those that send.
+    """
+
+    def __init__(
+        self, problem: Problem, able: Mask, dropping: bool, step: float | None, deadline: Deadline
+    ) -> None:
+        self.problem, self.deadline, self.iterations = problem, deadline, 0
+        self._able, self._dropping, self._step = able, dropping, step
+        self._sizes = [size for size in _NEIGHBOURS if 3 * size < problem.system.links]
+        self.large = bool(self._sizes)
+        self._neighbourhoods: Neighbourhoods | None = None
+
+    def keeping(self, kept: Mask) -> tuple[Indices, Problem]:
+        """The links that send, and their problem."""
+        if self._dropping and not kept.all():
+            sending = np.flatnonzero(kept)
+            return sending, restrict(self.problem, sending)
+        return np.arange(len(kept)), replace(self.problem, floor=self.problem.floor * kept)
+
+    def run(self, kept: Mask, near: int | None = None) -> Verdict:
+        """`near` names the link around which a conflict is likeliest."""
+        if near is not None and (conflict := self.conflict_near(kept, near)):
+            return conflict
+        return self._check(*self.keeping(kept), self._step)
+
+    def stuck(self, kept: Mask) -> Indices:
+        """Links that seem unable to reach their floors, worst first; none in a small network."""
+        return Neighbourhoods(self.problem, kept, 0).stuck if self.large else np.empty(0, np.int64)
+
+    def conflict_near(self, kept: Mask, link: int, widely: bool = True) -> Verdict | None:
+        pilots = self.problem.system.pilot
+        for size in self._sizes if widely else self._sizes[:1]:
+            nearest = self._map().around(link)[:size]
+            links = np.sort(nearest[kept[nearest]])
+            in_use = np.count_nonzero(np.bincount(pilots[kept] if self._dropping else pilots))
+            verdict = self._check(links, excerpt(self.problem, links, int(in_use)), None)
+            if not verdict.holds:
+                return verdict
+        return None
+
+    def _map(self) -> Neighbourhoods:
+        if self._neighbourhoods is None:
+            self._neighbourhoods = Neighbourhoods(self.problem, self._able, self._sizes[-1])
+        return self._neighbourhoods
+
+    def _check(self, links: Indices, problem: Problem, step: float | None) -> Verdict:
+        verdict = feasibility.check(problem, self.deadline)
+        self.iterations += verdict.iterations
+        if verdict.holds and step is not None and len(links):
+            grid = Grid(problem, step)
+            powers = grid.meet_floors(verdict.powers)
+            if powers is None:
+                # Rounding needs room, which a check that stops at the floors does not leave.
+                verdict = feasibility.check(problem, self.deadline, widest=True)
+                powers = grid.meet_floors(verdict.powers)
+            verdict = verdict._replace(holds=powers is not None, powers=powers or verdict.powers)
+        price = np.zeros(self.problem.system.links)
+        price[links] = verdict.price
+        return verdict._replace(price=price)

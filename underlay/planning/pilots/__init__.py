@@ -1,0 +1,1 @@
+"""Choosing which pilot each link sends."""

@@ -1,0 +1,132 @@
+"""From a problem to powers: give up floors if need be, solve each part, round."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from underlay.model.rates import both_sinrs
+from underlay.model.system import Indices, Vector
+from underlay.planning.admission.selection import Reason, select
+from underlay.planning.rounding import Grid, on_grid
+from underlay.planning.subsets import parts, restrict
+from underlay.solvers import dispatch, feasibility
+from underlay.solvers.deadline import Deadline
+from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
+
+ByLink = TypeVar("ByLink", Powers, Restart)
+
+
+@dataclass(frozen=True, slots=True)
+class Choices:
+    admission: bool = False
+    step: float | None = None  # of the power grid, in ln mW
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    pilot: Indices  # [links]
+    served: Indices
+    problem: Problem  # over the served links, with all their floors
+    solution: Solution  # likewise
+    given_up: dict[int, Reason] = field(default_factory=dict)  # dropped, or served with no floor
+    impossible: bool = False  # it is proven that the floors cannot all hold
+
+    def sinrs(self) -> tuple[Vector, Vector]:
+        """Of the served links: in closed form, and as their reported SEs have it."""
+        return both_sinrs(self.problem.system, self.problem.zero_forcing, *self.solution.powers)
+
+
+def objective(problem: Problem, closed_form: Vector, reported: Vector) -> float:
+    """In ln SINR."""
+    sinr = reported if problem.exact_d2d else closed_form
+    if problem.objective == "max_min":
+        return float(np.log((sinr / problem.weight).min()))
+    return float(problem.weight @ np.log(sinr) / problem.weight.sum())
+
+
+def allocate(
+    problem: Problem, choices: Choices, deadline: Deadline, start: Restart | None = None
+) -> Plan:
+    everyone = np.arange(problem.system.links)
+    if not problem.has_floors:
+        solution = _solve_parts(problem, choices.step, deadline, start, None)
+        return Plan(problem.system.pilot, everyone, problem, solution)
+
+    limited = problem if choices.step is None else on_grid(problem, choices.step)
+    chosen = select(limited, choices.admission, choices.step, deadline)
+    served = problem if len(chosen.served) == len(everyone) else restrict(problem, chosen.served)
+    solution = _solve_parts(
+        replace(served, floor=chosen.floor),
+        choices.step,
+        deadline,
+        _of(start, chosen.served),
+        chosen.valid,
+    )
+    outcome = Outcome.OUT_OF_TIME if not chosen.finished else solution.outcome
+    solution = replace(
+        solution, outcome=outcome, iterations=solution.iterations + chosen.iterations
+    )
+    return Plan(
+        problem.system.pilot, chosen.served, served, solution, chosen.given_up, chosen.impossible
+    )
+
+
+def _of(vectors: ByLink | None, links: Indices) -> ByLink | None:
+    return None if vectors is None else type(vectors)(*(values[links] for values in vectors))
+
+
+def _solve_parts(
+    problem: Problem,
+    step: float | None,
+    deadline: Deadline,
+    start: Restart | None,
+    valid: Powers | None,
+) -> Solution:
+    """Under max-min, parts that share no gain each rise to their own level."""
+    links = problem.system.links
+    if not links:
+        return Solution(Powers(np.empty(0), np.empty(0)), Outcome.CONVERGED, 0)
+    pieces = list(parts(problem)) if problem.objective == "max_min" else []
+    if len(pieces) < 2:
+        return _solve(problem, step, deadline, start, valid)
+
+    powers, price, solutions = Powers(np.empty(links), np.empty(links)), np.zeros(links), []
+    restart = np.empty((len(Restart._fields), links))
+    for members, part in pieces:
+        solution = _solve(part, step, deadline, _of(start, members), _of(valid, members))
+        powers.data_mw[members], powers.pilot_mw[members] = solution.powers
+        restart[:, members] = solution.restart() if solution.restart else np.nan
+        solutions.append(solution)
+    lowest = int(np.argmin([solution.objective or 0.0 for solution in solutions]))
+    if (lowest_price := solutions[lowest].price) is not None:
+        price[pieces[lowest][0]] = lowest_price
+    outcomes = {solution.outcome for solution in solutions}
+    worst_first = (Outcome.OUT_OF_TIME, Outcome.STALLED, Outcome.CONVERGED)
+    return Solution(
+        powers,
+        next(outcome for outcome in worst_first if outcome in outcomes),
+        sum(solution.iterations for solution in solutions),
+        min((s.bound for s in solutions if s.bound is not None), default=None),
+        price,
+        restart=partial(Restart, *restart),
+    )
+
+
+def _solve(
+    problem: Problem,
+    step: float | None,
+    deadline: Deadline,
+    start: Restart | None,
+    valid: Powers | None,
+) -> Solution:
+    if valid is not None and problem.has_floors:
+        solution = feasibility.solve(problem, deadline, start, valid)
+    else:
+        solution = dispatch.solve(problem, deadline, start)
+    if step is None:
+        return solution
+    powers = Grid(on_grid(problem, step), step).round(solution.powers, valid, deadline)
+    outcome = Outcome.OUT_OF_TIME if deadline.passed() else solution.outcome
+    return replace(solution, powers=powers, outcome=outcome)

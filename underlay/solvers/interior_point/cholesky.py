@@ -1,0 +1,155 @@
+"""The Newton system of the interior-point method, and its solution by Cholesky's method.
+
+    [ H + diagonal    0     Jᵀ       ] [dz]   [r_z]
+    [ 0               0    −eᵀ       ] [dt] = [r_t]        e marks the level rows
+    [ J              −e    −1/ratio  ] [dλ]   [r_λ]
+
+Right sides and solutions are single vectors in that order.
+"""
+
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from underlay.model.kernels.compilation import kernel
+from underlay.model.kernels.derivative_matrices import OUTSIDE, curvature, jacobians
+from underlay.model.kernels.sinr_state import Signals
+from underlay.model.system import Indices, Matrix, Vector
+from underlay.solvers.log_problem import Goal
+
+LEAST_SHIFT = 1e-4
+_GREATEST_SHIFT = 1e8
+
+
+class NewtonSystem(NamedTuple):
+    weight: Vector  # [listeners], of each loss in the Lagrangian, sloped
+    load: Vector  # [links], the `data_load` of those weights
+    scale: Vector  # [variables], how much weighs on each; it spans many decades
+    diagonal: Vector  # [variables]
+    multiplier: Vector  # [rows]
+    ratio: Vector  # [rows], multiplier over slack
+
+
+class Factored:
+    """The part of the system that belongs to some links, with dλ eliminated.
+
+    Where the losses are not convex, `shift` · scale is added to the diagonal until the matrix is
+    positive definite. Raises `LinAlgError` if no shift makes it so.
+    """
+
+    def __init__(
+        self, signals: Signals, goal: Goal, system: NewtonSystem, links: Indices, shift: float
+    ) -> None:
+        matrix, down, up, self._jacobian, self._columns, self._rows = _terms(
+            signals, goal, system, links
+        )
+        self._ratio = system.ratio
+        # Transposed views are in LAPACK's order, so that nothing is copied.
+        matrix = blas.dsyrk(-1.0, down.T, 1.0, matrix.T, overwrite_c=True)
+        if len(up):
+            matrix = blas.dsyrk(1.0, up.T, 1.0, matrix, overwrite_c=True)
+        while shift < _GREATEST_SHIFT:
+            shifted = matrix.copy("F")
+            if shift:
+                inner = np.arange(len(matrix) - 1)
+                shifted[inner, inner] += shift * system.scale[self._columns[:-1]]
+            self._factor, failed = lapack.dpotrf(shifted, clean=False, overwrite_a=True)
+            if not failed:
+                self.shift = shift
+                return
+            shift = max(4 * shift, LEAST_SHIFT)
+        raise np.linalg.LinAlgError("The Newton matrix is not finite.")
+
+    def solve(self, right: Vector, accuracy: float) -> Vector:
+        """To working precision, for a factor of all the links."""
+        return self.solve_into(np.empty(len(right)), right)
+
+    def solve_into(self, out: Vector, right: Vector) -> Vector:
+        """Writes only these links' part of the solution."""
+        _substitute(
+            self._factor.T, self._jacobian, self._columns, self._rows, self._ratio, right, out
+        )
+        return out
+
+
+@kernel
+def _terms(
+    signals: Signals, goal: Goal, system: NewtonSystem, links: Indices
+) -> tuple[Matrix, Matrix, Matrix, Matrix, Indices, Indices]:
+    """The matrix as base − downᵀ down + upᵀ up; then [J −e], and where its columns and rows are."""
+    link_of, total = signals.layout.listener_link, len(signals.data_mw)
+    size, count = len(system.diagonal), len(links)
+    pilot_offset = count if size > total else 0
+    width = count + pilot_offset + 1
+    column, columns = np.full(total, OUTSIDE, np.int64), np.full(width, size, np.int64)
+    for c, j in enumerate(links):
+        column[j], columns[c + pilot_offset], columns[c] = c, size - total + j, j
+
+    listeners, place, used = np.empty(len(link_of), np.int64), np.empty(len(link_of), np.int64), 0
+    for u, j in enumerate(link_of):
+        if column[j] != OUTSIDE and system.weight[u] > 0:
+            listeners[used], place[u] = u, used
+            used += 1
+    down, signal = jacobians(signals, listeners[:used], column, pilot_offset, width)
+
+    rows, height, levelled = np.empty(len(goal.listener), np.int64), 0, False
+    for i, u in enumerate(goal.listener):
+        if column[link_of[u]] != OUTSIDE:
+            rows[height] = i
+            height += 1
+            levelled |= i < goal.levels
+    jacobian, up = np.empty((height, width)), np.empty((height, width))
+    for a in range(height):
+        u, root = goal.listener[rows[a]], sqrt(system.ratio[rows[a]])
+        b, slope = place[u], signals.slope[u]
+        for c in range(width):
+            jacobian[a, c] = slope * (down[b, c] - signal[b, c])
+        jacobian[a, width - 1] = -1.0 if rows[a] < goal.levels else 0.0
+        for c in range(width):
+            up[a, c] = root * jacobian[a, c]
+    for b in range(used):
+        root = sqrt(system.weight[listeners[b]])
+        for c in range(width):
+            down[b, c] *= root
+
+    base = curvature(signals, system.weight, system.load, column, pilot_offset, width)
+    for c in range(width - 1):
+        base[c, c] += system.diagonal[columns[c]]
+    base[width - 1, width - 1] = 0.0 if levelled else 1.0
+    return base, down, up, jacobian, columns, rows[:height]
+
+
+@kernel
+def _substitute(
+    lower: Matrix,
+    jacobian: Matrix,
+    columns: Indices,
+    rows: Indices,
+    ratio: Vector,
+    right: Vector,
+    out: Vector,
+) -> None:
+    first_row, width = len(right) - len(ratio), len(columns)
+    step = np.empty(width)
+    for c in range(width):
+        step[c] = right[columns[c]]
+    for a, i in enumerate(rows):
+        factor = ratio[i] * right[first_row + i]
+        for c in range(width):
+            step[c] += factor * jacobian[a, c]
+    for c in range(width):
+        known = 0.0
+        for b in range(c):
+            known += lower[c, b] * step[b]
+        step[c] = (step[c] - known) / lower[c, c]
+    for c in range(width - 1, -1, -1):
+        step[c] = out[columns[c]] = solved = step[c] / lower[c, c]
+        for b in range(c):
+            step[b] -= lower[c, b] * solved
+    for a, i in enumerate(rows):
+        moved = 0.0
+        for c in range(width):
+            moved += jacobian[a, c] * step[c]
+        out[first_row + i] = ratio[i] * (moved - right[first_row + i])

@@ -1,0 +1,206 @@
+"""The job store from the clients' side: submit, read, cancel, and keep live networks."""
+
+import asyncio
+import secrets
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
+
+import orjson
+from redis.asyncio import BlockingConnectionPool, Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from redis.exceptions import NoScriptError
+
+from underlay.errors import Fault, TooLarge
+from workers.errors import NetworkLimit, NotFound, StoreUnavailable
+from workers.network_cache import Bodies, Unread
+from workers.records import StoredJob, public_network
+from workers.scripts import LUA_BYTES, STAGED, arguments, body_key, script, store_errors
+
+PATIENCE_S = 1.5
+SLOWEST_BYTES_PER_S = 20e6
+RACES = 20
+MOST_EDITS = 64
+"""Bounds the time that a process needs to catch up on a network that it does not hold."""
+
+Versions = Sequence[int] | None
+"""The versions that a network must be at: None for no condition, empty for any version."""
+
+
+class Capacity(NamedTuple):
+    max_queued_jobs: int
+    max_queued_bytes: int
+    max_finished_bytes: int
+    max_networks: int
+    max_network_bytes: int
+    job_ttl_s: float
+
+
+class Idempotency(NamedTuple):
+    """Digests of a client's key and of the body that came with it."""
+
+    key: str | None = None
+    fingerprint: str | None = None
+
+
+class Version(NamedTuple):
+    """A live network as it was read."""
+
+    record: dict[str, Any]
+    bodies: Bodies
+
+    @property
+    def job(self) -> str:
+        return str(self.record["chain"][-1])
+
+
+class Amendment(NamedTuple):
+    """The two ways to store a change."""
+
+    whole: Callable[[], bytes]
+    edit: bytes | None
+    growth: int
+    """How many bytes the whole request gains, beyond what the edit spells out."""
+
+
+class ApiStore:
+    def __init__(self, url: str, capacity: Capacity) -> None:
+        # `_run` bounds each operation as a whole, which a timeout on each socket call would not.
+        # The one retry replaces a connection that a restart of Redis has closed.
+        pool = BlockingConnectionPool.from_url(
+            url,
+            max_connections=64,
+            timeout=None,
+            socket_timeout=None,
+            socket_read_size=2**20,
+            retry=Retry(NoBackoff(), 1),
+        )
+        self.redis = Redis.from_pool(pool)
+        self._capacity = capacity
+
+    async def ping(self) -> None:
+        async with _patiently():
+            await self.redis.ping()
+
+    async def submit(self, body: bytes, once: Idempotency) -> StoredJob:
+        return await self._enqueue("submit", body, once)
+
+    async def job(self, job_id: str) -> StoredJob:
+        return StoredJob.parse(*await self._run("read_job", id=job_id))
+
+    async def cancel(self, job_id: str) -> StoredJob:
+        return StoredJob.parse(*await self._run("cancel", id=job_id))
+
+    async def jobs(self, status: str | None, before: str | None, limit: int) -> list[StoredJob]:
+        records = await self._run("list_jobs", status=status, before=before, limit=limit)
+        return [StoredJob.parse(record) for record in records]
+
+    async def replay(self, once: Idempotency) -> StoredJob | None:
+        """The job that this key has made already, if any."""
+        reply = once.key and await self._run("read_replay", **once._asdict())
+        return StoredJob.parse(*reply) if reply else None
+
+    async def commit(
+        self, name: str, body: bytes, versions: Versions, once: Idempotency
+    ) -> StoredJob:
+        """ApiStore a network's next version and queue its solve."""
+        return await self._enqueue("commit", body, once, name=name, versions=versions)
+
+    async def amend(self, onto: Version, change: Amendment, once: Idempotency) -> StoredJob:
+        """Likewise, but only if `onto` is still the newest, and as an edit where that pays."""
+        record = onto.record
+        where = {"name": record["name"], "onto": onto.job}
+        if change.edit is not None and len(record["chain"]) <= MOST_EDITS:
+            # The growth is paid for now, so that a later change stored whole finds its room.
+            charge = len(change.edit) + max(change.growth, 0)
+            whole_bytes = record["bytes"] - record["edit_bytes"]
+            if record["bytes"] + charge <= min(2 * whole_bytes, self._capacity.max_queued_bytes):
+                with suppress(NetworkLimit):  # Stored whole, the network may be no larger.
+                    return await self._enqueue("commit", change.edit, once, charge=charge, **where)
+        return await self._enqueue("commit", change.whole(), once, **where)
+
+    async def network(
+        self, name: str, versions: Versions = None, held: str | None = None
+    ) -> Version:
+        """A network's newest version, with the bodies that follow that of the job `held`."""
+        broken = None
+        for _ in range(RACES):
+            record = orjson.loads(await self._run("read_network", name=name, versions=versions))
+            unread, found = Unread.of(record["chain"], held), []
+            if unread.jobs:
+                async with _patiently(record["bytes"]):
+                    found = await self.redis.mget(map(body_key, unread.jobs))
+            if bodies := unread.bodies(cast(list[Any], found)):
+                return Version(record, bodies)
+            if record["chain"] == broken:  # So no newer version has replaced it.
+                raise NotFound("Redis has lost a part of this network's request. PUT it again.")
+            broken = record["chain"]
+        raise StoreUnavailable("The network changes faster than it can be read.")
+
+    async def networks(self, after: str | None, limit: int) -> list[dict[str, Any]]:
+        records = await self._run("list_networks", after=after, limit=limit)
+        return [public_network(orjson.loads(record)) for record in records]
+
+    async def allocation(self, name: str, after: int) -> dict[str, Any] | None:
+        """The newest solved version and its result, if that version is later than `after`."""
+        reply = await self._run("read_allocation", name=name, after=after)
+        return {"version": reply[0], "result": orjson.Fragment(reply[1])} if reply else None
+
+    async def delete_network(self, name: str, versions: Versions) -> None:
+        await self._run("delete_network", name=name, versions=versions)
+
+    async def sweep(self) -> list[str]:
+        """Repair and expire. Returns the jobs whose lease had run out."""
+        lost = await self._run("sweep", max_finished_bytes=self._capacity.max_finished_bytes)
+        return [job_id.decode() for job_id in lost]
+
+    async def totals(self) -> dict[str, int]:
+        return dict(orjson.loads(await self._run("read_totals")))
+
+    async def _enqueue(
+        self, operation: str, body: bytes, once: Idempotency, **named: Any
+    ) -> StoredJob:
+        room = self._capacity.max_queued_bytes
+        if len(body) > room:
+            detail = (
+                f"The request takes {len(body):,} bytes to store, and the whole queue may hold "
+                f"{room:,}. Send fewer gains, or raise UNDERLAY_MAX_QUEUED_BYTES."
+            )
+            raise TooLarge([Fault("", detail)])
+        named |= self._capacity._asdict() | once._asdict() | {"bytes": len(body)}
+        keep_ms = round(self._capacity.job_ttl_s * 1000)
+        job_id = secrets.token_hex(16)
+        job = StoredJob.parse(
+            *await self._run(operation, body, id=job_id, keep_ms=keep_ms, **named)
+        )
+        return job if job.id == job_id else replace(job, replayed=True)
+
+    async def _run(self, operation: str, blob: bytes | None = None, /, **named: Any) -> Any:
+        source, sha = script(operation)
+        staged = blob if blob and len(blob) > LUA_BYTES else None
+        argv = arguments(named, None if staged else blob)
+        async with _patiently(len(blob or b"")):
+            try:
+                return await self._call(staged, "EVALSHA", sha, 0, *argv)
+            except NoScriptError:
+                return await self._call(staged, "EVAL", source, 0, *argv)
+
+    async def _call(self, staged: bytes | None, *command: Any) -> Any:
+        if staged is None:
+            return await self.redis.execute_command(*command)  # type: ignore[no-untyped-call]
+        transaction = self.redis.pipeline()
+        for step in (("SET", STAGED, staged), command, ("UNLINK", STAGED)):
+            transaction.execute_command(*step)
+        _, reply, _ = await transaction.execute(raise_on_error=False)
+        if isinstance(reply, Exception):
+            raise reply
+        return reply
+
+
+@asynccontextmanager
+async def _patiently(size: int = 0) -> AsyncIterator[None]:
+    with store_errors():
+        async with asyncio.timeout(PATIENCE_S + size / SLOWEST_BYTES_PER_S):
+            yield

@@ -1,0 +1,86 @@
+"""Versions of live networks: how they are stored, and those that a process keeps at hand.
+
+A version is a *chain* of jobs. The first one's body is a whole request, and each later one's is an
+edit. A process that holds a version from the chain needs only the bodies that follow it.
+"""
+
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+from cachetools import LRUCache
+
+from underlay import SolveRequest
+from underlay.live.editing import replay
+from underlay.schema.arrays import pilot_labels
+from underlay.schema.gains import blocks_of
+from underlay.schema.packing import unpack, unpack_edit
+
+# Upper estimates. A gain is there as it was stored, as it stands now, and in the solver's form.
+_BYTES_PER_GAIN = 48
+_BYTES_PER_ITEM = 1500
+_ITEMS_OF_OVERHEAD = 10
+
+
+class Bodies(NamedTuple):
+    whole: bytes | None
+    """None if the edits go on from the version that the reader holds."""
+    edits: Sequence[bytes]
+
+
+class Unread(NamedTuple):
+    """The jobs of a chain whose bodies a reader lacks."""
+
+    jobs: Sequence[str]
+    from_start: bool
+
+    @classmethod
+    def of(cls, chain: Sequence[str], held: str | None) -> "Unread":
+        if held in chain:
+            return cls(chain[chain.index(held) + 1 :], from_start=False)
+        return cls(chain, from_start=True)
+
+    def bodies(self, found: Sequence[bytes | None]) -> Bodies | None:
+        """None if the chain has been let go since it was read."""
+        present = [body for body in found if body is not None]
+        if len(present) < len(found):
+            return None
+        return Bodies(present[0], present[1:]) if self.from_start else Bodies(None, present)
+
+
+class Held(NamedTuple):
+    """A job's id is never used again, so what it names cannot go stale."""
+
+    job: str
+    request: SolveRequest
+    size: int
+
+    @classmethod
+    def of(cls, job: str, request: SolveRequest) -> "Held":
+        network = request.network
+        gains = sum(block.values.size for block in blocks_of(network.gains).values())
+        items = len(network.cells) + len(network.cellular_users) + len(network.d2d_pairs)
+        items += len(pilot_labels(network)) + _ITEMS_OF_OVERHEAD
+        return cls(job, request, _BYTES_PER_GAIN * gains + _BYTES_PER_ITEM * items)
+
+    def then(self, job: str, request: SolveRequest) -> "Held":
+        """A version made from this one. It may share memory with it, so it counts for no less."""
+        return Held(job, request, max(self.size, Held.of(job, request).size))
+
+
+def rebuilt(job: str, held: Held | None, bodies: Bodies) -> Held:
+    if held is None or bodies.whole is not None:
+        held = Held.of(job, unpack(bodies.whole or b""))
+    return held.then(job, replay(held.request, [unpack_edit(edit) for edit in bodies.edits]))
+
+
+class Recent(LRUCache[str, Held]):
+    """The last version that this process saw of each network, as far as `maxsize` bytes go."""
+
+    def __init__(self, maxsize: int) -> None:
+        super().__init__(maxsize, attrgetter("size"))
+
+    def keep(self, name: str, held: Held) -> None:
+        self.pop(name, None)
+        if held.size <= self.maxsize:
+            self[name] = held
