@@ -14,6 +14,7 @@ from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError
 
 from underlay.errors import Fault, TooLarge
+from workers.allocations import PastAllocation, unknown_allocation
 from workers.errors import NetworkLimit, NotFound, StoreUnavailable
 from workers.network_cache import Bodies, Unread
 from workers.records import StoredJob, public_network
@@ -105,7 +106,7 @@ class ApiStore:
     async def commit(
         self, name: str, body: bytes, versions: Versions, once: Idempotency
     ) -> StoredJob:
-        """ApiStore a network's next version and queue its solve."""
+        """Store a network's next version and queue its solve."""
         return await self._enqueue("commit", body, once, name=name, versions=versions)
 
     async def amend(self, onto: Version, change: Amendment, once: Idempotency) -> StoredJob:
@@ -147,6 +148,32 @@ class ApiStore:
         """The newest solved version and its result, if that version is later than `after`."""
         reply = await self._run("read_allocation", name=name, after=after)
         return {"version": reply[0], "result": orjson.Fragment(reply[1])} if reply else None
+
+    async def past_allocation(
+        self, name: str, version: int | None, held: str | None
+    ) -> PastAllocation:
+        """One of a network's last allocations, with the bodies that follow that of the job `held`.
+
+        `version` None means the newest. Raises `UnknownAllocation` if there is no such one.
+        """
+        broken = None
+        for _ in range(RACES):
+            found = orjson.loads(
+                await self._run("read_past_allocation", name=name, version=version)
+            )
+            if "result_key" not in found:
+                raise unknown_allocation(version, **found)
+            unread = Unread.of(found.get("chain", ()), held)
+            async with _patiently(found["bytes"]):
+                keys = [found["result_key"], *map(body_key, unread.jobs)]
+                result, *stored = cast(list[Any], await self.redis.mget(keys))
+            if result is not None and None not in stored:
+                bodies = unread.bodies(stored) if "chain" in found else None
+                return PastAllocation(found["version"], found["job"], result, bodies)
+            if found == broken:  # So it was not dropped between the two reads.
+                raise NotFound("Redis has lost a part of this network. PUT it again.")
+            broken = found
+        raise StoreUnavailable("The network changes faster than it can be read.")
 
     async def delete_network(self, name: str, versions: Versions) -> None:
         await self._run("delete_network", name=name, versions=versions)

@@ -23,6 +23,10 @@ class StaleVersion(UnderlayError):
     """The network is not at the version that the request is meant for."""
 
 
+class UnknownAllocation(UnderlayError):
+    """A measurement names a version whose allocation the store does not have."""
+
+
 class NetworkLimit(UnderlayError):
     """Stored networks are as many, or as large, as they may be."""
 

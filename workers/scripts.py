@@ -13,8 +13,9 @@ from redis.exceptions import AuthenticationError, OutOfMemoryError
 
 from workers import errors
 
-FORMAT = 2
-"""Format 1 had no edits, and is otherwise the same, so its records are read as they are."""
+FORMAT = 3
+"""Of the records. Format 2 kept only a network's newest allocation, and 1 also had no edits."""
+ALLOCATIONS_KEPT = 8
 EVENTS = "underlay:events"
 WAKEUPS = "underlay:wakeups"
 TASK = "underlay.work"
@@ -23,6 +24,8 @@ LUA_BYTES = 2**16
 """Lua hashes every string it meets, at 5 ms a megabyte, so larger bodies go around it."""
 
 REFUSALS = {
+    "DENIED": errors.StoreUnavailable,
+    "FOREIGN": errors.StoreUnavailable,
     "FORMAT": errors.StoreUnavailable,
     "FULL": errors.QueueFull,
     "LIMIT": errors.NetworkLimit,
@@ -44,14 +47,15 @@ def script(operation: str) -> Script:
         flags += ",no-writes"
     elif operation not in ("submit", "commit"):
         flags += ",allow-oom"  # A full Redis takes no new work, but what it took must drain.
-    parts = ("records", "jobs", "networks", "work")
+    parts = ("transaction", "records", "allocations", "jobs", "networks", "leases", "sweep")
     source = "\n".join(
         [
             f"#!lua flags={flags}",
             f"local FORMAT, LUA_BYTES, STAGED = {FORMAT}, {LUA_BYTES}, {STAGED!r}",
             f"local EVENTS, WAKEUPS, TASK = {EVENTS!r}, {WAKEUPS!r}, {TASK!r}",
+            f"local ALLOCATIONS_KEPT = {ALLOCATIONS_KEPT}",
             *((files("workers") / "lua" / f"{part}.lua").read_text("utf-8") for part in parts),
-            f"return {operation}(cjson.decode(ARGV[1]), ARGV[2], ARGV[3])",
+            f"return transact({operation}, cjson.decode(ARGV[1]), ARGV[2], ARGV[3])",
         ]
     )
     return Script(source, sha1(source.encode(), usedforsecurity=False).hexdigest())

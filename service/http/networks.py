@@ -28,6 +28,7 @@ IfMatch = Annotated[
     str | None, Header(alias="If-Match", description="Act only on this version: the ETag.")
 ]
 WRITE_ANSWERS = JOB_ANSWERS | answers({}, 404, 412)
+CHANGE_ANSWERS = WRITE_ANSWERS | answers({}, 409, measured=True)
 
 
 def _versions(if_match: str | None) -> Versions:
@@ -69,7 +70,9 @@ async def put_network(
     return await _write(Submitter.put, request, name, wait, key, if_match)
 
 
-@router.post("/{name}/changes", status_code=202, responses=WRITE_ANSWERS, openapi_extra=CHANGE_BODY)
+@router.post(
+    "/{name}/changes", status_code=202, responses=CHANGE_ANSWERS, openapi_extra=CHANGE_BODY
+)
 async def change_network(
     request: Request,
     name: Name,

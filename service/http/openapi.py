@@ -12,6 +12,7 @@ from service.http.problems import MEDIA_TYPE, PROBLEMS
 from underlay import Change, Job, SolveRequest
 from underlay.schema import change, request
 from underlay.schema.job import Allocation, JobPage, NetworkPage, StoredNetwork
+from workers.errors import UnknownAllocation
 
 Answers = dict[int | str, dict[str, Any]]
 REFERENCE = "#/components/schemas/{model}"
@@ -65,11 +66,16 @@ def _refusal(description: str) -> dict[str, Any]:
     return {"description": description} | _content(Refusal, MEDIA_TYPE)
 
 
-def answers(successes: dict[int, type[BaseModel] | None], *refusals: int) -> Answers:
-    """The responses of a route that takes parameters and uses the store."""
+def answers(
+    successes: dict[int, type[BaseModel] | None], *refusals: int, measured: bool = False
+) -> Answers:
+    """The responses of a route that uses the store. `measured`: its body may hold measurements."""
     described: Answers = {status: answer(model) for status, model in successes.items()}
+    problems = [
+        problem for kind, problem in PROBLEMS.items() if measured or kind is not UnknownAllocation
+    ]
     for status in (*refusals, 422, 503):
-        titles = dict.fromkeys(title for code, _, title in PROBLEMS.values() if code == status)
+        titles = dict.fromkeys(title for code, _, title in problems if code == status)
         described[status] = _refusal(" ".join(f"{title}." for title in titles))
         if status in (429, 503):
             described[status]["headers"] = {"Retry-After": {"schema": {"type": "integer"}}}

@@ -24,6 +24,7 @@ PROBLEMS: dict[type[Exception], tuple[int, str, str]] = {
     SlowBody: (408, "slow-body", "The body came too slowly"),
     errors.KeyReused: (409, "idempotency-key-reused", "The idempotency key is taken"),
     errors.NetworkLimit: (409, "network-limit", "No room for the network"),
+    errors.UnknownAllocation: (409, "unknown-allocation", "The allocation is not known"),
     errors.StaleVersion: (412, "stale-version", "The network has changed"),
     TooLarge: (413, "too-large", "The body is too large"),
     InvalidRequest: (422, "invalid-request", "The request is invalid"),

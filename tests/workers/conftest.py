@@ -38,7 +38,7 @@ async def store(store_with):
 
 
 @pytest.fixture
-def desk(redis_server):
+def worker_store(redis_server):
     return WorkerStore(redis_server.url, "steady", lease_s=60)
 
 

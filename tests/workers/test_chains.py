@@ -24,10 +24,10 @@ def bodies_in(redis):
     return sorted(redis.mget(redis.keys("underlay:body:*")))
 
 
-async def test_reader_gets_only_what_follows_the_version_that_it_holds(store, desk):
+async def test_reader_gets_only_what_follows_the_version_that_it_holds(store, worker_store):
     jobs = [await store.commit("net", WHOLE, None, ANY)]
     jobs += [await amend(store, edit) for edit in (b"a", b"b")]
-    claim = desk.claim()
+    lease = worker_store.claim()
     for held, expected in [
         (None, (WHOLE, [b"a", b"b"])),
         ("a job of another chain", (WHOLE, [b"a", b"b"])),
@@ -36,22 +36,22 @@ async def test_reader_gets_only_what_follows_the_version_that_it_holds(store, de
         (jobs[2].id, (None, [])),
     ]:
         assert (await store.network("net", held=held)).bodies == expected
-        assert desk.fetch(claim, held)[0] == expected
+        assert worker_store.fetch(lease, held)[0] == expected
 
 
-async def test_running_job_keeps_its_own_version_until_it_ends(store, desk, redis):
+async def test_running_job_keeps_its_own_version_until_it_ends(store, worker_store, redis):
     await store.commit("net", WHOLE, None, ANY)
     await amend(store, b"a")
-    running = desk.claim()
+    running = worker_store.claim()
     await amend(store, b"b")
     await store.commit("net", AGAIN, None, ANY)
-    assert desk.fetch(running)[0] == (WHOLE, [b"a"])
-    desk.finish(running, Success(b"{}"))
+    assert worker_store.fetch(running)[0] == (WHOLE, [b"a"])
+    worker_store.finish(running, Success(b"{}"))
     assert bodies_in(redis) == [AGAIN]
-    assert desk.fetch(running)[0] is None
+    assert worker_store.fetch(running)[0] is None
 
 
-async def test_network_outlives_the_jobs_of_its_chain(store_with, desk):
+async def test_network_outlives_the_jobs_of_its_chain(store_with, worker_store):
     store = store_with(job_ttl_s=0.001)
     await store.commit("net", WHOLE, None, ANY)
     for edit in (b"a", b"b"):
@@ -101,9 +101,11 @@ async def test_edit_goes_only_onto_the_version_that_it_was_made_for(store):
         await store.amend(read, late, ANY)
 
 
-async def test_deleted_network_leaves_no_chain_and_no_start_behind(store, desk, doomed, redis):
+async def test_deleted_network_leaves_no_chain_and_no_start_behind(
+    store, worker_store, doomed, redis
+):
     await store.commit("net", WHOLE, None, ANY)
-    desk.finish(desk.claim(), Success(b"{}", b"start"))
+    worker_store.finish(worker_store.claim(), Success(b"{}", b"start"))
     await amend(store, b"a")
     doomed.claim()
     await amend(store, b"b")
@@ -123,7 +125,7 @@ async def test_network_that_has_lost_a_body_says_so_and_can_be_put_again(store, 
     assert bodies_in(redis) == [AGAIN]
 
 
-async def test_network_of_format_1_is_solved_and_takes_edits(store, desk, redis):
+async def test_network_of_format_1_is_solved_and_takes_edits(store, worker_store, redis):
     job = {"format": 1, "id": "old", "status": "queued", "network": {"name": "net", "version": 4}}
     job |= {
         "number": 1,
@@ -146,8 +148,8 @@ async def test_network_of_format_1_is_solved_and_takes_edits(store, desk, redis)
     redis.set("underlay:network:net", json.dumps(network))
     redis.set("underlay:body:old", WHOLE)
     redis.zadd("underlay:line", {"old": 1})
-    claim = desk.claim()
-    assert desk.fetch(claim) == ((WHOLE, []), None)
-    assert desk.finish(claim, Success(b"{}"))
+    lease = worker_store.claim()
+    assert worker_store.fetch(lease) == ((WHOLE, []), None)
+    assert worker_store.finish(lease, Success(b"{}"))
     assert (await amend(store, b"a")).record["network"]["version"] == 5
     assert (await store.network("net")).bodies == (WHOLE, [b"a"])

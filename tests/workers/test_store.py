@@ -17,7 +17,7 @@ from workers.errors import (
     StaleVersion,
     StoreUnavailable,
 )
-from workers.scripts import WAKEUPS
+from workers.scripts import FORMAT, WAKEUPS
 from workers.worker_store import Failure, Success, WorkerStore
 
 ANY = Idempotency()
@@ -28,14 +28,14 @@ async def state(store, job):
     return (await store.job(job.id)).public()
 
 
-async def test_jobs_are_claimed_once_and_in_order(store, desk):
+async def test_jobs_are_claimed_once_and_in_order(store, worker_store):
     jobs = [await store.submit(b"%d" % n, ANY) for n in range(3)]
-    claims = [desk.claim() for _ in jobs]
-    assert [(c.job, c.body) for c in claims] == [(j.id, b"%d" % n) for n, j in enumerate(jobs)]
-    assert desk.claim() is None
+    leases = [worker_store.claim() for _ in jobs]
+    assert [(c.job, c.body) for c in leases] == [(j.id, b"%d" % n) for n, j in enumerate(jobs)]
+    assert worker_store.claim() is None
 
 
-async def test_large_body_is_stored_with_its_job_or_not_at_all(store_with, desk, redis):
+async def test_large_body_is_stored_with_its_job_or_not_at_all(store_with, worker_store, redis):
     store, body = store_with(max_queued_jobs=1), bytes(range(256)) * 1000
     redis.script_flush()
     job = await store.commit("net", body, None, ANY)
@@ -47,30 +47,30 @@ async def test_large_body_is_stored_with_its_job_or_not_at_all(store_with, desk,
         await store.commit("net", body, None, ANY)
     redis.config_set("maxmemory", 0)
     assert set(redis.keys()) == keys
-    claim = desk.claim()
-    assert claim.job == job.id
-    assert desk.fetch(claim)[0].whole == (await store.network("net")).bodies.whole == body
+    lease = worker_store.claim()
+    assert lease.job == job.id
+    assert worker_store.fetch(lease)[0].whole == (await store.network("net")).bodies.whole == body
 
 
-async def test_late_finisher_cannot_overwrite(store, desk, doomed):
+async def test_late_finisher_cannot_overwrite(store, worker_store, doomed):
     job = await store.submit(b"body", ANY)
     late = doomed.claim()
     assert await store.sweep() == [job.id]
-    prompt = desk.claim()
+    prompt = worker_store.claim()
     assert not doomed.renew(late)
     assert not doomed.finish(late, Success(b'"late"'))
-    assert desk.finish(prompt, Success(b'"prompt"'))
-    assert not desk.finish(prompt, Failure("solver-failed", "again"))
+    assert worker_store.finish(prompt, Success(b'"prompt"'))
+    assert not worker_store.finish(prompt, Failure("solver-failed", "again"))
     assert (await store.job(job.id)).result == b'"prompt"'
     assert (await store.totals())["ended:succeeded"] == 1
 
 
-async def test_recovered_job_goes_before_later_ones(store, desk, doomed):
+async def test_recovered_job_goes_before_later_ones(store, worker_store, doomed):
     first = await store.submit(b"first", ANY)
     await store.submit(b"second", ANY)
     doomed.claim()
     await store.sweep()
-    assert desk.claim().job == first.id
+    assert worker_store.claim().job == first.id
 
 
 async def test_job_fails_after_five_lost_attempts(store, doomed):
@@ -82,20 +82,20 @@ async def test_job_fails_after_five_lost_attempts(store, doomed):
     assert failed["error"]["type"] == "urn:underlay:worker-lost"
 
 
-async def test_handing_back_never_fails_a_job(store, desk):
+async def test_handing_back_never_fails_a_job(store, worker_store):
     job = await store.submit(b"body", ANY)
     for _ in range(7):
-        desk.claim()
-        assert desk.hand_back() == [job.id]
+        worker_store.claim()
+        assert worker_store.hand_back() == [job.id]
     assert (await state(store, job))["status"] == "queued"
 
 
 async def test_leases_outlast_an_outage_of_the_store(store, doomed, redis):
     job = await store.submit(b"body", ANY)
-    claim = doomed.claim()
+    lease = doomed.claim()
     redis.hincrby("underlay:totals", "swept_at", -60_000)
     assert await store.sweep() == []
-    assert doomed.finish(claim, Success(b"{}"))
+    assert doomed.finish(lease, Success(b"{}"))
     assert (await state(store, job))["attempts"] == 1
 
 
@@ -141,13 +141,15 @@ async def test_queue_bytes_come_back_when_a_job_ends(store_with):
         await store.submit(bytes(101), ANY)
 
 
-async def test_expired_jobs_and_deleted_networks_leave_nothing_behind(store_with, desk, redis):
+async def test_expired_jobs_and_deleted_networks_leave_nothing_behind(
+    store_with, worker_store, redis
+):
     store = store_with(job_ttl_s=0.01)
     job = await store.submit(b"body", Idempotency("key", "digest"))
     for _ in range(3):
         await store.commit("net", b"body", None, ANY)
-    while claim := desk.claim():
-        desk.finish(claim, Success(b"{}"))
+    while lease := worker_store.claim():
+        worker_store.finish(lease, Success(b"{}"))
     await store.commit("net", b"body", None, ANY)
     await store.delete_network("net", None)
     await asyncio.sleep(0.02)
@@ -158,12 +160,12 @@ async def test_expired_jobs_and_deleted_networks_leave_nothing_behind(store_with
     assert {n for name, n in (await store.totals()).items() if name.startswith("bytes:")} == {0}
 
 
-async def test_oldest_results_make_room_for_new_ones(store_with, desk):
+async def test_oldest_results_make_room_for_new_ones(store_with, worker_store):
     store = store_with(max_finished_bytes=25_000)
     jobs = []
     for _ in range(4):
         jobs.append((await store.submit(b"body", ANY)).id)
-        desk.finish(desk.claim(), Success(bytes(10_000)))
+        worker_store.finish(worker_store.claim(), Success(bytes(10_000)))
         time.sleep(0.002)
     await store.sweep()
     assert [job.id for job in await store.jobs(None, None, 10)] == [jobs[3], jobs[2]]
@@ -172,30 +174,30 @@ async def test_oldest_results_make_room_for_new_ones(store_with, desk):
 
 async def test_record_of_a_later_format_is_refused_not_misread(store, redis):
     job = await store.submit(b"body", ANY)
-    redis.set(f"underlay:job:{job.id}", json.dumps(job.record | {"format": 3}))
-    with pytest.raises(StoreUnavailable, match="format 3"):
+    redis.set(f"underlay:job:{job.id}", json.dumps(job.record | {"format": FORMAT + 1}))
+    with pytest.raises(StoreUnavailable, match=f"format {FORMAT + 1}"):
         await store.job(job.id)
 
 
-async def test_new_version_takes_the_place_of_a_queued_one(store_with, desk):
+async def test_new_version_takes_the_place_of_a_queued_one(store_with, worker_store):
     store = store_with(max_queued_jobs=2)
     old = await store.commit("net", b"old", None, ANY)
     await store.submit(b"someone else's", ANY)
     new = await store.commit("net", b"new", [1], ANY)
     superseded = await state(store, old)
     assert (superseded["status"], superseded["superseded_by"]) == ("cancelled", new.id)
-    assert desk.fetch(desk.claim())[0].whole == b"new"
+    assert worker_store.fetch(worker_store.claim())[0].whole == b"new"
 
 
-async def test_allocation_never_goes_back(store, desk):
+async def test_allocation_never_goes_back(store, worker_store):
     await store.commit("net", b"1", None, ANY)
-    slow = desk.claim()
+    slow = worker_store.claim()
     await store.commit("net", b"2", None, ANY)
-    assert desk.finish(desk.claim(), Success(b"2", b"from 2"))
-    assert desk.finish(slow, Success(b"1", b"from 1"))
+    assert worker_store.finish(worker_store.claim(), Success(b"2", b"from 2"))
+    assert worker_store.finish(slow, Success(b"1", b"from 1"))
     assert (await store.allocation("net", 0))["version"] == 2
     await store.commit("net", b"3", None, ANY)
-    assert desk.fetch(desk.claim())[1] == b"from 2"
+    assert worker_store.fetch(worker_store.claim())[1] == b"from 2"
 
 
 async def test_lost_solve_of_an_old_version_is_superseded(store, doomed):
@@ -206,11 +208,13 @@ async def test_lost_solve_of_an_old_version_is_superseded(store, doomed):
     assert (await state(store, old))["superseded_by"] == new.id
 
 
-async def test_failed_solve_shows_on_the_network_even_after_its_job_expires(store_with, desk):
+async def test_failed_solve_shows_on_the_network_even_after_its_job_expires(
+    store_with, worker_store
+):
     store = store_with(job_ttl_s=0.001)
     for outcome in (Success(b"{}"), Failure("solver-failed", "it broke")):
         await store.commit("net", b"body", None, ANY)
-        desk.finish(desk.claim(), outcome)
+        worker_store.finish(worker_store.claim(), outcome)
     await asyncio.sleep(0.01)
     await store.sweep()
     network, (body, _) = await store.network("net")
@@ -220,13 +224,13 @@ async def test_failed_solve_shows_on_the_network_even_after_its_job_expires(stor
     assert (await store.allocation("net", 0))["version"] == 1
 
 
-async def test_solve_of_a_deleted_network_stays_out_of_its_successor(store, desk):
+async def test_solve_of_a_deleted_network_stays_out_of_its_successor(store, worker_store):
     await store.commit("net", b"1", None, ANY)
-    running = desk.claim()
+    running = worker_store.claim()
     await store.commit("net", b"2", None, ANY)
     await store.delete_network("net", None)
     successor = await store.commit("net", b"3", None, ANY)
-    desk.finish(running, Success(b"{}"))
+    worker_store.finish(running, Success(b"{}"))
     assert successor.public()["network"] == {"name": "net", "version": 3}
     assert await store.allocation("net", 0) is None
 

@@ -1,11 +1,13 @@
--- What clients do with jobs.
+-- How a job begins and ends, and what clients do with jobs: submit, read, cancel and list.
+
+local RECORD_BYTES = 1024  -- about what a job's record and its index entries take
 
 local function find_job(id)
   return load('job', id) or refuse('MISSING', 'No job has this id. Finished jobs expire.')
 end
 
 -- The job that this call made before: under the same Idempotency-Key, or on a broken connection.
-local function replay(args)
+local function earlier_job(args)
   local id = args.key and redis.call('GET', key('idempotency', args.key)) or args.id
   local job = id and load('job', id)
   if job and job.fingerprint ~= args.fingerprint then
@@ -26,7 +28,9 @@ local function check_room(args, replaced)
   end
 end
 
--- `job` holds any fields that only a network's job has.
+-- Store and queue a job. `job` comes with any fields that only a network's job has. Without
+-- `body`, the caller has put it under the key STAGED. The job takes over the place in the queue,
+-- and the wake-up, of the job `replaced`.
 local function enqueue(args, body, job, replaced)
   local number = add('submitted', 1)
   job.id, job.number, job.place = args.id, number, replaced and replaced.place or number
@@ -34,31 +38,67 @@ local function enqueue(args, body, job, replaced)
   job.bytes, job.keep_ms = args.bytes, args.keep_ms
   job.key, job.fingerprint = args.key, args.fingerprint
   if body then
-    redis.call('SET', key('body', job.id), body)
+    write('SET', key('body', job.id), body)
+  elseif redis.call('STRLEN', STAGED) == args.bytes then
+    write('RENAME', STAGED, key('body', job.id))
   else
-    redis.call('RENAME', STAGED, key('body', job.id))
+    error('the body was not staged')
   end
-  if job.key then redis.call('SET', key('idempotency', job.key), job.id) end
-  redis.call('ZADD', key('jobs'), number, job.id)
+  if job.key then write('SET', key('idempotency', job.key), job.id) end
+  write('ZADD', key('jobs'), number, job.id)
   add('bytes:unfinished', args.bytes)
-  move(job, 'queued')
-  if not replaced then wake() end
+  set_status(job, 'queued')
+  if not replaced then send_wakeup() end
   return job
 end
 
-local function submit(args, body)
-  local job = replay(args)
-  if job then return shown(job) end
-  check_room(args)
-  return shown(enqueue(args, body, {}))
+-- Give a job its final status, and tell those who wait for it.
+local function end_job(job, status, result, warm_start)
+  add('bytes:unfinished', -job.bytes)
+  job.bytes = #(result or '') + RECORD_BYTES
+  job.finished_at = now
+  add('bytes:finished', job.bytes)
+  add('ended:' .. (job.superseded_by and 'superseded' or status), 1)
+  set_status(job, status)
+  write('ZADD', key('expiry'), now + job.keep_ms, job.id)
+  if result then write('SET', key('result', job.id), result) end
+
+  local network = network_of(job)
+  if network then
+    if result then remember_allocation(network, job, result, warm_start) end
+    -- The network keeps a copy of the record, because the job will expire.
+    if network.job == job.id then network.ended_job = job end
+    save_network(network)
+  end
+  if job.network then
+    release_chain(base_of(job), network)
+  else
+    write('UNLINK', key('body', job.id))
+  end
+  -- A small result travels with its event, which saves the waiting client a round trip.
+  local small = result and #result <= LUA_BYTES
+  local payload = small and '\n' .. cjson.encode(job) .. '\n' .. result or ''
+  write('PUBLISH', EVENTS, 'job:' .. job.id .. payload)
 end
 
-local function read_job(args) return shown(find_job(args.id)) end
+local function submit(args, body)
+  local job = earlier_job(args)
+  if job then return job_reply(job) end
+  check_room(args)
+  return job_reply(enqueue(args, body, {}))
+end
+
+local function read_job(args) return job_reply(find_job(args.id)) end
+
+local function read_replay(args)
+  local job = earlier_job(args)
+  return job and job_reply(job)
+end
 
 local function cancel(args)
   local job = find_job(args.id)
-  if unfinished(job) then conclude(job, 'cancelled') end
-  return shown(job)
+  if unfinished(job) then end_job(job, 'cancelled') end
+  return job_reply(job)
 end
 
 local function list_jobs(args)

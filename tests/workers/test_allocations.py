@@ -1,0 +1,148 @@
+"""The allocations that the store remembers for a network, and their chains, on real servers."""
+
+import asyncio
+import json
+
+import pytest
+
+from workers.api_store import Amendment, Idempotency
+from workers.errors import NotFound, UnknownAllocation
+from workers.scripts import ALLOCATIONS_KEPT
+from workers.worker_store import Success
+
+ANY = Idempotency()
+WHOLE, AGAIN = bytes(1000), b"1" * 1000
+pytestmark = pytest.mark.anyio
+
+
+async def change(store, edit, whole=AGAIN):
+    """With `edit` None, the change is stored whole."""
+    return await store.amend(await store.network("net"), Amendment(lambda: whole, edit, 0), ANY)
+
+
+def solve(worker_store, result=b"{}", warm_start=None):
+    assert worker_store.finish(worker_store.claim(), Success(result, warm_start))
+
+
+def stored(redis, kind):
+    return sorted(redis.mget(redis.keys(f"underlay:{kind}:*")))
+
+
+async def test_last_allocations_are_known_with_their_requests_after_their_jobs_expire(
+    store_with, worker_store, redis
+):
+    store, jobs = store_with(job_ttl_s=0.001), {}
+    for version in range(1, 12):
+        jobs[version] = await (
+            change(store, b"e") if jobs else store.commit("net", WHOLE, None, ANY)
+        )
+        solve(worker_store, b"%d" % version)
+    await asyncio.sleep(0.01)
+    await store.sweep()
+    for version in range(4, 12):
+        expected = (version, jobs[version].id, b"%d" % version, (WHOLE, [b"e"] * (version - 1)))
+        assert await store.past_allocation("net", version, None) == expected
+    assert len(stored(redis, "solved")) == ALLOCATIONS_KEPT
+    assert await store.past_allocation("net", None, jobs[9].id) == (
+        *(11, jobs[11].id, b"11"),
+        (None, [b"e", b"e"]),
+    )
+    assert (await store.past_allocation("net", 4, jobs[4].id)).bodies == (None, [])
+    assert (await store.past_allocation("net", 4, jobs[5].id)).bodies == (WHOLE, [b"e"] * 3)
+
+
+async def test_chain_that_a_change_has_left_lives_as_long_as_an_allocation_on_it(
+    store, worker_store, redis
+):
+    await store.commit("net", WHOLE, None, ANY)
+    await change(store, b"a")
+    running = worker_store.claim()
+    await change(store, None)
+    worker_store.finish(running, Success(b"{}"))
+    for _ in range(ALLOCATIONS_KEPT - 1):
+        solve(worker_store)
+        await change(store, b"b")
+    assert (await store.past_allocation("net", 2, None)).bodies == (WHOLE, [b"a"])
+    solve(worker_store)
+    assert set(stored(redis, "body")) == {AGAIN, b"b"}
+
+
+async def test_put_frees_the_chains_and_keeps_the_allocations(store, worker_store, redis):
+    first = await store.commit("net", WHOLE, None, ANY)
+    solve(worker_store, b"1")
+    await change(store, None)
+    running = worker_store.claim()
+    await store.commit("net", b"new", None, ANY)
+    worker_store.finish(running, Success(b"2"))
+    assert await store.past_allocation("net", 1, first.id) == (1, first.id, b"1", None)
+    assert await store.past_allocation("net", None, None) == (2, running.job, b"2", None)
+    assert stored(redis, "body") == [b"new"]
+
+
+async def test_result_that_was_overtaken_is_known_but_not_the_newest(store, worker_store):
+    await store.commit("net", WHOLE, None, ANY)
+    slow = worker_store.claim()
+    await change(store, None)
+    solve(worker_store, b"2")
+    worker_store.finish(slow, Success(b"1"))
+    assert (await store.past_allocation("net", None, None)).result == b"2"
+    assert await store.past_allocation("net", 1, None) == (1, slow.job, b"1", (WHOLE, []))
+
+
+async def test_deleting_a_network_frees_its_allocations_and_their_chains(
+    store, worker_store, redis
+):
+    await store.commit("net", WHOLE, None, ANY)
+    for edit in (b"a", None, b"b", None):
+        solve(worker_store, b"{}", b"warm")
+        await change(store, edit)
+    await store.delete_network("net", None)
+    kinds = {key.split(b":")[1] for key in redis.scan_iter()} - {b"wakeups"}
+    assert kinds == {b"job", b"jobs", b"result", b"expiry", b"totals", b"tombstones"}
+    totals = await store.totals()
+    assert (totals["bytes:allocations"], totals["bytes:history"]) == (0, 0)
+    with pytest.raises(NotFound):
+        await store.past_allocation("net", None, None)
+
+
+async def test_unknown_allocation_says_which_case_it_is(store, worker_store):
+    await store.commit("net", WHOLE, None, ANY)
+    for version in (None, 1):
+        with pytest.raises(UnknownAllocation, match="no allocation yet"):
+            await store.past_allocation("net", version, None)
+    for version in range(1, 11):
+        if version != 5:
+            solve(worker_store)
+        await change(store, b"e")
+    for version, why in [
+        (1, "is too old"),
+        (5, "was never solved"),
+        (11, "has not been solved yet"),
+        (12, "does not exist yet"),
+    ]:
+        known = "2, 3, 4, 6, 7, 8, 9, 10"
+        with pytest.raises(UnknownAllocation, match=f"Version {version} {why}.* are {known}\\."):
+            await store.past_allocation("net", version, None)
+
+
+@pytest.mark.parametrize(
+    ("solved", "job", "bodies"),
+    [(4, "", None), (5, "v5", (WHOLE, [])), (6, "v6", (WHOLE, [b"a"]))],
+    ids=["before the chain", "at its base", "on an edit"],
+)
+async def test_allocation_of_format_2_is_known_until_it_is_too_old(
+    store, worker_store, redis, solved, job, bodies
+):
+    last = {"format": 2, "id": "v7", "status": "cancelled", "base": "v5", "edits": 2}
+    network = {"format": 2, "name": "net", "version": 7, "first_version": 1, "job": "v7"}
+    network |= {"ended_job": last, "solved_version": solved, "bytes": 1002, "edit_bytes": 2}
+    redis.set("underlay:network:net", json.dumps(network))
+    redis.mset({"underlay:body:v5": WHOLE, "underlay:body:v6": "a", "underlay:body:v7": "b"})
+    redis.rpush("underlay:edits:v5", "v6", "v7")
+    redis.set("underlay:allocation:net", "old")
+    assert await store.past_allocation("net", None, None) == (solved, job, b"old", bodies)
+    for _ in range(ALLOCATIONS_KEPT):
+        await change(store, None)
+        assert await store.past_allocation("net", solved, None) == (solved, job, b"old", bodies)
+        solve(worker_store)
+    assert not redis.exists("underlay:allocation:net", "underlay:body:v5", "underlay:edits:v5")

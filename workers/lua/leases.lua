@@ -1,0 +1,75 @@
+-- What workers do: claim a job under a lease, renew the lease, and finish or hand back the job.
+
+local function extend_lease(id, args) write('ZADD', key('leases'), now + args.lease_ms, id) end
+
+local function claim(args)
+  local id = redis.call('ZRANGE', key('line'), 0, 0)[1]
+  if not id then return nil end
+  local job = load('job', id)
+  if job.attempts == 0 then observe('wait', now - job.submitted_at) end
+  job.attempts, job.started_at = job.attempts + 1, now
+  job.worker, job.pid = args.worker, args.pid
+  set_status(job, 'running')
+  write('HSET', key('holders'), args.worker .. ':' .. args.pid, id)
+  extend_lease(id, args)
+  local lease = {job = id, attempt = job.attempts, chain = chain_of(job)}
+  lease.network = job.network and job.network.name
+  local small = not job.network and job.bytes <= LUA_BYTES
+  return {cjson.encode(lease), small and redis.call('GET', key('body', id))}
+end
+
+-- The job, if the caller still holds its lease. The attempt's number is the fencing token.
+local function leased_job(args)
+  local job = load('job', args.id)
+  return job and job.status == 'running' and job.attempts == args.attempt and job or nil
+end
+
+local function renew(args)
+  if not leased_job(args) then return 0 end
+  extend_lease(args.id, args)
+  return 1
+end
+
+local function finish(args, result, warm_start)
+  local job = leased_job(args)
+  if not job then return 0 end
+  job.error = args.error
+  observe('solve', now - job.started_at)
+  end_job(job, result and 'succeeded' or 'failed', result, warm_start)
+  return 1
+end
+
+-- Put a running job back at its place in the queue, unless its network has moved on or gone.
+local function requeue(job)
+  local network = network_of(job)
+  if job.network and not (network and network.job == job.id) then
+    job.superseded_by = network and network.job
+    return end_job(job, 'cancelled')
+  end
+  job.started_at = nil
+  add('retries', 1)
+  set_status(job, 'queued')
+  send_wakeup()
+end
+
+local function hand_back(args)
+  local ids = {}
+  for _, job in ipairs(running_jobs()) do
+    if job.worker == args.worker then
+      requeue(job)
+      table.insert(ids, job.id)
+    end
+  end
+  return ids
+end
+
+-- Count the worker as consuming, and renew the latest lease of each of its `busy` processes.
+local function check_in(args)
+  write('ZADD', key('workers'), now + args.lease_ms, args.worker)
+  for _, pid in ipairs(args.busy) do
+    local id = redis.call('HGET', key('holders'), args.worker .. ':' .. pid)
+    if id then extend_lease(id, args) end
+  end
+end
+
+local function check_out(args) write('ZREM', key('workers'), args.worker) end
