@@ -9,7 +9,7 @@ from urllib.parse import parse_qs, unquote, urlsplit
 
 import click
 
-from underlay.schema.limits import DEFAULT_LIMITS as READ
+from underlay.network.limits import DEFAULT_LIMITS as READ
 
 T = TypeVar("T")
 MIB = 2**20

@@ -3,15 +3,15 @@
 from itertools import product
 
 from testbed.networks import request
+from underlay.formats.reading import checked
 from underlay.pipeline.build_problem import DB_PER_LN, problem_of
-from underlay.schema.reading import as_request
 from underlay.solvers.reference.sinr_terms import Paths
 
 EIGHT = ["/".join(n) for n in product(["mr", "zf"], ["max_min", "max_product"], ["data", "joint"])]
 
 
 def box_problem(network, name):
-    return problem_of(as_request(request(network, *name.split("/"))))
+    return problem_of(checked(request(network, *name.split("/"))))
 
 
 def objective_db(problem, powers):

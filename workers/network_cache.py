@@ -10,11 +10,9 @@ from typing import NamedTuple
 
 from cachetools import LRUCache
 
-from underlay import SolveRequest
-from underlay.live.editing import replay
-from underlay.schema.arrays import pilot_labels
-from underlay.schema.gains import blocks_of
-from underlay.schema.packing import unpack, unpack_edit
+from underlay.formats.stored_request import unpack, unpack_edit
+from underlay.live.replay import replay
+from underlay.network.checked_request import CheckedRequest
 
 # Upper estimates. A gain is there as it was stored, as it stands now, and in the solver's form.
 _BYTES_PER_GAIN = 48
@@ -52,18 +50,16 @@ class Held(NamedTuple):
     """A job's id is never used again, so what it names cannot go stale."""
 
     job: str
-    request: SolveRequest
+    request: CheckedRequest
     size: int
 
     @classmethod
-    def of(cls, job: str, request: SolveRequest) -> "Held":
+    def of(cls, job: str, request: CheckedRequest) -> "Held":
         network = request.network
-        gains = sum(block.values.size for block in blocks_of(network.gains).values())
-        items = len(network.cells) + len(network.cellular_users) + len(network.d2d_pairs)
-        items += len(pilot_labels(network)) + _ITEMS_OF_OVERHEAD
-        return cls(job, request, _BYTES_PER_GAIN * gains + _BYTES_PER_ITEM * items)
+        items = sum(network.size) + len(network.pilot_labels) + _ITEMS_OF_OVERHEAD
+        return cls(job, request, _BYTES_PER_GAIN * network.gains.entries + _BYTES_PER_ITEM * items)
 
-    def then(self, job: str, request: SolveRequest) -> "Held":
+    def then(self, job: str, request: CheckedRequest) -> "Held":
         """A version made from this one. It may share memory with it, so it counts for no less."""
         return Held(job, request, max(self.size, Held.of(job, request).size))
 

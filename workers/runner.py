@@ -8,8 +8,9 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from underlay import SolveRequest, pipeline
 from underlay.errors import SolveCancelled, UnderlayError
+from underlay.network.checked_request import CheckedRequest
+from underlay.pipeline.solving import solve_once, solve_version
 from workers.errors import StoreUnavailable
 from workers.network_cache import Recent, rebuilt
 from workers.worker_store import Failure, Lease, Success, WorkerStore
@@ -66,14 +67,14 @@ class Runner:
     def _solve(self, attempt: Attempt) -> Success:
         request, start = self._fetch(attempt.claim)
         attempt.log(logging.DEBUG, "job started")
-        attempt.overrun_at = time.monotonic() + request.time_limit_s + OVERRUN_S
+        attempt.overrun_at = time.monotonic() + request.options.time_limit_s + OVERRUN_S
         if attempt.claim.network:
-            result, start = pipeline.run_version(request, start, cancelled=attempt.lost)
+            result, start = solve_version(request, start, attempt.lost)
         else:
-            result = pipeline.run(request, cancelled=attempt.lost)
+            result = solve_once(request, attempt.lost)
         return Success(result.model_dump_json().encode(), start)
 
-    def _fetch(self, claim: Lease) -> tuple[SolveRequest, bytes | None]:
+    def _fetch(self, claim: Lease) -> tuple[CheckedRequest, bytes | None]:
         held = self._recent.get(claim.network) if claim.network else None
         bodies, start = self._desk.fetch(claim, held.job if held else None)
         if bodies is None:

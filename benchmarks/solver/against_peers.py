@@ -20,6 +20,7 @@ from benchmarks.solver.harness import (
     validated,
 )
 from testbed.networks import CONVEX, EIGHT
+from underlay.formats.reading import checked
 from underlay.model.rates import both_sinrs
 from underlay.pipeline.build_problem import DB_PER_LN, problem_of
 from underlay.planning.plan import objective
@@ -40,7 +41,7 @@ def race(request):
     seconds, result = solver_seconds(partial(underlay.solve, request))
     reached = result.summary.objective_db
     runs = {NATIVE: Run(seconds, 0), WHOLE: Run(timed(partial(underlay.solve, request))[0], 0)}
-    problem = problem_of(request)
+    problem = problem_of(checked(request))
     for peer in PEERS:
         if not peer.handles(problem):
             continue

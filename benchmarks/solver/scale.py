@@ -11,7 +11,7 @@ from scipy.linalg import cho_factor
 import underlay
 from benchmarks.solver.harness import against, ms, network, row, table, timed, validated
 from testbed.networks import EIGHT, request
-from underlay.schema.reading import read_request
+from underlay.formats.reading import read_request
 
 DROPS = 3
 HEARD_BY = 32

@@ -45,9 +45,9 @@ def scenario(seed: int, processing: str, objective: str, optimize: str, **shape:
     underlay scenario --processing zf --optimize joint | underlay solve -
     underlay scenario --cells 1000 --users 10 --pairs 2000 --pilots 20 --heard-by 32 > city.json
     """
+    from underlay.formats.reading import as_request
+    from underlay.network.limits import DEFAULT_LIMITS
     from underlay.scenarios.drops import Setup, draw_network
-    from underlay.schema.limits import DEFAULT_LIMITS
-    from underlay.schema.reading import as_request
 
     try:
         setup = Setup(**shape)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, BinaryIO
 import click
 
 import underlay
-from underlay.schema.limits import DEFAULT_LIMITS, ReadLimits
+from underlay.network.limits import DEFAULT_LIMITS, ReadLimits
 
 if TYPE_CHECKING:
     from underlay.schema.result import LinkRef, LinkResults, Result
@@ -45,8 +45,8 @@ def _limit_options(command: Callable[..., None]) -> Callable[..., None]:
 @_limit_options
 def solve(file: BinaryIO, url: str | None, as_json: bool, **limits: int) -> None:
     """Solve the request in FILE, or on standard input if FILE is -."""
-    from underlay.schema.decoding import check_size
-    from underlay.schema.reading import read_request
+    from underlay.formats.json_body import check_size
+    from underlay.formats.reading import read_request
 
     body = bytearray()
     while chunk := file.read(2**20):

@@ -11,12 +11,14 @@ import orjson
 
 from service.http.errors import TooBusy
 from service.settings import MIB, Settings
-from underlay import SolveRequest, pipeline
 from underlay.errors import Fault, InvalidRequest
-from underlay.live.changes import apply_change, with_pools
+from underlay.formats.reading import checked, read_change, read_request
+from underlay.formats.stored_request import bulk_bytes, pack, pack_edit
+from underlay.live.changes import Changed, apply_change, with_pools
+from underlay.network.checked_request import CheckedRequest
+from underlay.network.limits import ReadLimits
 from underlay.pipeline.memory import memory_needed
-from underlay.schema.packing import bulk_bytes, pack, pack_edit
-from underlay.schema.reading import ReadLimits, read_change, read_request
+from underlay.pipeline.solving import with_missing_pilots
 from workers.api_store import Amendment, ApiStore, Capacity, Idempotency, Version, Versions
 from workers.errors import NotFound, StaleVersion
 from workers.network_cache import Held, Recent, rebuilt
@@ -52,11 +54,11 @@ class Submitter:
         )
 
     async def solve(self, sent: Submission) -> StoredJob:
-        request = self._fitting(read_request(sent.body, self._limits))
+        request = self._read_request(sent)
         return await self.store.submit(pack(request), sent.idempotency())
 
     async def put(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
-        request = self._settled(with_pools(read_request(sent.body, self._limits)))
+        request = with_missing_pilots(Changed(with_pools(self._read_request(sent)), None)).request
         job = await self.store.commit(name, pack(request), versions, sent.idempotency())
         return self._committed(name, job, Held.of(job.id, request))
 
@@ -74,7 +76,7 @@ class Submitter:
         """A network's version, and its JSON with the request spelled out."""
         newest, held = await self._read(name, None)
         network = public_network(newest.record)
-        network["request"] = orjson.Fragment(held.request.model_dump_json())
+        network["request"] = held.request.to_json()
         return network["version"], orjson.dumps(network)
 
     async def _apply(
@@ -86,7 +88,8 @@ class Submitter:
         while (began := time.monotonic()) < give_up_at:
             newest, held = await self._read(name, versions)
             changed = apply_change(held.request, change, self._limits)
-            after, edit = changed.with_pilots_of(self._settled(changed.request))
+            self._check_memory(changed.request)
+            after, edit = with_missing_pilots(changed)
             growth = bulk_bytes(after) - bulk_bytes(held.request)
             amendment = Amendment(partial(pack, after), edit and pack_edit(edit), growth)
             try:
@@ -108,10 +111,12 @@ class Submitter:
             self._recent.keep(name, held)
         return job
 
-    def _settled(self, request: SolveRequest) -> SolveRequest:
-        return pipeline.settle_pilots(self._fitting(request))
+    def _read_request(self, sent: Submission) -> CheckedRequest:
+        request = checked(read_request(sent.body, self._limits))
+        self._check_memory(request)
+        return request
 
-    def _fitting(self, request: SolveRequest) -> SolveRequest:
+    def _check_memory(self, request: CheckedRequest) -> None:
         needed = memory_needed(request)
         if needed > self._memory:
             detail = (
@@ -120,4 +125,3 @@ class Submitter:
                 "or give the workers more memory and raise UNDERLAY_WORKER_MEMORY_BYTES."
             )
             raise InvalidRequest([Fault("/network", detail)])
-        return request

@@ -1,13 +1,16 @@
 """The only private functions that these tests call. When those change, change this file alone."""
 
-from underlay.live.editing import replay
+import orjson
+
+from underlay.formats.stored_request import unpack, unpack_edit
+from underlay.live.replay import replay
 from underlay.pipeline.stored_warm_start import unpack_start
-from underlay.schema.packing import unpack, unpack_edit
 
 
 def request_json(stored, edits=()):
     """A stored request after its stored edits, as a client would get it."""
-    return replay(unpack(stored), [unpack_edit(edit) for edit in edits]).model_dump(mode="json")
+    request = replay(unpack(stored), [unpack_edit(edit) for edit in edits])
+    return orjson.loads(orjson.dumps(request.to_json()))
 
 
 def warm_start(stored, request, edits=()):

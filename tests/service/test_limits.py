@@ -12,10 +12,10 @@ import pytest
 from service.settings import Settings, variable
 from testbed.jobs import assert_problem, metrics, paper, submit, tiny
 from testbed.stack import RedisServer, Roles, await_api, eventually
+from underlay.formats.reading import checked
+from underlay.formats.stored_request import pack
 from underlay.pipeline.memory import memory_needed
 from underlay.scenarios.drops import Setup, draw_network
-from underlay.schema.packing import pack
-from underlay.schema.reading import as_request
 
 BODY_BYTES = 100_000
 
@@ -32,9 +32,9 @@ def limited(tmp_path_factory):
         "max_id_length": 12,
         "max_waiting": 1,
         "max_queued_jobs": 3,
-        "max_queued_bytes": len(pack(as_request(paper()))) * 3 // 2,
+        "max_queued_bytes": len(pack(checked(paper()))) * 3 // 2,
         "max_networks": 1,
-        "worker_memory_bytes": memory_needed(as_request(paper())),
+        "worker_memory_bytes": memory_needed(checked(paper())),
         "job_ttl_s": 1,
     }
     with RedisServer(directory) as redis, Roles(directory, redis.url, **limits) as roles:

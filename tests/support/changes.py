@@ -1,6 +1,6 @@
 """Random changes to the example's network."""
 
-from underlay.schema.gains import BLOCKS
+from underlay.network.gain_set import BLOCKS
 
 UNITS = {"db": lambda db: db, "linear": lambda db: 10 ** (db / 10), "path_loss_db": lambda db: -db}
 

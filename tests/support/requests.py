@@ -7,8 +7,8 @@ import pytest
 from pydantic import ValidationError
 
 from underlay import InvalidRequest, SolveRequest
-from underlay.schema.faults import faults_of
-from underlay.schema.reading import as_request, read_request
+from underlay.formats.reading import as_request, read_request
+from underlay.schema.pydantic_errors import faults_of
 
 EXAMPLE_FILE = Path(__file__).parents[2] / "examples/request.json"
 GONE = ...

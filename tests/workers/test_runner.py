@@ -8,8 +8,8 @@ import pytest
 
 from testbed.jobs import endless
 from testbed.stack import RedisServer
-from underlay.schema.packing import pack
-from underlay.schema.reading import as_request
+from underlay.formats.reading import checked
+from underlay.formats.stored_request import pack
 from workers.api_store import ApiStore, Capacity, Idempotency
 
 # Our solvers heed their limit, so the watch is set to run out at the start of the longest one.
@@ -25,7 +25,7 @@ for _ in range(3):
 
 @pytest.fixture(scope="module")
 def errors(tmp_path_factory):
-    whole = pack(as_request(endless()))
+    whole = pack(checked(endless()))
     bodies = {"foreign": b"a format of the future", "cut": whole[:-64], "late": whole}
 
     async def run(url):

@@ -1,10 +1,10 @@
 from testbed.jobs import paper, tiny
-from underlay.schema.reading import as_request
+from underlay.formats.reading import checked
 from workers.network_cache import Held, Recent
 
 
 def test_the_networks_least_lately_used_make_room_and_one_too_large_is_not_kept():
-    held = Held.of("job", as_request(paper()))
+    held = Held.of("job", checked(paper()))
     recent, cramped = Recent(2 * held.size), Recent(held.size - 1)
     for name in ("a", "b", "a", "c"):
         recent.keep(name, held)
@@ -13,5 +13,5 @@ def test_the_networks_least_lately_used_make_room_and_one_too_large_is_not_kept(
 
 
 def test_a_network_that_shrinks_still_counts_for_the_memory_that_it_may_share():
-    large, small = Held.of("1", as_request(paper())), as_request(tiny())
+    large, small = Held.of("1", checked(paper())), checked(tiny())
     assert large.then("2", small).size == large.size > Held.of("2", small).size

@@ -16,8 +16,8 @@ import httpx
 
 from underlay import errors
 from underlay.client.exchange import Steps, encode, exchange, parse
+from underlay.faults import show
 from underlay.schema.change import Change
-from underlay.schema.faults import show
 from underlay.schema.job import Allocation, Job, JobPage, JobStatus, NetworkPage, StoredNetwork
 from underlay.schema.request import SolveRequest
 from underlay.schema.result import Result

@@ -11,8 +11,8 @@ import httpx
 import orjson
 
 from underlay import errors
+from underlay.network.limits import NO_LIMITS
 from underlay.schema.base import Document, validate
-from underlay.schema.limits import NO_LIMITS
 from underlay.schema.result import Answer
 
 T = TypeVar("T")

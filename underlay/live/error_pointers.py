@@ -2,36 +2,37 @@
 
 import numpy as np
 
-from underlay.schema.blocks import GainMatrix
+from underlay.faults import pointer, steps
+from underlay.network.checked_network import CheckedNetwork
+from underlay.network.gain_blocks import GainMatrix
+from underlay.network.gain_set import BLOCKS
+from underlay.network.listing import LINK_LISTS
 from underlay.schema.change import Change
-from underlay.schema.faults import pointer, steps
-from underlay.schema.gains import BLOCKS
-from underlay.schema.request import Network
-from underlay.schema.tables import LINK_LISTS, ids_of
 
 
-def blame(at: str, network: Network, change: Change) -> str | None:
-    """The place in the change that answers for a place in the changed request, if one does."""
+def pointer_into_change(at: str, network: CheckedNetwork, change: Change) -> str | None:
+    """The place in the change that caused a fault `at` a place in the changed request, if any."""
     match steps(at)[1:]:
         case [name, place, field] if name in LINK_LISTS:
-            links = getattr(network, name)
-            suspects = [links[int(place)]]
+            links, suspects = network.lists[name], [int(place)]
             if (name, field) == ("cellular_users", "pilot"):  # either of two may have moved
-                seat = str(suspects[0].cell), str(suspects[0].pilot)
-                suspects += [user for user in links if (str(user.cell), str(user.pilot)) == seat]
-            found = (_mention(change, name, str(link.id), field) for link in suspects)
+                cell, pilot = links.label("cell").codes, links.label("pilot").codes
+                suspects += [*np.flatnonzero((cell == cell[suspects]) & (pilot == pilot[suspects]))]
+            found = (_mention(change, name, str(links.ids.values[k]), field) for k in suspects)
             return next(filter(None, found), None)
         case ["gains", name, receiver, transmitter]:
-            return _blame_gain(network, change, name, receiver, transmitter)
+            return _cause_of_gain(network, change, name, receiver, transmitter)
         case []:
             return "/join"
     return None
 
 
-def _blame_gain(network: Network, change: Change, name: str, receiver: str, sender: str) -> str:
+def _cause_of_gain(
+    network: CheckedNetwork, change: Change, name: str, receiver: str, sender: str
+) -> str:
     """The gain, given or missing, unless it stayed and an update of either end made it wrong."""
-    block, ends = getattr(network.gains, name), BLOCKS[name]
-    rows, columns = (ids_of(network)[end] for end in ends)
+    block, ends = network.gains.blocks[name], BLOCKS[name]
+    rows, columns = (network.ids[end] for end in ends)
     if isinstance(block, GainMatrix):
         receiver, sender = list(rows)[int(receiver)], list(columns)[int(sender)]
     at = pointer("gains", name, receiver, sender)

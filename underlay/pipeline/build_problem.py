@@ -6,9 +6,9 @@ import numpy as np
 
 from underlay.model.rates import sinr_for
 from underlay.model.system import Terms, Vector
+from underlay.network.checked_request import CheckedRequest
+from underlay.network.options import Options
 from underlay.planning.plan import Choices
-from underlay.schema.arrays import to_arrays
-from underlay.schema.request import SolveRequest
 from underlay.solvers.problem import Problem, Range
 
 DB_PER_LN = 10 / log(10)
@@ -16,23 +16,23 @@ DB_PER_LN = 10 / log(10)
 _FLOOR_ROUNDING = 1e-11
 
 
-def problem_of(request: SolveRequest) -> Problem:
-    system, terms = to_arrays(request.network)
+def problem_of(request: CheckedRequest) -> Problem:
+    system, terms, options = request.network.system, request.network.terms, request.options
     pilot = _limits(terms, terms.pilot_pin_mw)
     floor = terms.min_se
     if np.count_nonzero(floor):
         floor = sinr_for(system, floor) * (1 + _FLOOR_ROUNDING)
     return Problem(
         system=system,
-        zero_forcing=request.processing == "zf",
-        objective="max_min" if request.objective == "max_min" else "max_product",
+        zero_forcing=options.processing == "zf",
+        objective="max_min" if options.objective == "max_min" else "max_product",
         data=_limits(terms, terms.data_pin_mw),
-        pilot=pilot if request.optimize == "joint" else Range(pilot.high_mw, pilot.high_mw),
-        tied=request.optimize == "tied",
+        pilot=pilot if options.optimize == "joint" else Range(pilot.high_mw, pilot.high_mw),
+        tied=options.optimize == "tied",
         weight=terms.weight,
         floor=floor,
-        exact_d2d=request.d2d_model == "exact" and system.users < system.links,
-        tolerance=request.tolerance_db / DB_PER_LN,
+        exact_d2d=options.d2d_model == "exact" and system.users < system.links,
+        tolerance=options.tolerance_db / DB_PER_LN,
     )
 
 
@@ -43,6 +43,6 @@ def _limits(terms: Terms, pin_mw: Vector) -> Range:
     return Range(np.where(free, terms.min_mw, pin_mw), np.where(free, terms.max_mw, pin_mw))
 
 
-def choices_of(request: SolveRequest) -> Choices:
-    step = request.power_step_db
-    return Choices(request.admission, None if step is None else step / DB_PER_LN)
+def choices_of(options: Options) -> Choices:
+    step = options.power_step_db
+    return Choices(options.admission, None if step is None else step / DB_PER_LN)

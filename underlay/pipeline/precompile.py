@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from underlay.formats.reading import checked
 from underlay.live.changes import apply_change
-from underlay.pipeline.solving import run_version
-from underlay.schema.reading import as_request
+from underlay.pipeline.solving import solve_version
 from underlay.solvers.interior_point.method import CORE
 
 _OPTIONS: tuple[dict[str, Any], ...] = (
@@ -32,6 +32,6 @@ def warm_up() -> None:
     }
     for options in _OPTIONS:
         floors = {"min_se": 1} if "admission" in options else {}
-        request = as_request({"network": network | floors, "processing": "zf", **options})
-        _, start = run_version(request, None)
-        run_version(apply_change(request, {"leave": {"d2d_pairs": pairs[-1:]}}).request, start)
+        request = checked({"network": network | floors, "processing": "zf", **options})
+        _, start = solve_version(request, None)
+        solve_version(apply_change(request, {"leave": {"d2d_pairs": pairs[-1:]}}).request, start)

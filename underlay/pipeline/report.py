@@ -1,6 +1,5 @@
 """From powers to the result that users read."""
 
-from itertools import chain
 from math import isnan, log10
 from typing import Any
 
@@ -9,17 +8,16 @@ import numpy as np
 from underlay.model.kernels.compilation import kernel
 from underlay.model.rates import spectral_efficiency
 from underlay.model.system import Indices, Vector
+from underlay.network.checked_network import CheckedNetwork
+from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_problem import DB_PER_LN
 from underlay.planning.admission.selection import Reason
 from underlay.planning.plan import Plan, objective
-from underlay.schema.arrays import columns_of, pilot_labels
-from underlay.schema.checks import warnings_for
-from underlay.schema.request import Network, SolveRequest
 from underlay.schema.result import Result, Status
-from underlay.schema.tables import LINK_LISTS, tables_of
 from underlay.solvers.problem import Outcome
 
 _BOTTLENECK = 5
+_KINDS = {"cellular_users": "cellular_user", "d2d_pairs": "d2d_pair"}
 _REASONS = {
     Reason.TOO_WEAK: "too weak: it cannot reach its min_se even alone",
     Reason.INTERFERENCE: "interference: its min_se conflicts with what the other links send",
@@ -28,9 +26,9 @@ _OUT_OF_TIME = "time ran out before its min_se was met"
 _ONLY_EVALUATED = "the given powers do not reach its min_se"
 
 
-def report(request: SolveRequest, allocation: Plan, seconds: float) -> Result:
+def report(request: CheckedRequest, allocation: Plan, seconds: float) -> Result:
     network, problem, served = request.network, allocation.problem, allocation.served
-    links, users = len(allocation.pilot), len(network.cellular_users)
+    links, users = network.links, network.size.users
     closed_form, reported = allocation.sinrs()
     se = spectral_efficiency(problem.system, reported)
     listed = se.tolist()
@@ -42,10 +40,10 @@ def report(request: SolveRequest, allocation: Plan, seconds: float) -> Result:
         whole[served] = values
         return whole.tolist()
 
-    labels = pilot_labels(network)
+    labels = network.pilot_labels
     data_dbm, pilot_dbm = _powers_dbm(request, allocation)
     vectors = {
-        "id": [*chain(*(tables_of(network)[name].columns["id"] for name in LINK_LISTS))],
+        "id": network.link_labels("id"),
         "pilot": [labels[t] for t in allocation.pilot.tolist()],
         "data_power_dbm": spread(data_dbm, None),
         "pilot_power_dbm": spread(pilot_dbm, None),
@@ -58,16 +56,16 @@ def report(request: SolveRequest, allocation: Plan, seconds: float) -> Result:
     if len(served) < links:
         dropped = [_note(network, u, _REASONS[why]) for u, why in allocation.given_up.items()]
     if problem.has_floors:
-        otherwise = _ONLY_EVALUATED if request.objective == "none" else _OUT_OF_TIME
-        for u in served[se < columns_of(network).min_se[served]].tolist():
+        otherwise = _ONLY_EVALUATED if request.options.objective == "none" else _OUT_OF_TIME
+        for u in served[se < network.settings.min_se[served]].tolist():
             why = allocation.given_up.get(u)
             unmet.append(_note(network, u, otherwise if why is None else _REASONS[why]))
 
     objective_db = gap_db = bottleneck = None
-    if len(served) and request.objective != "none":
+    if len(served) and request.options.objective != "none":
         objective_db = DB_PER_LN * objective(problem, closed_form, reported)
         gap_db = _gap_db(request, allocation, objective_db, bool(unmet))
-        if request.objective == "max_min":
+        if request.options.objective == "max_min":
             sinr = reported if problem.exact_d2d else closed_form
             bottleneck = [_reference(network, u) for u in _bottleneck(allocation, sinr)]
     return Result.model_validate(
@@ -84,22 +82,22 @@ def report(request: SolveRequest, allocation: Plan, seconds: float) -> Result:
                 "bottleneck": bottleneck,
             },
             "solver": {
-                "name": request.solver,
+                "name": request.options.solver,
                 "iterations": allocation.solution.iterations,
                 "seconds": seconds,
             },
-            "warnings": warnings_for(request),
+            "warnings": request.warnings,
             "dropped": dropped,
             "unmet": unmet,
         }
     )
 
 
-def _powers_dbm(request: SolveRequest, allocation: Plan) -> tuple[Vector, Vector]:
-    high, low, _, data_pin, pilot_pin, _ = columns_of(request.network)
+def _powers_dbm(request: CheckedRequest, allocation: Plan) -> tuple[Vector, Vector]:
+    high, low, _, data_pin, pilot_pin, _ = request.network.settings
     data_mw, pilot_mw = allocation.solution.powers
-    limits = allocation.served, low, high, request.power_step_db is not None
-    pilot_pin = data_pin if request.optimize == "tied" else pilot_pin
+    limits = allocation.served, low, high, request.options.power_step_db is not None
+    pilot_pin = data_pin if request.options.optimize == "tied" else pilot_pin
     return _as_written(data_mw, data_pin, *limits), _as_written(pilot_mw, pilot_pin, *limits)
 
 
@@ -123,20 +121,26 @@ def _as_written(
 
 
 def _gap_db(
-    request: SolveRequest, allocation: Plan, objective_db: float, unmet: bool
+    request: CheckedRequest, allocation: Plan, objective_db: float, unmet: bool
 ) -> float | None:
     bound, problem = allocation.solution.bound, allocation.problem
     if bound is None or unmet or not _convex(request, allocation):
         return None
     gap_db = max(DB_PER_LN * bound - objective_db, 0.0)
-    converged = allocation.solution.outcome is Outcome.CONVERGED and request.power_step_db is None
+    converged = (
+        allocation.solution.outcome is Outcome.CONVERGED and request.options.power_step_db is None
+    )
     # A pair's floor binds, and the bound that ignores it says nothing of this optimum.
-    return None if converged and gap_db > request.tolerance_db and problem.has_floors else gap_db
+    return (
+        None
+        if converged and gap_db > request.options.tolerance_db and problem.has_floors
+        else gap_db
+    )
 
 
-def _status(request: SolveRequest, allocation: Plan, gap_db: float | None, unmet: bool) -> Status:
+def _status(request: CheckedRequest, allocation: Plan, gap_db: float | None, unmet: bool) -> Status:
     outcome, problem = allocation.solution.outcome, allocation.problem
-    if request.objective == "none":
+    if request.options.objective == "none":
         return "evaluated"
     if allocation.impossible:
         return "infeasible"
@@ -144,18 +148,18 @@ def _status(request: SolveRequest, allocation: Plan, gap_db: float | None, unmet
         return "time_limit"
     if unmet:
         return "floors_unmet"
-    if not problem.system.links or (gap_db is not None and gap_db <= request.tolerance_db):
+    if not problem.system.links or (gap_db is not None and gap_db <= request.options.tolerance_db):
         return "optimal"
-    if outcome is Outcome.STALLED or request.power_step_db is not None:
+    if outcome is Outcome.STALLED or request.options.power_step_db is not None:
         return "feasible"
-    proven = request.solver == "reference" and _convex(request, allocation)
+    proven = request.options.solver == "reference" and _convex(request, allocation)
     return "optimal" if proven else "locally_optimal"
 
 
-def _convex(request: SolveRequest, allocation: Plan) -> bool:
+def _convex(request: CheckedRequest, allocation: Plan) -> bool:
     """Going by the options, so that the status does not depend on which links happen to bind."""
     problem = allocation.problem
-    moving_pilots = request.optimize != "data" and problem.system.users > 0
+    moving_pilots = request.options.optimize != "data" and problem.system.users > 0
     return not (problem.exact_d2d or (problem.zero_forcing and moving_pilots))
 
 
@@ -169,12 +173,10 @@ def _bottleneck(allocation: Plan, sinr: Vector) -> list[int]:
     return [link for link, its in zip(links, prices, strict=True) if its >= 0.1 * prices[0]]
 
 
-def _reference(network: Network, link: int) -> dict[str, Any]:
-    users = len(network.cellular_users)
-    if link < users:
-        return {"kind": "cellular_user", "id": network.cellular_users[link].id}
-    return {"kind": "d2d_pair", "id": network.d2d_pairs[link - users].id}
+def _reference(network: CheckedNetwork, link: int) -> dict[str, Any]:
+    name, place = network.locate(link)
+    return {"kind": _KINDS[name], "id": network.lists[name].ids.values[place]}
 
 
-def _note(network: Network, link: int, reason: str) -> dict[str, Any]:
+def _note(network: CheckedNetwork, link: int, reason: str) -> dict[str, Any]:
     return _reference(network, link) | {"reason": reason}

@@ -1,21 +1,19 @@
-"""Solving a request."""
+"""Solving a checked request: pilots, then powers, then the result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from underlay.live.changes import with_d2d_pilots
+from underlay.live.changes import Changed, with_pools
 from underlay.model.kernels.compilation import working_time
+from underlay.model.system import NO_PILOT
+from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_problem import choices_of, problem_of
 from underlay.pipeline.report import report
 from underlay.pipeline.stored_warm_start import pack_start, unpack_start
 from underlay.planning.pilots.reassignment import fill_missing, on_chosen_pilots, reassign
 from underlay.planning.plan import Plan, allocate
-from underlay.schema.arrays import pilot_labels
-from underlay.schema.reading import as_request
-from underlay.schema.request import SolveRequest
 from underlay.schema.result import Result
 from underlay.solvers import reference
 from underlay.solvers.deadline import Deadline
@@ -24,61 +22,52 @@ from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
 Cancelled = Callable[[], bool] | None
 
 
-def solve(request: SolveRequest | Mapping[str, Any] | bytes) -> Result:
-    """Solve a request, or the bytes of a request file, in this process.
-
-    Raises `InvalidRequest`, or `SolverFailed` if the reference solver's cone solver fails.
-    """
-    return run(as_request(request))
-
-
-def run(request: SolveRequest, *, cancelled: Cancelled = None) -> Result:
-    """Raises `SolveCancelled` soon after `cancelled` first returns true."""
+def solve_once(request: CheckedRequest, cancelled: Cancelled = None) -> Result:
     return report(request, *_timed(request, None, cancelled))
 
 
-def run_version(
-    request: SolveRequest, start: bytes | None, *, cancelled: Cancelled = None
+def solve_version(
+    request: CheckedRequest, start: bytes | None, cancelled: Cancelled = None
 ) -> tuple[Result, bytes]:
-    """Like `run`, from the warm start that an earlier version left. Also leaves one itself."""
+    """Solve a live network from an earlier version's warm start, and leave one for the next."""
     earlier = None if start is None else unpack_start(request.network, start)
-    allocation, seconds = _timed(request, earlier, cancelled)
-    return report(request, allocation, seconds), pack_start(request.network, allocation)
+    plan, seconds = _timed(request, earlier, cancelled)
+    return report(request, plan, seconds), pack_start(request.network, plan)
 
 
-def settle_pilots(request: SolveRequest) -> SolveRequest:
-    """The request with the pilots that a solve would give to the pairs that have none."""
-    problem = problem_of(request)
-    system = fill_missing(problem)
-    if system is problem.system:
-        return request
-    labels = pilot_labels(request.network)
-    return with_d2d_pilots(request, [labels[t] for t in system.pilot[system.users :].tolist()])
+def with_missing_pilots(changed: Changed) -> Changed:
+    """With the pilots that a solve would give to the links that have none."""
+    request = changed.request
+    if not (request.network.system.pilot == NO_PILOT).any():
+        return changed
+    labels = request.network.pilot_labels
+    chosen = [labels[t] for t in fill_missing(problem_of(request)).pilot.tolist()]
+    return changed._replace(request=with_pools(request)).with_pilots(chosen)
 
 
 def _timed(
-    request: SolveRequest, earlier: Restart | None, cancelled: Cancelled
+    request: CheckedRequest, earlier: Restart | None, cancelled: Cancelled
 ) -> tuple[Plan, float]:
     problem = problem_of(request)
-    began, deadline = working_time(), Deadline(request.time_limit_s, cancelled)
+    began, deadline = working_time(), Deadline(request.options.time_limit_s, cancelled)
     return _allocate(request, problem, deadline, earlier), working_time() - began
 
 
 def _allocate(
-    request: SolveRequest, problem: Problem, deadline: Deadline, earlier: Restart | None
+    request: CheckedRequest, problem: Problem, deadline: Deadline, earlier: Restart | None
 ) -> Plan:
-    if request.assign_pilots == "d2d":
+    if request.options.assign_pilots == "d2d":
         # Never warm: the same request must give the same pilots.
-        return reassign(problem, choices_of(request), deadline)
+        return reassign(problem, choices_of(request.options), deadline)
     system = fill_missing(problem)
     if chosen := system is not problem.system:
         problem = replace(problem, system=system)
-    if request.objective == "none" or not system.links:
+    if request.options.objective == "none" or not system.links:
         full = Powers(problem.data.high_mw, problem.pilot.high_mw)
         solution = Solution(full, Outcome.CONVERGED, 0)
-    elif request.solver == "reference":
+    elif request.options.solver == "reference":
         solution = reference.solve(problem, deadline)
     else:
-        allocation = allocate(problem, choices_of(request), deadline, earlier)
+        allocation = allocate(problem, choices_of(request.options), deadline, earlier)
         return on_chosen_pilots(allocation) if chosen else allocation
     return Plan(system.pilot, np.arange(system.links), problem, solution)

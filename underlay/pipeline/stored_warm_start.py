@@ -1,34 +1,33 @@
-"""The stored form of a warm start, which outlives the lists that it was made for."""
+"""The stored form of a warm start. Links are named by id, as later versions have other lists."""
 
 import numpy as np
 
+from underlay.formats.stored_format import Format, Reader, to_bytes
+from underlay.network.checked_network import CheckedNetwork
+from underlay.network.listing import LINK_LISTS, places
 from underlay.planning.plan import Plan
-from underlay.schema.frames import Frame, framed
-from underlay.schema.gains import places
-from underlay.schema.request import Network
-from underlay.schema.tables import LINK_LISTS, ids_of
 from underlay.solvers.problem import Restart
 
-_KIND = b"ULWS"
-_FIELDS = len(Restart._fields)
+_WARM_START = Format(b"ULWS", 1)
+_FIELDS = ("data_mw", "pilot_mw", "multiplier")  # of `Restart`, in the stored order
 
 
-def pack_start(network: Network, allocation: Plan) -> bytes:
-    values = np.full((_FIELDS, len(allocation.pilot)), np.nan)
-    if allocation.solution.restart is not None:
-        values[:, allocation.served] = allocation.solution.restart()
-    return framed(_KIND, {name: list(ids_of(network)[name]) for name in LINK_LISTS}, [values.T])
+def pack_start(network: CheckedNetwork, plan: Plan) -> bytes:
+    values = np.full((len(_FIELDS), network.links), np.nan)
+    if plan.solution.restart is not None:
+        restart = plan.solution.restart()
+        values[:, plan.served] = [getattr(restart, field) for field in _FIELDS]
+    ids = {name: list(network.ids[name]) for name in LINK_LISTS}
+    return to_bytes(_WARM_START, ids, [values.T])
 
 
-def unpack_start(network: Network, stored: bytes) -> Restart:
-    """For a later version of the network, whose links are matched by id."""
-    frame, parts = Frame(_KIND, stored), []
+def unpack_start(network: CheckedNetwork, stored: bytes) -> Restart:
+    """For a later version of the network. Links that have joined since get NaN."""
+    reader, parts, width = Reader(_WARM_START, stored), [], len(_FIELDS)
     for name in LINK_LISTS:
-        before, index = frame.header[name], ids_of(network)[name]
+        before, index = reader.header[name], network.ids[name]
         # Links that have left all land in a last row, which is cut off.
-        values = np.full((len(index) + 1, _FIELDS), np.nan)
-        values[places(before, index)] = frame.take("<f8", _FIELDS * len(before)).reshape(
-            -1, _FIELDS
-        )
+        values = np.full((len(index) + 1, width), np.nan)
+        values[places(before, index)] = reader.take("<f8", width * len(before)).reshape(-1, width)
         parts.append(values[:-1])
-    return Restart(*np.concatenate(parts).T.copy())
+    return Restart(**dict(zip(_FIELDS, np.concatenate(parts).T.copy(), strict=True)))

@@ -1,1 +1,1 @@
-"""Requests, changes and results as users write and read them."""
+"""The wire models: requests, changes, results and jobs as users write and read them."""

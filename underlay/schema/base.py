@@ -1,11 +1,10 @@
-"""What the input models share: strict fields, plain refusals, and caches that cannot go stale."""
+"""What the input models share: no unknown fields, plain refusals, and being checked only once."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cache, wraps
+from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any, Self, TypeVar
 
 from pydantic import (
-    BaseModel,
     ConfigDict,
     ModelWrapValidatorHandler,
     ValidationError,
@@ -14,11 +13,13 @@ from pydantic import (
 )
 
 from underlay.errors import Fault, InvalidRequest
-from underlay.schema.faults import as_validation_error, faults_of, pointer, show, suggest
-from underlay.schema.limits import DEFAULT_LIMITS, ReadLimits
+from underlay.faults import pointer, show, suggest
+from underlay.network.limits import DEFAULT_LIMITS, ReadLimits
+from underlay.schema.pickles import UpgradedPickles
+from underlay.schema.pydantic_errors import as_validation_error, faults_of
 
 
-class Model(BaseModel):
+class Model(UpgradedPickles):
     # Instances are validated again because `model_copy` and `model_construct` check nothing.
     model_config = ConfigDict(
         frozen=True,
@@ -38,27 +39,6 @@ class Model(BaseModel):
         if not _field_names(cls).issuperset(data):
             raise as_validation_error(cls.__name__, _unknown_fields(cls, data))
         return data
-
-    @classmethod
-    def _trusted(cls, fields: dict[str, Any]) -> Self:
-        """From every field's valid value, several times faster than `model_construct`."""
-        model = object.__new__(cls)
-        _set_fields(model, fields)
-        _set_given(model, _field_names(cls))
-        _set_extra(model, None)
-        _set_private(model, None)
-        return model
-
-
-_set_fields, _set_given, _set_extra, _set_private = (
-    vars(BaseModel)[slot].__set__
-    for slot in (
-        "__dict__",
-        "__pydantic_fields_set__",
-        "__pydantic_extra__",
-        "__pydantic_private__",
-    )
-)
 
 
 @cache
@@ -80,14 +60,15 @@ def _unknown_fields(model: type[Model], data: Mapping[Any, object]) -> Iterator[
 
 
 class Document(Model):
-    """A model whose fields are also checked against each other."""
+    """A model whose fields are also checked against each other, in their columnar form."""
 
-    # Set once the checks have passed. Pydantic neither copies nor compares a slot, so a changed
-    # copy starts out unchecked and with nothing cached.
-    __slots__ = ("_derived",)
+    # That form, once it has passed. Pydantic neither copies nor compares a slot, so a changed copy
+    # starts out unchecked.
+    __slots__ = ("_checked",)
 
-    def _check(self, limits: ReadLimits) -> None:
-        """Raise `InvalidRequest` unless the fields agree."""
+    def _check(self, limits: ReadLimits) -> object:
+        """The checked form. Raises `InvalidRequest` unless the fields agree."""
+        return None
 
     def _prepare(self) -> None:
         """Derive ahead of time what a solve will ask for."""
@@ -97,22 +78,21 @@ class Document(Model):
     def _validate(
         cls, data: object, handler: ModelWrapValidatorHandler[Self], info: ValidationInfo
     ) -> Self:
-        if isinstance(data, cls) and hasattr(data, "_derived"):
+        if isinstance(data, cls) and hasattr(data, "_checked"):
             return data
         try:
-            document = vouch(handler(data))
-            document._check(limits_of(info))
+            document = handler(data)
+            object.__setattr__(document, "_checked", document._check(limits_of(info)))
         except ValidationError as error:
             raise as_validation_error(cls.__name__, faults_of(error)) from None
         except InvalidRequest as error:
             raise as_validation_error(cls.__name__, error.faults) from None
-        if info.context is None:  # validated by hand, ahead of a solve
+        if info.context is None:  # validated by a user's own code, ahead of a solve
             document._prepare()
         return document
 
 
 D = TypeVar("D", bound=Document)
-T = TypeVar("T")
 
 
 def limits_of(info: ValidationInfo) -> ReadLimits:
@@ -120,8 +100,8 @@ def limits_of(info: ValidationInfo) -> ReadLimits:
 
 
 def validate(model: type[D], data: object, limits: ReadLimits = DEFAULT_LIMITS) -> D:
-    """Like `model_validate`, but it raises `InvalidRequest`. What was checked is not again."""
-    if isinstance(data, model) and hasattr(data, "_derived"):
+    """Like `model_validate`, but it raises `InvalidRequest`, and checks no document twice."""
+    if isinstance(data, model) and hasattr(data, "_checked"):
         return data
     try:
         return model.model_validate(data, context=limits)
@@ -129,37 +109,6 @@ def validate(model: type[D], data: object, limits: ReadLimits = DEFAULT_LIMITS) 
         raise InvalidRequest(faults_of(error)) from None
 
 
-def vouch(document: D, answers: Mapping[Any, object] | None = None) -> D:
-    """Mark a document as checked, with any `answers` of `derived` functions."""
-    object.__setattr__(document, "_derived", dict(answers or {}))
-    return document
-
-
-def derived(compute: Callable[[D], T]) -> Callable[[D], T]:
-    """Compute once for each document, and only from one that has been checked."""
-
-    @wraps(compute)
-    def get(document: D) -> T:
-        if (answers := getattr(document, "_derived", None)) is None:
-            return get(validate(type(document), document))
-        if get not in answers:
-            answers[get] = compute(document)
-        return answers[get]  # type: ignore[no-any-return]
-
-    return get
-
-
-def known(document: Document, functions: Iterable[object]) -> dict[Any, Any]:
-    """The answers that these `derived` functions have given for a document so far."""
-    answers = getattr(document, "_derived", {})
-    return {get: answers[get] for get in functions if get in answers}
-
-
-def remember(document: D, function: Callable[[D], T], answer: T) -> None:
-    """Give a `derived` function its answer, found in a cheaper way."""
-    document._derived[function] = answer  # type: ignore[attr-defined]
-
-
-def revised(document: D, answers: Mapping[Any, object] | None = None, **fields: object) -> D:
-    """A copy with values that the caller will check, and the `derived` answers that still hold."""
-    return vouch(document._trusted(vars(document) | fields), answers)
+def checked_form(document: Document) -> Any:
+    """What the document's `_check` returned. A changed copy is validated first."""
+    return validate(type(document), document)._checked  # type: ignore[attr-defined]

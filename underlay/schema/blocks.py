@@ -1,129 +1,29 @@
-"""A block of gains, held as arrays in the user's unit. NaN stands for no coupling."""
+"""Reading one block of gains, a matrix or a map, from JSON values or Python objects.
+
+Released pickles name `GainMatrix` and `GainMap` in this module, so it must keep importing them.
+"""
 
 import itertools
 import struct
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
-from itertools import chain, pairwise
+from itertools import chain
 from operator import iadd
 from types import NoneType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from underlay.errors import Fault, InvalidRequest
-from underlay.model.system import Indices, Matrix, Vector
-from underlay.schema.faults import count, pointer, refuse, show
+from underlay.faults import count, pointer, refuse, show
+from underlay.model.system import Vector
+from underlay.network.gain_blocks import EMPTY, Block, GainMap, GainMatrix
 from underlay.schema.fields import is_blank, plain, read_label
 
-Positions = NDArray[np.int32]
-
 _NAN = "is NaN: for no coupling write null (None in Python)."
-
-
-class Entries(NamedTuple):
-    """Gains by the places of their receivers and transmitters."""
-
-    row: Positions
-    column: Positions
-    values: Vector
-
-
-def _with_nulls(values: Matrix) -> list[Any]:
-    missing = np.isnan(values)
-    listed: list[Any] = (
-        np.where(missing, np.array(None), values) if missing.any() else values
-    ).tolist()
-    return listed
-
-
-@dataclass(frozen=True, eq=False)
-class GainMatrix:
-    values: Matrix  # [receivers, transmitters]; flat until a network gives it its shape
-
-    def __post_init__(self) -> None:
-        self.values.flags.writeable = False
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, GainMatrix) and np.array_equal(
-            self.values, other.values, equal_nan=True
-        )
-
-    def __hash__(self) -> int:
-        return hash(self.values.shape)
-
-    def to_json(self) -> list[Any]:
-        return _with_nulls(self.values)
-
-    def path(self, entry: int) -> tuple[int | str, ...]:
-        return tuple(map(int, np.unravel_index(entry, self.values.shape)))
-
-    def entries(self) -> Entries:
-        known = ~np.isnan(self.values)
-        row, column = np.nonzero(known)
-        return Entries(row.astype(np.int32), column.astype(np.int32), self.values[known])
-
-    def at(self, row: Indices) -> Vector:
-        """Each transmitter's gain to the given receiver."""
-        return self.values[row, np.arange(len(row))]
-
-
-@dataclass(frozen=True, eq=False)
-class GainMap:
-    """Entry k couples `transmitters[column[k]]` to `receivers[row[k]]`."""
-
-    receivers: Sequence[str]
-    transmitters: Sequence[str]
-    row: Positions
-    column: Positions
-    values: Vector
-
-    def __post_init__(self) -> None:
-        for array in (self.row, self.column, self.values):
-            array.flags.writeable = False
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, GainMap) and self.to_json() == other.to_json()
-
-    def __hash__(self) -> int:
-        return len(self.values)
-
-    def __repr__(self) -> str:
-        return f"GainMap({count(len(self.values), 'gain')})"
-
-    def to_json(self) -> dict[str, dict[str, float | None]]:
-        order = np.argsort(self.row, kind="stable")
-        start = np.searchsorted(self.row[order], np.arange(len(self.receivers) + 1)).tolist()
-        keys = [self.transmitters[column] for column in self.column[order].tolist()]
-        values = _with_nulls(self.values[order])
-        return {
-            receiver: dict(zip(keys[first:end], values[first:end], strict=True))
-            for receiver, (first, end) in zip(self.receivers, pairwise(start), strict=True)
-            if first < end
-        }
-
-    def path(self, entry: int) -> tuple[int | str, ...]:
-        return self.receivers[self.row[entry]], self.transmitters[self.column[entry]]
-
-    def entries(self) -> Entries:
-        return Entries(self.row, self.column, self.values)
-
-    def at(self, row: Indices) -> Vector:
-        """Each transmitter's gain to the given receiver."""
-        gain = np.full(len(row), np.nan)
-        wanted = row[self.column] == self.row
-        gain[self.column[wanted]] = self.values[wanted]
-        return gain
-
-
-Block = GainMatrix | GainMap
-
-NO_ENTRIES = Entries(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
-EMPTY = GainMap((), (), *NO_ENTRIES)
 
 
 def read_block(value: object) -> Block:
@@ -215,7 +115,9 @@ def _numbers(gains: list[Any], paths: Iterable[tuple[object, ...]]) -> Vector:
     if gains and isinstance(gains[0], int | float):
         with suppress(struct.error, OverflowError):
             values = np.frombuffer(struct.Struct(f"{len(gains)}d").pack(*gains))
-            if not (np.isnan(values) | (values == 0) | (values == 1)).any():  # nor booleans
+            if not (
+                np.isnan(values) | (values == 0) | (values == 1)
+            ).any():  # True and False pack as 1 and 0
                 return values
     if set(map(type, gains)) <= {float, int, NoneType, np.float64}:
         with suppress(OverflowError):

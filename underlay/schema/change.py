@@ -13,9 +13,9 @@ from pydantic import (
     model_validator,
 )
 
+from underlay.faults import show
+from underlay.network.gain_blocks import Block, GainMap
 from underlay.schema.base import Document, Model
-from underlay.schema.blocks import Block, GainMap
-from underlay.schema.faults import show
 from underlay.schema.fields import (
     Defaulted,
     Efficiency,

@@ -18,8 +18,9 @@ from pydantic import (
 from pydantic_core import CoreSchema, PydanticUseDefault, core_schema
 
 from underlay.errors import Fault
+from underlay.faults import show
 from underlay.schema.base import limits_of
-from underlay.schema.faults import LONG_WAY, SHORTCUT, as_validation_error, faults_of, show
+from underlay.schema.pydantic_errors import LONG_WAY, SHORTCUT, as_validation_error, faults_of
 
 T = TypeVar("T")
 

@@ -5,8 +5,14 @@ from typing import Annotated, Any, Literal, Self
 from numpy.typing import ArrayLike
 from pydantic import ConfigDict
 
-from underlay.schema.base import Document, Model, validate
-from underlay.schema.checks import check_network, check_options, warnings_for
+from underlay.network.checked_network import CheckedNetwork
+from underlay.network.checked_request import CheckedRequest
+from underlay.network.checks import check_network
+from underlay.network.gain_set import Unit
+from underlay.network.limits import ReadLimits
+from underlay.network.option_checks import check_options
+from underlay.network.options import Options
+from underlay.schema.base import Document, Model, checked_form, validate
 from underlay.schema.fields import (
     AnySpelling,
     Defaulted,
@@ -20,9 +26,9 @@ from underlay.schema.fields import (
     Weight,
     Within,
 )
-from underlay.schema.gains import Gains, Unit
-from underlay.schema.limits import ReadLimits
+from underlay.schema.gains import Gains
 from underlay.schema.tensors import describe_tensors
+from underlay.schema.to_columns import network_columns
 
 EXAMPLE: dict[str, Any] = {
     "network": {
@@ -124,8 +130,10 @@ class Network(Document):
     pilots: Omissible[Pilots] = None
     gains: Gains
 
-    def _check(self, limits: ReadLimits) -> None:
-        check_network(self, limits)
+    def _check(self, limits: ReadLimits) -> CheckedNetwork:
+        network = check_network(network_columns(vars(self)), limits)
+        vars(self.gains).update(network.gains.blocks)  # so that a dump has them in full shape
+        return network
 
     @classmethod
     def from_arrays(
@@ -191,8 +199,12 @@ class SolveRequest(Document):
     power_step_db: Omissible[Annotated[float, Within(0.001, 100, "dB")]] = None
     """Optimised powers are whole multiples of this, in dBm."""
 
-    def _check(self, limits: ReadLimits) -> None:
-        check_options(self)
+    def _check(self, limits: ReadLimits) -> CheckedRequest:
+        options = Options._make(getattr(self, name) for name in Options._fields)
+        request = CheckedRequest(checked_form(self.network), options)
+        check_options(request.network, options)
+        return request
 
     def _prepare(self) -> None:
-        warnings_for(self)  # which builds the arrays too
+        request = checked_form(self)
+        _ = request.warnings, request.network.system, request.network.terms

@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import ConfigDict
+
+from underlay.schema.pickles import UpgradedPickles
 
 Kind = Literal["cellular_user", "d2d_pair"]
 Status = Literal[
@@ -16,7 +18,7 @@ Status = Literal[
 ]
 
 
-class Answer(BaseModel):
+class Answer(UpgradedPickles):
     # Unknown fields are ignored, so that a client can read a newer service's answers.
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 

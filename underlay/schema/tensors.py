@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from underlay.errors import Fault, InvalidRequest
-from underlay.schema.faults import refuse
+from underlay.faults import refuse
 
 _AXES = {"cu_to_bs": "BBK", "d2d_to_bs": "BL", "cu_to_d2d": "LBK", "d2d_to_d2d": "LL"}
 

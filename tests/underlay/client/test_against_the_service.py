@@ -10,7 +10,7 @@ import pytest
 import underlay
 from tests.support.requests import EXAMPLE_FILE, example, refusal
 from underlay import errors
-from underlay.schema.reading import as_request
+from underlay.formats.reading import as_request
 
 G = "/network/gains"
 JOIN = {

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from testbed.networks import small_drop, wild
+from tests.support.columns import to_arrays
 from underlay import Network
 from underlay.model.kernels import derivative_matrices as matrices
 from underlay.model.kernels import derivatives
 from underlay.model.kernels.sinr_state import Pairs, PilotPower, evaluate, prepare
-from underlay.schema.arrays import to_arrays
 
 
 class Point:

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from testbed.networks import drop, wild
+from tests.support.columns import to_arrays
 from underlay import Network
 from underlay.model.kernels.sinr_state import Pairs, evaluate, prepare
 from underlay.model.rates import both_sinrs
-from underlay.schema.arrays import to_arrays
 
 
 @pytest.mark.parametrize("zero_forcing", [False, True], ids=["mr", "zf"])

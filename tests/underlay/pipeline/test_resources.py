@@ -11,18 +11,19 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from testbed.networks import drop, request
 from underlay import solve
+from underlay.formats.reading import checked, read_request
 from underlay.pipeline import warm_up
 from underlay.pipeline.memory import memory_needed
-from underlay.schema.reading import read_request
 
 EVERY_PATH = """
 from itertools import product
 from underlay.model.kernels.compilation import _PAUSES
-from underlay.pipeline import run_version, settle_pilots, warm_up
+from underlay.pipeline import warm_up
+from underlay.pipeline.solving import solve_version, with_missing_pilots
 from underlay.live.changes import apply_change
-from underlay.live.editing import replay
-from underlay.schema.packing import pack, pack_edit, unpack, unpack_edit
-from underlay import SolveRequest
+from underlay.live.replay import replay
+from underlay.formats.stored_request import pack, pack_edit, unpack, unpack_edit
+from underlay.formats.reading import checked
 from testbed.networks import drop, request, wild
 
 warm_up()
@@ -34,13 +35,13 @@ extras = [{}, dict(admission=True, power_step_db=1), dict(d2d_model="exact", ass
 problems = product(["mr", "zf"], ["max_min", "max_product"], ["data", "joint", "tied"])
 for i, problem in enumerate(problems):
     network = networks[i % 4]
-    asked = SolveRequest.model_validate(request(network, *problem, **extras[(i + i // 4) % 3]))
+    asked = checked(request(network, *problem, **extras[(i + i // 4) % 3]))
     stored = unpack(pack(asked))
-    _, start = run_version(stored, None)
+    _, start = solve_version(stored, None)
     gains = {"unit": "db", "d2d_to_d2d": {"new": {"new": -80}}}
     changed = apply_change(stored, {"join": {"d2d_pairs": [{"id": "new"}]}, "gains": gains})
-    _, edit = changed.with_pilots_of(settle_pilots(changed.request))
-    run_version(replay(stored, [unpack_edit(pack_edit(edit))]), start)
+    _, edit = with_missing_pilots(changed)
+    solve_version(replay(stored, [unpack_edit(pack_edit(edit))]), start)
 assert _PAUSES.seconds == paused
 """
 
@@ -90,5 +91,5 @@ def test_a_sparse_city_needs_no_dense_array_and_fits_its_estimate(options):
     finally:
         tracemalloc.stop()
     assert result.status in ("evaluated", "locally_optimal", "feasible")
-    assert peak < memory_needed(asked)
+    assert peak < memory_needed(checked(asked))
     assert peak < 4 * links * receivers

@@ -12,13 +12,11 @@ from pydantic import ValidationError
 
 import underlay
 from testbed.cases import load_case
+from tests.support.columns import pack, pilot_labels, to_arrays, unpack, warnings_for
 from tests.support.requests import GONE, example, mapped_gains, refusal
 from underlay import Change, Network, SolveRequest, UnderlayError
+from underlay.formats.reading import as_request, checked, read_request
 from underlay.model.system import NO_PILOT
-from underlay.schema.arrays import pilot_labels, to_arrays
-from underlay.schema.checks import warnings_for
-from underlay.schema.packing import pack, unpack
-from underlay.schema.reading import as_request, read_request
 
 N, G = "/network", "/network/gains"
 SCALARS = {"coherence_samples": 200, "noise_dbm": -94, "max_power_dbm": 23}
@@ -121,7 +119,7 @@ def test_requests_that_differ_in_one_gain_are_unequal():
 def test_a_stored_request_of_another_format_is_refused():
     stored = pack(as_request(example()))
     with pytest.raises(UnderlayError, match="not in format 1"):
-        unpack(stored[:4] + b"\x02" + stored[5:])
+        unpack(stored[:4] + b"\x03" + stored[5:])
 
 
 def test_a_request_cannot_be_changed_in_place():
@@ -137,7 +135,7 @@ def test_a_checked_request_and_its_arrays_are_reused():
     other = as_request(request.model_copy(update={"processing": "MR"}))
     assert as_request(request) is request
     assert other.processing == "mr"
-    assert to_arrays(other.network) is to_arrays(request.network)
+    assert checked(other).network is checked(request).network
 
 
 def test_a_changed_copy_never_sees_the_originals_arrays_or_warnings():

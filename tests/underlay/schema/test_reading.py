@@ -7,11 +7,12 @@ from types import MappingProxyType
 import numpy as np
 import pytest
 
+from tests.support.columns import to_arrays
 from tests.support.requests import EXAMPLE_FILE, GONE, example, mapped_gains, refusal
 from underlay import InvalidRequest
 from underlay.errors import MalformedBody, TooLarge
-from underlay.schema.arrays import to_arrays
-from underlay.schema.reading import ReadLimits, as_request, read_request
+from underlay.formats.reading import as_request, read_request
+from underlay.network.limits import ReadLimits
 
 N, G = "/network", "/network/gains"
 TEXT = EXAMPLE_FILE.read_text().replace("ue1", "Gerät 端末 📱")

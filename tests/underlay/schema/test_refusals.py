@@ -6,12 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.support.columns import pack, to_arrays, unpack, warnings_for
 from tests.support.requests import GONE, example, faults_every_way, mapped_gains, refusal
 from underlay import InvalidRequest
-from underlay.schema.arrays import to_arrays
-from underlay.schema.checks import warnings_for
-from underlay.schema.packing import pack, unpack
-from underlay.schema.reading import as_request, read_request
+from underlay.formats.reading import as_request, read_request
 
 N, G = "/network", "/network/gains"
 USER, PAIR = f"{N}/cellular_users/1", f"{N}/d2d_pairs/1"

@@ -12,8 +12,8 @@ import numpy as np
 import orjson
 
 from underlay.errors import Fault, InvalidRequest, MalformedBody, TooLarge
-from underlay.schema.faults import pointer, refuse
-from underlay.schema.limits import ReadLimits
+from underlay.faults import pointer, refuse
+from underlay.network.limits import ReadLimits
 
 _NOT_PUNCTUATION = bytes(set(range(256)) - set(b'{}[]:,"'))
 _DEPTH_STEPS = bytes.maketrans(b"{[]}", b"\x01\x01\xff\xff")

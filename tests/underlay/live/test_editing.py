@@ -9,13 +9,11 @@ from testbed import networks
 from testbed.networks import LISTS, as_maps, drop
 from tests.support.changes import random_change
 from tests.support.requests import example
+from underlay.formats.reading import checked
+from underlay.formats.stored_request import bulk_bytes, pack, pack_edit, unpack, unpack_edit
 from underlay.live.changes import apply_change, with_pools
-from underlay.live.editing import replay
-from underlay.pipeline import settle_pilots
-from underlay.schema.arrays import rows_of, to_arrays
-from underlay.schema.base import known
-from underlay.schema.packing import bulk_bytes, pack, pack_edit, unpack, unpack_edit
-from underlay.schema.reading import as_request
+from underlay.live.replay import replay
+from underlay.pipeline.solving import with_missing_pilots
 
 POOLS = {"/network/pilots": {"cellular": list(range(8)), "d2d": list(range(8))}}
 
@@ -39,23 +37,23 @@ def history(seed, maps):
     """Each version's request, and the packed edit that led to it, or None."""
     body, rng = example(POOLS), random.Random(seed)
     links = {name: {link["id"]: link for link in body["network"][name]} for name in LISTS}
-    request = as_request(body | {"network": as_maps(body["network"])} if maps else body)
+    request = checked(body | {"network": as_maps(body["network"])} if maps else body)
     yield request, None
     for _ in range(rng.choice([3, 30])):
         changed = apply_change(request, with_updates(rng, random_change(rng, links, {}), links))
-        request, edit = changed.with_pilots_of(settle_pilots(changed.request))
+        request, edit = with_missing_pilots(changed)
         yield request, edit and pack_edit(edit)
 
 
 def assert_same(found, expected):
     assert pack(found) == pack(expected)
-    afresh = to_arrays(as_request(expected.model_dump(mode="json")).network)
+    afresh = checked(expected.to_json()).network
     for request in (found, expected):
-        system, terms = to_arrays(request.network)
-        np.testing.assert_equal(tuple(system.gains), tuple(afresh[0].gains))
-        np.testing.assert_equal(system.pilot, afresh[0].pilot)
-        np.testing.assert_equal(system.receiver, afresh[0].receiver)
-        np.testing.assert_equal(terms.weight, afresh[1].weight)
+        system, terms = request.network.system, request.network.terms
+        np.testing.assert_equal(tuple(system.gains), tuple(afresh.system.gains))
+        np.testing.assert_equal(system.pilot, afresh.system.pilot)
+        np.testing.assert_equal(system.receiver, afresh.system.receiver)
+        np.testing.assert_equal(terms.weight, afresh.terms.weight)
 
 
 @pytest.mark.parametrize("maps", [False, True], ids=["matrices", "maps"])
@@ -75,16 +73,16 @@ def test_replayed_edits_give_the_request_and_the_arrays_of_the_change(maps, stri
 
 
 def test_an_edit_converts_no_gain_again_and_shares_the_blocks_that_it_leaves_alone():
-    before = as_request(example())
-    to_arrays(before.network)
+    before = checked(example())
+    assert before.network.snr_gains
     after = replay(before, [apply_change(before, {"leave": {"d2d_pairs": ["pair1"]}}).edit])
-    assert known(after.network, [rows_of])
-    assert after.network.gains.cu_to_bs is before.network.gains.cu_to_bs
+    assert after.network.snr_gains_at_hand
+    assert after.network.gains.blocks["cu_to_bs"] is before.network.gains.blocks["cu_to_bs"]
 
 
 def test_a_change_that_turns_a_matrix_into_a_map_has_no_edit():
     everyone = {"leave": {"d2d_pairs": ["pair1", "pair2"]}}
-    assert apply_change(as_request(example()), everyone).edit is None
+    assert apply_change(checked(example()), everyone).edit is None
 
 
 @pytest.mark.parametrize(
@@ -99,7 +97,7 @@ def test_a_change_that_turns_a_matrix_into_a_map_has_no_edit():
     ids=["first use of a field", "a row and a column of nulls"],
 )
 def test_a_request_grows_by_no_more_than_its_edit_and_its_bulk(change):
-    before = with_pools(as_request(networks.request(drop(cells=25))))
+    before = with_pools(checked(networks.request(drop(cells=25))))
     after, edit = apply_change(before, change)
     growth = len(pack(after)) - len(pack(before))
     assert len(pack_edit(edit)) < growth

@@ -5,24 +5,28 @@ import numpy as np
 import pytest
 
 from tests.support.changes import UNITS, random_change
+from tests.support.columns import as_wire, pack, to_arrays, unpack
 from tests.support.requests import GONE, example, refusal
 from underlay import Change
 from underlay.errors import InvalidRequest
+from underlay.formats.reading import as_request, checked, read_change, read_request
 from underlay.live import changes
-from underlay.live.changes import with_d2d_pilots, with_pools
+from underlay.live.changes import Changed, with_pools
+from underlay.network.gain_blocks import GainMap, GainMatrix
+from underlay.network.gain_set import BLOCKS
+from underlay.network.limits import ReadLimits
 from underlay.schema import change as change_schema
 from underlay.schema import request as request_schema
-from underlay.schema.arrays import to_arrays
-from underlay.schema.blocks import GainMap, GainMatrix
-from underlay.schema.gains import BLOCKS
-from underlay.schema.packing import pack, unpack
-from underlay.schema.reading import ReadLimits, as_request, read_change, read_request
 
 N = "/network"
 
 
-def apply_change(*arguments):
-    return changes.apply_change(*arguments).request
+def apply_change(request, *arguments):
+    return as_wire(changes.apply_change(checked(request), *arguments).request)
+
+
+def with_d2d_pilots(request, labels):
+    return Changed(with_pools(request), None).with_pilots([0, 1, 0, 1, *labels]).request
 
 
 def pairs(*links):
@@ -202,16 +206,16 @@ def test_a_change_is_held_to_the_stored_options_and_to_the_limits():
 
 
 def test_pools_are_spelled_out_in_order_of_first_use():
-    request = with_pools(as_request(example({f"{N}/d2d_pairs/0/pilot": "b"})))
+    request = as_wire(with_pools(checked(example({f"{N}/d2d_pairs/0/pilot": "b"}))))
     assert request.network.pilots.model_dump() == {"cellular": (0, 1), "d2d": ("b", 1)}
 
 
 def test_new_d2d_pilots_keep_the_pools_and_the_gains_arrays():
-    request = as_request(example())
-    before, _ = to_arrays(request.network)
-    after, _ = to_arrays(unpack(pack(changed := with_d2d_pilots(request, [1, 1]))).network)
+    request = checked(example())
+    before, changed = request.network.system, with_d2d_pilots(request, [1, 1])
+    after, _ = to_arrays(unpack(pack(as_wire(changed))).network)
     assert (after.pilot[4:].tolist(), after.pilot_length) == ([3, 3], 4)
-    assert to_arrays(changed.network)[0].gains is before.gains
+    assert changed.network.system.gains is before.gains
     assert "not in the d2d pool" in str(refusal(with_d2d_pilots, request, [0, 7]))
 
 

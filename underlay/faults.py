@@ -1,21 +1,16 @@
-"""Wording refusals, and carrying them through pydantic and back."""
+"""Helpers for wording what is wrong with an input, and for pointing at where."""
 
 import json
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from difflib import get_close_matches
 from itertools import islice
 from unicodedata import normalize
 
-from pydantic import ValidationError
-from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
-
 from underlay.errors import Fault, InvalidRequest
 
 MAX_FAULTS = 20
-
-# Names for a union's branches, which pydantic adds to an error's path. Only the last explains.
-SHORTCUT, LONG_WAY = "(shortcut)", "(long way)"
 
 
 def _clip(text: str, length: int) -> str:
@@ -62,59 +57,31 @@ def suggest(word: str, known: Collection[str]) -> str:
 
 
 def pointer(*path: object) -> str:
-    """RFC 6901."""
+    """A place in a JSON document, as an RFC 6901 pointer."""
     steps = (_clip(step, 256) if isinstance(step, str) else show(step) for step in path)
     return "".join("/" + step.replace("~", "~0").replace("/", "~1") for step in steps)
 
 
 def steps(at: str) -> list[str]:
+    """The inverse of `pointer`."""
     return [step.replace("~1", "/").replace("~0", "~") for step in at.split("/")[1:]]
 
 
 def under(prefix: str, faults: Iterable[Fault]) -> Iterable[Fault]:
+    """The faults of a part, with pointers from the root of the document that holds it."""
     return (Fault(prefix + at, detail) for at, detail in faults)
+
+
+@contextmanager
+def pointers_under(prefix: str) -> Iterator[None]:
+    """Like `under`, for the faults that a block raises."""
+    try:
+        yield
+    except InvalidRequest as error:
+        raise InvalidRequest(under(prefix, error.faults)) from None
 
 
 def refuse(faults: Iterable[Fault]) -> None:
     """Raise the first few faults, if there are any. The rest are never computed."""
     if first := list(islice(faults, MAX_FAULTS)):
         raise InvalidRequest(first)
-
-
-def as_validation_error(title: str, faults: Iterable[Fault]) -> ValidationError:
-    """Raised inside a validator, it gains the path of the enclosing fields."""
-    errors = [
-        InitErrorDetails(
-            type=PydanticCustomError("refused", "{detail}", {"detail": detail}),
-            loc=tuple(map(_index_or_key, steps(at))),
-            input=None,
-        )
-        for at, detail in islice(faults, MAX_FAULTS)
-    ]
-    return ValidationError.from_exception_data(title, errors, hide_input=True)
-
-
-def _index_or_key(step: str) -> int | str:
-    return int(step) if step.isdecimal() and len(step) < 10 and str(int(step)) == step else step
-
-
-def faults_of(error: ValidationError) -> list[Fault]:
-    faults = []
-    for line in error.errors(include_url=False):
-        path = line["loc"]
-        branch = path[-1] if path and line["type"] != "refused" else None
-        if branch != SHORTCUT:
-            faults.append(
-                Fault(pointer(*path[: -1 if branch == LONG_WAY else None]), _detail(line))
-            )
-    return faults
-
-
-def _detail(line: ErrorDetails) -> str:
-    match line["type"]:
-        case "value_error":
-            return str(line["ctx"]["error"])
-        case "missing":
-            return f"is missing: add the field '{line['loc'][-1]}'."
-        case _:
-            return line["msg"]

@@ -1,0 +1,1 @@
+"""The checked network, as columns: what is validated, stored, edited and solved."""

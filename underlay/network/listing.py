@@ -1,0 +1,157 @@
+"""One of a network's three lists (cells, cellular users, D2D pairs), held as columns.
+
+Columns never change, so the versions of a live network share those that a change leaves alone,
+together with the indexes that were built on them.
+"""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from operator import itemgetter
+from typing import Any, Self
+
+import numpy as np
+
+from underlay.faults import show, suggest
+from underlay.model.system import Indices, Mask, Vector
+from underlay.network.gain_blocks import Positions
+
+Label = int | str
+Ids = Mapping[str, Mapping[str, int]]  # a list's name → an id as text → its place in the list
+
+NOUN = {"cells": "cell", "cellular_users": "cellular user", "d2d_pairs": "pair"}
+LINK_LISTS = ("cellular_users", "d2d_pairs")
+_LABEL_FIELDS = ("id", "cell", "pilot")  # every other field is a number
+
+
+def places(ids: Iterable[str], index: Mapping[str, int]) -> Positions:
+    """Where each id is in a list, or -1."""
+    return np.fromiter(map(index.get, ids, itertools.repeat(-1)), np.int32)
+
+
+def unknown_id(text: str, name: str, ids: Ids) -> str:
+    """The message for an id that is not in the list `name`."""
+    fix = suggest(text, ids[name]) or f" Use an id from `{name}`."
+    return f"No {NOUN[name]} has the id {show(text)}.{fix}"
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of ids or pilot labels, which are compared as text but returned as given."""
+
+    values: tuple[Any, ...]  # each a label, or None
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """For unique labels: each as text, and its place."""
+        return dict(zip(map(str, self.values), itertools.count()))
+
+    @cached_property
+    def longest(self) -> int:
+        return max(map(len, self.index), default=0)
+
+    @cached_property
+    def distinct(self) -> dict[str, Label]:
+        """For recurring labels: each as text and as given, in order of first use."""
+        return {str(label): label for label in dict.fromkeys(self.values) if label is not None}
+
+    @cached_property
+    def codes(self) -> Indices:
+        """Where each item's label is in `distinct`, or -1 if it has none."""
+        order = dict(zip(self.distinct, itertools.count()))
+        code = {label: -1 if label is None else order[str(label)] for label in set(self.values)}
+        return np.fromiter(map(code.__getitem__, self.values), np.int64, len(self.values))
+
+    def looked_up(self, index: Mapping[str, int]) -> Indices:
+        """Where each item's label is in an index, or -1."""
+        return np.append(places(self.distinct, index), -1).astype(np.int64)[self.codes]
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Items that lack a field have None or NaN in its column, or there is no such column.
+
+    Fields whose names begin with an underscore are the service's own notes on a link. They are
+    stored with a live network, but are no part of its request.
+    """
+
+    size: int
+    labels: Mapping[str, Labels]
+    numbers: Mapping[str, Vector]
+
+    @classmethod
+    def of_columns(cls, size: int, columns: Mapping[str, Sequence[Any] | Vector]) -> Self:
+        labels = {f: Labels(tuple(c)) for f, c in columns.items() if f in _LABEL_FIELDS}
+        numbers = {f: np.asarray(c, np.float64) for f, c in columns.items() if f not in labels}
+        return cls(size, labels, numbers)
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Mapping[str, Any]]) -> Self:
+        """From items that all have the same fields, with None for those that are not set."""
+        size = len(rows)
+        columns = {
+            field: tuple(map(itemgetter(field), rows)) for field in (rows[0] if size else ())
+        }
+        return cls.of_columns(size, {f: c for f, c in columns.items() if c.count(None) < size})
+
+    def __len__(self) -> int:
+        return self.size
+
+    @property
+    def ids(self) -> Labels:
+        return self.label("id")
+
+    def label(self, field: str) -> Labels:
+        return self.labels.get(field) or Labels((None,) * self.size)
+
+    def number(self, field: str, default: float = np.nan) -> Vector:
+        """A new array, with the default wherever an item sets no value."""
+        if (given := self.numbers.get(field)) is None:
+            return np.full(self.size, default, np.float64)
+        return np.where(np.isnan(given), default, given)
+
+    def sets(self, place: int, field: str) -> bool:
+        return field in self.numbers and not np.isnan(self.numbers[field][place])
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The items as a request has them."""
+        columns: dict[str, Sequence[Any]] = {f: c.values for f, c in self.labels.items()}
+        columns |= {f: c.tolist() for f, c in self.numbers.items() if not f.startswith("_")}
+        if "antennas" in columns:
+            columns["antennas"] = [*map(int, columns["antennas"])]
+        return [
+            {f: v for f, v in zip(columns, row, strict=True) if v is not None and v == v}  # nor NaN
+            for row in zip(*columns.values(), strict=True)
+        ]
+
+    def keeping(self, kept: Mask) -> "Listing":
+        chosen = kept.tolist()
+        return Listing(
+            sum(chosen),
+            {f: Labels((*itertools.compress(c.values, chosen),)) for f, c in self.labels.items()},
+            {f: column[kept] for f, column in self.numbers.items()},
+        )
+
+    def followed_by(self, more: "Listing") -> "Listing":
+        labels, numbers = {**self.labels, **more.labels}, {**self.numbers, **more.numbers}
+        return Listing(
+            self.size + more.size,
+            {f: Labels(self.label(f).values + more.label(f).values) for f in labels},
+            {f: np.concatenate((self.number(f), more.number(f))) for f in numbers},
+        )
+
+    def overwritten(self, at: Positions, new: "Listing") -> "Listing":
+        """With the fields of `new` set for the items `at` these places."""
+        labels, numbers = dict(self.labels), dict(self.numbers)
+        for field, column in new.labels.items():
+            values = list(self.label(field).values)
+            for place, label in zip(at.tolist(), column.values, strict=True):
+                values[place] = label
+            labels[field] = Labels(tuple(values))
+        for field, given in new.numbers.items():
+            numbers[field] = self.number(field)
+            numbers[field][at] = given
+            if np.isnan(numbers[field]).all():
+                del numbers[field]
+        return Listing(self.size, labels, numbers)

@@ -1,0 +1,26 @@
+"""From the wire models' objects, one for each cell and link, to columns."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from underlay.network.checked_network import CheckedNetwork
+from underlay.network.listing import NOUN, Listing
+from underlay.schema.gains import gain_set
+
+
+def listing_of(items: Iterable[BaseModel]) -> Listing:
+    return Listing.of_rows([*map(vars, items)])
+
+
+def network_columns(fields: Mapping[str, Any]) -> CheckedNetwork:
+    """From the fields of a `Network`, each valid in itself. The whole has yet to be checked."""
+    rest = {name: value for name, value in fields.items() if value is not None}
+    return CheckedNetwork(
+        coherence_samples=rest.pop("coherence_samples"),
+        lists={name: listing_of(rest.pop(name)) for name in NOUN},
+        declared_pools=dict(rest.pop("pilots", {})),
+        gains=gain_set(rest.pop("gains")),
+        defaults=rest,
+    )
