@@ -99,11 +99,11 @@ def apply_change(
             check_lists(after, limits)
             after = with_gains(before, after, gains)
             check_values(after, limits, fresh.unit)
-        check_options(after, request.options)
+        after = with_converted_gains(before, after, gains)
+        changed = CheckedRequest(after, request.options, request.changes + 1)
+        changed.check()
     except InvalidRequest as error:
         refuse(Fault(pointer_into_change(at, after, change) or at, why) for at, why in error.faults)
-    after = with_converted_gains(before, after, gains)
-    changed = CheckedRequest(after, request.options, request.changes + 1)
     return Changed(changed, None if maps else edit)
 
 

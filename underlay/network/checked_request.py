@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from underlay.errors import Fault
+from underlay.faults import refuse
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.input_warnings import input_warnings
+from underlay.network.option_checks import check_options
 from underlay.network.options import Options
 
 
@@ -16,14 +19,27 @@ class CheckedRequest:
     changes: int = 0  # how many a live network has had since it was put
     change_warnings: tuple[str, ...] = ()  # about the last of them
 
+    def check(self) -> None:
+        """Raise `InvalidRequest` unless the options suit each other and the network."""
+        check_options(self.network, self.options)
+        if self.options.strict:
+            refuse(self._doubts)
+
     @cached_property
+    def _doubts(self) -> tuple[Fault, ...]:
+        return tuple(input_warnings(self.network, self.options))
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What is doubtful in the input, though valid."""
-        return (*input_warnings(self.network, self.options), *self.change_warnings)
+        return (*(doubt.detail for doubt in self._doubts), *self.change_warnings)
 
     def to_json(self) -> dict[str, Any]:
         """The request as it could be posted."""
+        # What is at its default is left out, so that a client of an earlier release can read it.
         options = {
-            name: value for name, value in self.options._asdict().items() if value is not None
+            name: value
+            for name, value in self.options._asdict().items()
+            if value is not None and value != Options._field_defaults.get(name)
         }
         return {"network": self.network.to_json(), **options}

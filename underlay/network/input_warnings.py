@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from underlay.errors import Fault
 from underlay.faults import some
 from underlay.model.system import Mask
 from underlay.network.checked_network import CheckedNetwork
@@ -14,10 +15,11 @@ from underlay.network.plausibility import HIGH_POWER_DBM, TRANSPOSED_BY_DB, look
 HIGH_SNR_DB, LOW_SNR_DB = 100, -40  # at maximum power
 
 
-def input_warnings(network: CheckedNetwork, options: Options) -> Iterator[str]:
-    yield from _doubts(network)
+def input_warnings(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
+    """Each with the place to look at, which is shown when `strict` makes a refusal of it."""
+    yield from (Fault("/network", detail) for detail in _doubts(network))
     if options.admission and not (network.settings.min_se > 0).any():
-        yield "No link has a min_se, so admission drops none."
+        yield Fault("/admission", "No link has a min_se, so admission drops none.")
 
 
 def _doubts(network: CheckedNetwork) -> Iterator[str]:

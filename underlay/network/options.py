@@ -14,3 +14,5 @@ class Options(NamedTuple):
     d2d_model: str
     admission: bool
     power_step_db: float | None
+    # A field that stored requests may lack has the default that they were solved with.
+    strict: bool = False

@@ -1,16 +1,16 @@
 """A solve request: a network, and what to do with it."""
 
+import operator
 from typing import Annotated, Any, Literal, Self
 
 from numpy.typing import ArrayLike
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.checks import check_network
 from underlay.network.gain_set import Unit
 from underlay.network.limits import ReadLimits
-from underlay.network.option_checks import check_options
 from underlay.network.options import Options
 from underlay.schema.base import Document, Model, checked_form, validate
 from underlay.schema.fields import (
@@ -198,11 +198,13 @@ class SolveRequest(Document):
     """Drop links until every `min_se` can be met."""
     power_step_db: Omissible[Annotated[float, Within(0.001, 100, "dB")]] = None
     """Optimised powers are whole multiples of this, in dBm."""
+    strict: Annotated[Defaulted[Flag], Field(exclude_if=operator.not_)] = False
+    """Refuse input that would only get a warning. A live network holds each change to it too."""
 
     def _check(self, limits: ReadLimits) -> CheckedRequest:
         options = Options._make(getattr(self, name) for name in Options._fields)
         request = CheckedRequest(checked_form(self.network), options)
-        check_options(request.network, options)
+        request.check()
         return request
 
     def _prepare(self) -> None:
