@@ -3,7 +3,11 @@
 import hashlib
 import os
 import re
+import stat
+import tempfile
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from time import perf_counter
@@ -18,7 +22,6 @@ Function = TypeVar("Function", bound=Callable[..., object])
 _PACKAGE = Path(__file__).parents[2]
 _OWN_IMPORT = re.compile(rb"^from underlay([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _OPTIONS: dict[str, Any] = {
-    "cache": True,
     "nogil": True,
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
@@ -51,13 +54,53 @@ def source_digest(module: Path, package: Path = _PACKAGE) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(found))).hexdigest()[:16]
 
 
-@cache
-def _cache_root() -> Path:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return Path(chosen)
-    if os.access(_PACKAGE, os.W_OK):
-        return _PACKAGE / "__pycache__" / "kernels"
+def _beside_the_package() -> Path:
+    if not os.access(_PACKAGE, os.W_OK):
+        raise PermissionError(_PACKAGE)
+    return _PACKAGE / "__pycache__" / "kernels"
+
+
+def _in_the_home() -> Path:
     return Path("~/.cache/underlay").expanduser()
+
+
+def _among_temporary_files() -> Path:
+    """Numba runs what it finds in its cache, so no other user may be able to write there."""
+    if not hasattr(os, "getuid"):  # Windows gives each user a temporary directory.
+        return Path(tempfile.gettempdir(), "underlay-kernels")
+    folder = Path(tempfile.gettempdir(), f"underlay-kernels-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if found.st_uid != os.getuid() or found.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+        raise PermissionError(folder)
+    return folder
+
+
+def _first_writable(*places: Callable[[], Path]) -> Path | None:
+    for place in places:
+        with suppress(OSError, RuntimeError):  # RuntimeError: the user has no home.
+            (folder := place()).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+@cache
+def _cache_root() -> Path | None:
+    """Where compiled kernels are kept, or None if nowhere can be written."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR", "")
+    usual = (lambda: Path(chosen),) if chosen else (_beside_the_package, _in_the_home)
+    if folder := _first_writable(*usual):
+        return folder
+    folder = _first_writable(_among_temporary_files)
+    warnings.warn(
+        f"Cannot write to {chosen or 'the installation or to ~/.cache'}, so the compiled solver is "
+        + (f"kept in {folder}" if folder else "not kept, and each process compiles it again")
+        + ". Set NUMBA_CACHE_DIR to a writable directory that lasts.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+    return folder
 
 
 class SourceLocator(UserProvidedCacheLocator):
@@ -76,7 +119,7 @@ def kernel(function: Function) -> Function:
     theirs = {name: settings[name] for name in ours}
     settings.update(ours)
     try:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=_cache_root() is not None, **_OPTIONS)(function))
     finally:
         settings.update(theirs)
 
