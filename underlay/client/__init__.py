@@ -1,15 +1,20 @@
 """Clients of the service. Each call is written once, in `calls`; the two here only do its I/O."""
 
 import asyncio
+import math
+import threading
 import time
+from concurrent.futures import Future
 from typing import Self, TypeVar
 
 import httpx
 
 from underlay.client.calls import Calls
-from underlay.client.exchange import Reply, Steps
+from underlay.client.exchange import Reply, Send, Steps
 
 T = TypeVar("T")
+
+_TIMED_OUT = "the call's timeout ran out"
 
 
 class Client(Calls[httpx.Client]):
@@ -24,13 +29,31 @@ class Client(Calls[httpx.Client]):
                 step = steps.send(reply)
             except StopIteration as end:
                 return end.value  # type: ignore[no-any-return]
-            if not isinstance(step, httpx.Request):
+            if not isinstance(step, Send):
                 time.sleep(step)
                 continue
             try:
-                reply = self._http.send(step)
+                reply = self._send_within(*step)
             except httpx.RequestError as error:
                 reply = error
+
+    def _send_within(self, request: httpx.Request, seconds: float) -> httpx.Response:
+        """httpx bounds each socket call but not their sum, so a bounded request gets a thread."""
+        if seconds == math.inf:
+            return self._http.send(request)
+        answer: Future[httpx.Response] = Future()
+
+        def send() -> None:
+            try:
+                answer.set_result(self._http.send(request))
+            except Exception as error:
+                answer.set_exception(error)
+
+        threading.Thread(target=send, daemon=True).start()
+        try:
+            return answer.result(min(seconds, threading.TIMEOUT_MAX))
+        except TimeoutError:
+            raise httpx.TimeoutException(_TIMED_OUT) from None
 
     def close(self) -> None:
         self._http.close()
@@ -54,11 +77,14 @@ class AsyncClient(Calls[httpx.AsyncClient]):
                 step = steps.send(reply)
             except StopIteration as end:
                 return end.value  # type: ignore[no-any-return]
-            if not isinstance(step, httpx.Request):
+            if not isinstance(step, Send):
                 await asyncio.sleep(step)
                 continue
             try:
-                reply = await self._http.send(step)
+                async with asyncio.timeout(None if step.within == math.inf else step.within):
+                    reply = await self._http.send(step.request)
+            except TimeoutError:
+                reply = httpx.TimeoutException(_TIMED_OUT)
             except httpx.RequestError as error:
                 reply = error
 

@@ -6,7 +6,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Coroutine, Mapping
-from functools import update_wrapper
+from functools import partial, update_wrapper
 from time import monotonic
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, overload
 from urllib.parse import quote
@@ -15,7 +15,7 @@ from uuid import uuid4
 import httpx
 
 from underlay import errors
-from underlay.client.exchange import Steps, encode, exchange, parse
+from underlay.client.exchange import LAST_ANSWER_S, OutOfTime, Steps, encode, exchange, parse
 from underlay.faults import show
 from underlay.schema.change import Change
 from underlay.schema.job import Allocation, Job, JobPage, JobStatus, NetworkPage, StoredNetwork
@@ -80,9 +80,18 @@ class Calls(Generic[Http]):
 
     @call
     def solve(self, request: RequestBody, *, timeout: float | None = None) -> Steps[Result]:
-        """Submit and wait for the result. Raises `JobFailed`, `SolveCancelled` or `WaitTimeout`."""
-        wait = math.inf if timeout is None else timeout
-        job = yield from self._write("POST", "/solve", encode(SolveRequest, request), wait)
+        """Submit and wait for the result. Raises `JobFailed`, `SolveCancelled` or `WaitTimeout`.
+
+        `timeout` bounds the whole call, retries included, to within a second. If the service has
+        not confirmed the job by then, the error is `ServiceUnavailable`.
+        """
+        deadline = _deadline(timeout)
+        body = encode(SolveRequest, request)
+        # The service counts a wait from when it has read the body, so ask for only half of the
+        # time at first: the job's id then arrives before the deadline.
+        wait = (deadline - monotonic()) / 2
+        job = yield from self._store("POST", "/solve", body, monotonic() + wait, deadline=deadline)
+        job = yield from self._follow(job, deadline, deadline)
         if job.result is not None:
             return job.result
         if job.error is not None:
@@ -106,11 +115,14 @@ class Calls(Generic[Http]):
 
     @call
     def wait(self, job: Job | str, *, timeout: float | None = None) -> Steps[Job]:
-        """The job once it has ended, or the one that superseded it. Raises `WaitTimeout`."""
-        until = monotonic() + (math.inf if timeout is None else timeout)
+        """The job once it has ended, or the one that superseded it. Raises `WaitTimeout`.
+
+        `timeout` bounds the whole call, retries included, to within a second.
+        """
+        deadline = _deadline(timeout)
         if isinstance(job, str) or job.result is None:
-            job = parse(Job, (yield from self._send("GET", _job_path(job), until=until)))
-        job = yield from self._follow(job, until)
+            job = yield from self._poll(job if isinstance(job, str) else job.id, deadline, deadline)
+        job = yield from self._follow(job, deadline, deadline)
         if not job.ended:
             raise errors.WaitTimeout(job.id)
         return job
@@ -164,10 +176,11 @@ class Calls(Generic[Http]):
     @call
     def delete_network(self, name: str, *, if_match: int | None = None) -> Steps[None]:
         """Remove a live network."""
-        request = self._http.build_request(
-            "DELETE", _path("networks", name), headers=_only_on(if_match), timeout=self._timeout
+        path, headers = _path("networks", name), _only_on(if_match)
+        build = partial(
+            self._http.build_request, "DELETE", path, headers=headers, timeout=self._timeout
         )
-        yield from exchange(request, self._retry_for, gone_is_done=True)
+        yield from exchange(build, self._retry_for, gone_is_done=True)
 
     @call
     def networks(self, *, limit: int = 50, cursor: str | None = None) -> Steps[NetworkPage]:
@@ -193,14 +206,19 @@ class Calls(Generic[Http]):
         query: Mapping[str, str | int | None] | None = None,
         *,
         until: float = -math.inf,
+        deadline: float = math.inf,
         **parts: Any,
     ) -> Steps[httpx.Response]:
-        params = {name: value for name, value in (query or {}).items() if value is not None}
-        if wait := min(max(until - monotonic(), 0), _POLL_S):
-            params["wait"] = f"{wait:.3f}"
-        timeout = httpx.Timeout(self._timeout, read=self._timeout + wait)
-        request = self._http.build_request(method, path, params=params, timeout=timeout, **parts)
-        return exchange(request, self._retry_for)
+        """Ask the service to wait `until` a time, and give up at `deadline`."""
+
+        def build() -> httpx.Request:
+            params = {name: value for name, value in (query or {}).items() if value is not None}
+            if wait := min(max(until - monotonic(), 0), _POLL_S):
+                params["wait"] = f"{wait:.3f}"
+            timeout = httpx.Timeout(self._timeout, read=self._timeout + wait)
+            return self._http.build_request(method, path, params=params, timeout=timeout, **parts)
+
+        return exchange(build, self._retry_for, deadline=deadline)
 
     def _write(
         self,
@@ -211,21 +229,49 @@ class Calls(Generic[Http]):
         key: str | None = None,
         if_match: int | None = None,
     ) -> Steps[Job]:
+        until = monotonic() + wait
+        job = yield from self._store(method, path, body, until, key, if_match)
+        return (yield from self._follow(job, until)) if wait else job
+
+    def _store(
+        self,
+        method: str,
+        path: str,
+        body: bytes,
+        until: float,
+        key: str | None = None,
+        if_match: int | None = None,
+        deadline: float = math.inf,
+    ) -> Steps[Job]:
+        """Send a body that makes a job, under an idempotency key so that retries are safe."""
         if key and not (key.isascii() and key.isprintable() and key == key.strip()):
             detail = "idempotency_key must be printable ASCII with no space at either end."
             raise errors.InvalidRequest([errors.Fault("", detail)])
-        until = monotonic() + wait
         headers = {"Content-Type": "application/json", "Idempotency-Key": key or uuid4().hex}
         headers |= _only_on(if_match)
-        response = yield from self._send(method, path, until=until, content=body, headers=headers)
-        job = parse(Job, response)
-        return (yield from self._follow(job, until)) if wait else job
+        response = yield from self._send(
+            method, path, until=until, deadline=deadline, content=body, headers=headers
+        )
+        return parse(Job, response)
 
-    def _follow(self, job: Job, until: float) -> Steps[Job]:
+    def _follow(self, job: Job, until: float, deadline: float = math.inf) -> Steps[Job]:
+        """Wait for a job to end, going on to any job that supersedes it."""
         while job.superseded_by or (not job.ended and monotonic() < until):
-            path = _job_path(job.superseded_by or job)
-            job = parse(Job, (yield from self._send("GET", path, until=until)))
+            job = yield from self._poll(job.superseded_by or job.id, until, deadline)
         return job
+
+    def _poll(self, job_id: str, until: float, deadline: float) -> Steps[Job]:
+        if monotonic() > deadline + LAST_ANSWER_S:
+            raise errors.WaitTimeout(job_id)
+        try:
+            answer = yield from self._send("GET", _job_path(job_id), until=until, deadline=deadline)
+        except OutOfTime as error:
+            raise errors.WaitTimeout(job_id) from error
+        return parse(Job, answer)
+
+
+def _deadline(timeout: float | None) -> float:
+    return monotonic() + (math.inf if timeout is None else timeout)
 
 
 def _address(url: str) -> httpx.URL:

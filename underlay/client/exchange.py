@@ -1,11 +1,12 @@
 """One request and its answer, with no I/O: bodies, retries, and refusals as exceptions."""
 
+import math
 import random
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from time import monotonic, time
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import httpx
 import orjson
@@ -18,9 +19,24 @@ from underlay.schema.result import Answer
 T = TypeVar("T")
 A = TypeVar("A", bound=Answer)
 
+LAST_ANSWER_S = 1.0
+"""How long after a call's `timeout` its last answer may come, so that `timeout=0` gets one."""
+
+
+class Send(NamedTuple):
+    """A request, and the seconds after which to give it up, however its answer trickles in."""
+
+    request: httpx.Request
+    within: float
+
+
+class OutOfTime(errors.ServiceUnavailable):
+    """The call's `timeout` ran out before the service gave a final answer."""
+
+
 # A call yields requests to send and seconds to sleep, and is sent what came of each request.
 Reply = httpx.Response | httpx.RequestError | None
-Steps = Generator[httpx.Request | float, Reply, T]
+Steps = Generator[Send | float, Reply, T]
 
 _PASSING = {408, 429, 502, 503, 504}
 _BAD_INPUT = {400: errors.MalformedBody, 413: errors.TooLarge, 422: errors.InvalidRequest}
@@ -40,14 +56,22 @@ def encode(model: type[Document], body: Document | Mapping[str, Any] | bytes) ->
 
 
 def exchange(
-    request: httpx.Request, retry_for: float, *, gone_is_done: bool = False
+    build: Callable[[], httpx.Request],
+    retry_for: float,
+    *,
+    deadline: float = math.inf,
+    gone_is_done: bool = False,
 ) -> Steps[httpx.Response]:
-    """Send until the answer is final. Every request is safe to repeat, by nature or by its key."""
+    """Send until the answer is final. Every request is safe to repeat, by nature or by its key.
+
+    Each try is built anew, to ask only for the wait that is left. No retry begins after `deadline`.
+    """
     backoff, give_up_at = 0.1, None
     while True:
-        reply = yield request
+        request = build()
+        reply = yield Send(request, max(deadline + LAST_ANSWER_S - monotonic(), 0))
         assert reply is not None
-        pause = backoff * random.uniform(0.5, 1)
+        asked_pause = 0.0
         if isinstance(reply, httpx.Response):
             if reply.is_success:
                 return reply
@@ -56,13 +80,17 @@ def exchange(
             failure = _refusal(reply)
             if reply.status_code not in _PASSING:
                 raise failure
-            pause += _retry_after(reply)
+            asked_pause = _retry_after(reply)
         else:
             failure = errors.ServiceUnavailable(
                 f"No answer from {_origin(request)} ({str(reply) or type(reply).__name__}): "
                 "check the address, and that the service is running."
             )
             failure.__cause__ = reply
+        left = deadline - monotonic()
+        if asked_pause >= left:
+            raise OutOfTime(str(failure), getattr(failure, "status", None)) from failure
+        pause = min(asked_pause + backoff * random.uniform(0.5, 1), left)
         give_up_at = give_up_at or monotonic() + retry_for
         if monotonic() + pause > give_up_at:
             raise failure
