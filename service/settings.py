@@ -1,6 +1,7 @@
 """Every setting, stated once. Each is a flag and an `UNDERLAY_*` environment variable."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import Field, dataclass, field, fields
 from pathlib import Path
@@ -16,6 +17,8 @@ MIB = 2**20
 GIB = 2**30
 COUNT = click.IntRange(min=1)
 KEYS_VARIABLE = "UNDERLAY_API_KEYS"
+PATH_PREFIX = r"(/[A-Za-z0-9_~-][A-Za-z0-9_~.-]*)*"
+ROUTE_FOLDERS = ("console", "docs", "healthz", "jobs", "metrics", "networks", "readyz", "solve")
 
 
 def setting(default: T, roles: str, text: str, kind: Any = COUNT) -> T:
@@ -36,6 +39,18 @@ def redis_url(text: str) -> str:
     return text
 
 
+def path_prefix(text: str) -> str:
+    prefix = text.rstrip("/")
+    if not re.fullmatch(PATH_PREFIX, prefix):
+        raise ValueError("write a path such as /underlay, in letters, digits and _ ~ . -")
+    if prefix and prefix.split("/")[1] in ROUTE_FOLDERS:
+        raise ValueError(
+            "it begins like one of the service's own routes. Choose another, or have the proxy "
+            "strip it and send it as X-Forwarded-Prefix."
+        )
+    return prefix
+
+
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -48,6 +63,7 @@ def _items(text: str) -> list[str]:
 class Settings:
     host: str = setting("127.0.0.1", "api", "Address to listen on.", str)
     port: int = setting(8000, "api", "Port; 0 takes a free one.", click.IntRange(0, 65535))
+    path_prefix: str = setting("", "api", "Path under which a proxy serves the API.", path_prefix)
     data_dir: Path = setting(  # noqa: RUF009 (it returns a field)
         Path(".underlay"),
         "",

@@ -26,8 +26,15 @@ RACES = 20
 MOST_EDITS = 64
 """Bounds the time that a process needs to catch up on a network that it does not hold."""
 
-Versions = Sequence[int] | None
-"""The versions that a network must be at: None for no condition, empty for any version."""
+
+class VersionCondition(NamedTuple):
+    """The versions that a network must, and must not, be at. An empty list means any version."""
+
+    one_of: Sequence[int] | None = None
+    none_of: Sequence[int] | None = None
+
+
+Versions = VersionCondition | None
 
 
 class Capacity(NamedTuple):
@@ -107,7 +114,7 @@ class ApiStore:
         self, name: str, body: bytes, versions: Versions, once: Idempotency
     ) -> StoredJob:
         """Store a network's next version and queue its solve."""
-        return await self._enqueue("commit", body, once, name=name, versions=versions)
+        return await self._enqueue("commit", body, once, name=name, **_condition(versions))
 
     async def amend(self, onto: Version, change: Amendment, once: Idempotency) -> StoredJob:
         """Likewise, but only if `onto` is still the newest, and as an edit where that pays."""
@@ -128,7 +135,9 @@ class ApiStore:
         """A network's newest version, with the bodies that follow that of the job `held`."""
         broken = None
         for _ in range(RACES):
-            record = orjson.loads(await self._run("read_network", name=name, versions=versions))
+            record = orjson.loads(
+                await self._run("read_network", name=name, **_condition(versions))
+            )
             unread, found = Unread.of(record["chain"], held), []
             if unread.jobs:
                 async with _patiently(record["bytes"]):
@@ -176,7 +185,7 @@ class ApiStore:
         raise StoreUnavailable("The network changes faster than it can be read.")
 
     async def delete_network(self, name: str, versions: Versions) -> None:
-        await self._run("delete_network", name=name, versions=versions)
+        await self._run("delete_network", name=name, **_condition(versions))
 
     async def sweep(self) -> list[str]:
         """Repair and expire. Returns the jobs whose lease had run out."""
@@ -224,6 +233,10 @@ class ApiStore:
         if isinstance(reply, Exception):
             raise reply
         return reply
+
+
+def _condition(versions: Versions) -> dict[str, Any]:
+    return versions._asdict() if versions else {}
 
 
 @asynccontextmanager

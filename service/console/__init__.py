@@ -1,9 +1,12 @@
 """The console: one static page, which knows the service only through its public routes."""
 
+import re
 from pathlib import Path
 
-from fastapi import APIRouter, HTTPException
-from fastapi.responses import FileResponse
+from fastapi import APIRouter, HTTPException, Request
+from fastapi.responses import FileResponse, HTMLResponse
+
+from service.http.path_prefix import prefix_of
 
 # Spelled out because the system's own table can be wrong, and browsers then refuse the modules.
 _MEDIA_TYPES = {
@@ -39,8 +42,12 @@ router = APIRouter(include_in_schema=False)
 
 
 @router.get("/")
-async def page() -> FileResponse:
-    return await static_file("index.html")
+async def page(request: Request) -> HTMLResponse:
+    """Relative links would fail at a prefix without its last slash, so a known one is added."""
+    html = _FILES["index.html"].read_text("utf-8")
+    if prefix := prefix_of(request.scope):
+        html = re.sub(r'\b(href|src)="(?=\w)', rf'\1="{prefix}/', html)
+    return HTMLResponse(html, headers=_HEADERS)
 
 
 @router.get("/console/{name}")

@@ -1,4 +1,4 @@
-"""The application: routes behind the guard."""
+"""The FastAPI application: its routes, and the middleware that every request passes."""
 
 from importlib.metadata import version
 
@@ -9,7 +9,9 @@ from service import console
 from service.http import health, jobs, networks
 from service.http.context import Context
 from service.http.guard import Guard
+from service.http.methods import HeadAsGet
 from service.http.openapi import complete_document
+from service.http.path_prefix import PathPrefix
 from service.http.problems import answer_with_problems
 
 
@@ -28,7 +30,9 @@ def create_app(context: Context) -> FastAPI:
     app.state.context = context
     for routes in (jobs, networks, health, console):
         app.include_router(routes.router)
+    app.add_middleware(HeadAsGet)
     app.add_middleware(Guard, context.settings)
+    app.add_middleware(PathPrefix, context.settings.path_prefix)
     app.add_middleware(health.CountResponses, context.responses)
     answer_with_problems(app)
     complete_document(app, keyed=bool(context.settings.keys))

@@ -13,6 +13,7 @@ from starlette.requests import ClientDisconnect
 
 from service.http.errors import SlowBody, TooBusy
 from service.http.parsers import Parsers, Step
+from service.http.path_prefix import route_path
 from service.http.submissions import Submission, Submitter
 from service.settings import Settings
 from underlay.errors import Fault, TooLarge
@@ -91,7 +92,7 @@ class Context:
                 raise SlowBody(f"The body did not arrive within {BODY_WITHIN_S:.0f} s.")
             body = b"".join(chunks)
             chunks.clear()
-            yield Submission(request.scope["path"], body, key)
+            yield Submission(route_path(request.scope), body, key)
         finally:
             self._upload_bytes -= size
 

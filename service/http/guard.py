@@ -9,6 +9,7 @@ from fastapi import Response
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from service.http.path_prefix import route_path
 from service.http.problems import problem
 from service.settings import Settings
 
@@ -40,7 +41,9 @@ class Guard:
         if scope["type"] == "http":
             headers = Headers(scope=scope)
             refusal = (
-                self._check_key(scope["path"], headers) if self._keys else self._check_site(headers)
+                self._check_key(route_path(scope), headers)
+                if self._keys
+                else self._check_site(headers)
             )
         await (refusal or self._app)(scope, receive, send)
 

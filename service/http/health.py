@@ -23,14 +23,12 @@ BUCKETS = 21  # Ending at 1, 2, 4, ... ms, as the store counts them: up to 17 mi
 COMPILING = "The first start compiles the solver, which takes a minute or two."
 
 
-@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", responses={200: answer(Health)})
 async def healthz() -> Response:
     """The process lives."""
     return json_response({"status": "ok"})
 
 
-@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=answers({200: Readiness}))
 async def readyz(request: Request) -> Response:
     """Redis answers, and a warmed worker is consuming."""

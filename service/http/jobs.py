@@ -8,7 +8,9 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from service.http.context import context_of
+from service.http.etags import version_etag
 from service.http.openapi import JOB_ANSWERS, SOLVE_BODY, answers
+from service.http.path_prefix import prefix_of
 from service.http.submissions import Submission, Submitter
 from service.http.wire import IdempotencyKey, Limit, Wait, json_response, page
 from underlay.schema.job import Job, JobPage, JobStatus
@@ -55,9 +57,9 @@ async def accept(
             with suppress(StoreUnavailable, NotFound):
                 known = job if context.events.heard == heard else None
                 job = await _ended(request, job.id, wait, known)
-    headers = {"Location": f"/jobs/{job.id}"}
+    headers = {"Location": f"{prefix_of(request.scope)}/jobs/{job.id}"}
     if network:
-        headers["ETag"] = f'"{network["version"]}"'
+        headers["ETag"] = version_etag(network["version"])
     return json_response(job.public(), 200 if wait and job.ended else 202, headers)
 
 

@@ -1,13 +1,13 @@
 """Routes for live networks."""
 
-import re
 from collections.abc import Callable, Coroutine
 from operator import itemgetter
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Header, Path, Query, Request, Response
+from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 
 from service.http.context import context_of
+from service.http.etags import is_listed, network_etag, write_condition
 from service.http.jobs import accept
 from service.http.openapi import (
     CHANGE_BODY,
@@ -27,19 +27,22 @@ Name = Annotated[str, Path(max_length=128, pattern=r"^[^\x00-\x1f\x7f/]+$", exam
 IfMatch = Annotated[
     str | None, Header(alias="If-Match", description="Act only on this version: the ETag.")
 ]
+IfNoneMatch = Annotated[
+    str | None,
+    Header(
+        alias="If-None-Match",
+        description="Act only if the ETag is none of these. With `*`, a PUT only creates.",
+    ),
+]
 WRITE_ANSWERS = JOB_ANSWERS | answers({}, 404, 412)
 CHANGE_ANSWERS = WRITE_ANSWERS | answers({}, 409, measured=True)
 
 
-def _versions(if_match: str | None) -> Versions:
-    if if_match is None:
-        return None
-    if if_match.strip() == "*":
-        return []
-    # Proxies that compress weaken an ETag, and people leave out its quotes. Anything else is
-    # read as version 0, which no network has.
-    tags = (re.fullmatch(r'\s*(?:W/)?("?)([0-9]{1,14})\1\s*', tag) for tag in if_match.split(","))
-    return [int(tag[2]) if tag else 0 for tag in tags]
+async def _condition(if_match: IfMatch = None, if_none_match: IfNoneMatch = None) -> Versions:
+    return write_condition(if_match, if_none_match)
+
+
+Condition = Annotated[Versions, Depends(_condition)]
 
 
 async def _write(
@@ -48,12 +51,12 @@ async def _write(
     name: str,
     wait: float,
     key: str | None,
-    if_match: str | None,
+    condition: Versions,
 ) -> Response:
     context = context_of(request)
 
     async def take(sent: Submission) -> StoredJob:
-        return await context.parse(step, sent, name, _versions(if_match), network=name, write=True)
+        return await context.parse(step, sent, name, condition, network=name, write=True)
 
     return await accept(request, key, wait, take)
 
@@ -62,12 +65,12 @@ async def _write(
 async def put_network(
     request: Request,
     name: Name,
+    condition: Condition,
     wait: Wait = 0,
     key: IdempotencyKey = None,
-    if_match: IfMatch = None,
 ) -> Response:
     """Store a solve request as the network's next version, and queue its solve."""
-    return await _write(Submitter.put, request, name, wait, key, if_match)
+    return await _write(Submitter.put, request, name, wait, key, condition)
 
 
 @router.post(
@@ -76,25 +79,28 @@ async def put_network(
 async def change_network(
     request: Request,
     name: Name,
+    condition: Condition,
     wait: Wait = 0,
     key: IdempotencyKey = None,
-    if_match: IfMatch = None,
 ) -> Response:
     """Apply a change, whole or not at all, and queue the solve of the new version."""
-    return await _write(Submitter.change, request, name, wait, key, if_match)
+    return await _write(Submitter.change, request, name, wait, key, condition)
 
 
-@router.get("/{name}", responses=answers({200: StoredNetwork}, 404))
-async def get_network(request: Request, name: Name) -> Response:
+@router.get("/{name}", responses=answers({200: StoredNetwork, 304: None}, 404))
+async def get_network(request: Request, name: Name, if_none_match: IfNoneMatch = None) -> Response:
     """The newest version. Its `request` can be posted to `/solve` as it is."""
     version, body = await context_of(request).parse(Submitter.describe, name, network=name)
-    return json_response(body, headers={"ETag": f'"{version}"'})
+    etag = network_etag(version, body)
+    if if_none_match and is_listed(etag, if_none_match):
+        return Response(status_code=304, headers={"ETag": etag})
+    return json_response(body, headers={"ETag": etag})
 
 
 @router.delete("/{name}", status_code=204, responses=answers({}, 404, 412))
-async def delete_network(request: Request, name: Name, if_match: IfMatch = None) -> Response:
+async def delete_network(request: Request, name: Name, condition: Condition) -> Response:
     """Remove a network and cancel its newest job. The name's versions go on rising."""
-    await context_of(request).store.delete_network(name, _versions(if_match))
+    await context_of(request).store.delete_network(name, condition)
     return Response(status_code=204)
 
 

@@ -10,6 +10,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from service.http.errors import NotReady, SlowBody, TooBusy
+from service.http.methods import allowed_methods
+from service.http.path_prefix import prefix_of
 from underlay.errors import Fault, InvalidRequest, MalformedBody, TooLarge
 from workers import errors
 from workers.records import problem_type
@@ -65,12 +67,14 @@ async def _bad_parameter(request: Request, error: Exception) -> Response:
     return await _refusal(request, InvalidRequest(faults))
 
 
-async def _no_route(_: Request, error: Exception) -> Response:
+async def _no_route(request: Request, error: Exception) -> Response:
     assert isinstance(error, HTTPException)
-    title = HTTPStatus(error.status_code).phrase
-    kind = title.lower().replace(" ", "-")
-    response = problem(error.status_code, kind, title, "The routes are listed at /docs.")
-    response.headers.update(error.headers or {})
+    status = HTTPStatus(error.status_code)
+    kind = status.phrase.lower().replace(" ", "-")
+    detail = f"The routes are listed at {prefix_of(request.scope)}/docs."
+    response = problem(status, kind, status.phrase, detail)
+    if status is HTTPStatus.METHOD_NOT_ALLOWED:
+        response.headers["Allow"] = ", ".join(allowed_methods(request))
     return response
 
 

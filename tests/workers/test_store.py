@@ -8,7 +8,7 @@ import time
 import pytest
 
 from underlay.errors import TooLarge
-from workers.api_store import Idempotency
+from workers.api_store import Idempotency, VersionCondition
 from workers.errors import (
     KeyReused,
     NetworkLimit,
@@ -183,7 +183,7 @@ async def test_new_version_takes_the_place_of_a_queued_one(store_with, worker_st
     store = store_with(max_queued_jobs=2)
     old = await store.commit("net", b"old", None, ANY)
     await store.submit(b"someone else's", ANY)
-    new = await store.commit("net", b"new", [1], ANY)
+    new = await store.commit("net", b"new", VersionCondition([1]), ANY)
     superseded = await state(store, old)
     assert (superseded["status"], superseded["superseded_by"]) == ("cancelled", new.id)
     assert worker_store.fetch(worker_store.claim())[0].whole == b"new"
@@ -255,7 +255,7 @@ async def test_refused_commit_changes_nothing(store_with, redis):
         (QueueFull, "b", 1, None),
     ]:
         with pytest.raises(refusal):
-            await store.commit(name, bytes(size), versions, ANY)
+            await store.commit(name, bytes(size), VersionCondition(versions), ANY)
     with pytest.raises(NetworkLimit, match="limit of 1 networks"):
         await store_with(max_networks=1).commit("b", b"", None, ANY)
     assert {key: redis.dump(key) for key in redis.scan_iter()} == before

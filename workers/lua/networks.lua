@@ -2,15 +2,24 @@
 
 local MAX_TOMBSTONES = 100000
 
--- If-Match. `versions` is nil for no condition, and empty for "any, so long as the network exists".
-local function check_version(network, versions)
-  if not versions then return end
-  if not network then refuse('STALE', 'The network does not exist.') end
+-- Whether the network exists and is at one of `versions`. An empty list means any version.
+local function is_at(network, versions)
+  if not network then return false end
   for _, version in ipairs(versions) do
-    if version == network.version then return end
+    if version == network.version then return true end
   end
-  if #versions > 0 then
+  return #versions == 0
+end
+
+-- `one_of` comes from If-Match, and `none_of` from If-None-Match.
+local function check_version(network, args)
+  if args.one_of and not is_at(network, args.one_of) then
+    if not network then refuse('STALE', 'The network does not exist.') end
     refuse('STALE', 'The network is at version %d. Read it again.', network.version)
+  end
+  if args.none_of and is_at(network, args.none_of) then
+    refuse('STALE', 'The network exists, at version %d, which If-None-Match rules out.',
+      network.version)
   end
 end
 
@@ -44,7 +53,7 @@ local function commit(args, body)
   local job = earlier_job(args)
   if job then return job_reply(job) end
   local network = load_network(args.name)
-  check_version(network, args.versions)
+  check_version(network, args)
   if args.onto and not (network and network.job == args.onto) then
     refuse('STALE', 'The network has changed meanwhile.')
   end
@@ -87,7 +96,7 @@ end
 
 local function read_network(args)
   local network = find_network(args.name)
-  check_version(network, args.versions)
+  check_version(network, args)
   local summary = network_summary(network)
   summary.chain = chain_of(summary.last_job)
   return cjson.encode(summary)
@@ -115,7 +124,7 @@ end
 
 local function delete_network(args)
   local network = find_network(args.name)
-  check_version(network, args.versions)
+  check_version(network, args)
   local job = last_job(network)
   if unfinished(job) then end_job(job, 'cancelled') end
   local chains = {[base_of(job)] = true}

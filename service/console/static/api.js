@@ -1,7 +1,9 @@
-// Calls to the service's public routes. Paths are relative, so a proxy may add a prefix.
+// Calls to the service's public routes. Paths are relative to its root, whatever prefix a proxy adds.
 
 import { parse } from "./json.js";
 import { anotherKey, currentKey } from "./key.js";
+
+const ROOT = new URL("..", import.meta.url);
 
 /** A refusal or a failure, with the fields of RFC 9457. Status 0: nothing answered. */
 export class Problem extends Error {
@@ -21,7 +23,8 @@ export async function call(path, { method = "GET", body, signal } = {}) {
   let response, text;
   try {
     const headers = key === null ? {} : { Authorization: `Bearer ${key}` };
-    response = await fetch(path, { method, body, signal, headers, cache: "no-store" });
+    const url = new URL(path, ROOT);
+    response = await fetch(url, { method, body, signal, headers, cache: "no-store" });
     text = await response.text();
   } catch {
     signal?.throwIfAborted();
