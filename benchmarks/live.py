@@ -1,4 +1,4 @@
-"""What a change to a live network costs, against posting the whole network again."""
+"""Times a change to a live network of 1,200 links, against posting the whole network again."""
 
 from functools import partial
 
@@ -6,11 +6,22 @@ import numpy as np
 import orjson
 
 from benchmarks.service import PROBLEMS, name, timed, underlay_service
-from benchmarks.solver.harness import against, network, row, table
+from benchmarks.solver.harness import network
+from benchmarks.tables import Table, ratio
 from workers.api_store import MOST_EDITS
 
-DROPS, JOINS, WEAKER_DB = 9, 3, 40
+DROPS, JOINS = 9, 3
+WEAK_DROPS, WEAKER_DB = 3, 40
 CHANGES = "/networks/city/changes?wait=60"
+
+JOIN_HEADINGS = (
+    *("Problem", "Warm solve", "Cold solve", "Warm ÷ cold"),
+    *("Change", "Full post", "Change ÷ full post"),
+)
+ORDINARY_JOIN = Table("A pair joins", JOIN_HEADINGS)
+WEAK_JOIN = Table("A weak pair joins", JOIN_HEADINGS)
+STREAM = Table("A long stream of changes", ("Change", "Median", "Mean", "Slowest"))
+TABLES = [ORDINARY_JOIN, WEAK_JOIN, STREAM]
 
 
 def joining(network, index, weaker_db=0):
@@ -46,7 +57,7 @@ def send(http, method, url, body):
     return elapsed, 1000 * response.json()["result"]["solver"]["seconds"]
 
 
-def joins(http, problem, seed, count=JOINS, weaker_db=0):
+def joins(http, problem, seed, count, weaker_db):
     """For each join: the warm and the cold solve, and the two round trips."""
     city, post = network(1200, seed), partial(send, http, "POST")
     send(http, "PUT", "/networks/city?wait=60", {"network": city} | problem)
@@ -57,55 +68,35 @@ def joins(http, problem, seed, count=JOINS, weaker_db=0):
         yield warm_ms, cold_ms, change_ms, post_ms
 
 
-def compared(part, whole, target=np.inf):
+def compared(part, whole):
     """From [drop, join]: both times, their ratio, and its range over all the joins."""
     ratios = part / whole
     spread = f"{ratios.min():.2f}–{ratios.max():.2f}"
     times = (f"{np.median(np.median(found, axis=1)):.1f}" for found in (part, whole))
-    return *times, f"{against(float(np.median(np.median(ratios, axis=1))), most=target)} ({spread})"
+    return *times, f"{ratio(np.median(np.median(ratios, axis=1)))} ({spread})"
 
 
-def one_join(http):
-    table(
-        f"One pair joins 1,200 links with dense gains, in ms, {DROPS} drops",
-        *("Problem", "Warm solve", "Cold solve", "Ratio (≤ 0.5)"),
-        *("Change", "Full post", "Ratio (≤ 0.33)"),
-    )
+def join_rows(http, drops, count, weaker_db=0):
     for problem in PROBLEMS:
-        found = np.array([list(joins(http, problem, seed)) for seed in range(DROPS)])
-        warm, cold, change, post = np.moveaxis(found, 2, 0)
-        row(name(problem), *compared(warm, cold, 1 / 2), *compared(change, post, 1 / 3))
+        found = [list(joins(http, problem, seed, count, weaker_db)) for seed in range(drops)]
+        warm, cold, change, post = np.moveaxis(np.array(found), 2, 0)
+        yield name(problem), *compared(warm, cold), *compared(change, post)
 
 
-def weak_join(http):
-    """The hard case for a warm start: the earlier solution has its bottleneck elsewhere."""
-    table(
-        f"A pair joins {WEAKER_DB} dB weaker, and under max-min is the new bottleneck, 3 drops",
-        *("Problem", "Warm solve", "Cold solve", "Ratio", "Change", "Full post", "Ratio"),
-    )
-    for problem in PROBLEMS:
-        found = np.array([list(joins(http, problem, seed, 1, WEAKER_DB)) for seed in range(3)])
-        warm, cold, change, post = np.moveaxis(found, 2, 0)
-        row(name(problem), *compared(warm, cold), *compared(change, post))
-
-
-def long_stream(http):
+def stream_rows(http):
     """Long enough for the network to be stored whole several times."""
     city, times = network(1200, 0), {"leave": [], "join": []}
     send(http, "PUT", "/networks/city?wait=60", {"network": city} | PROBLEMS[0])
     for index in range(3 * MOST_EDITS):
         times["leave"].append(send(http, "POST", CHANGES, leaving(city, index))[0])
         times["join"].append(send(http, "POST", CHANGES, joining(city, index))[0])
-    table(
-        f"{6 * MOST_EDITS} changes in turn, {name(PROBLEMS[0])}, round trip in ms",
-        *("Change", "Median", "Mean", "Slowest"),
-    )
     for kind, found in times.items():
-        row(kind, *(f"{measure(found):.1f}" for measure in (np.median, np.mean, max)))
+        yield kind, *(f"{measure(found):.1f}" for measure in (np.median, np.mean, max))
 
 
 def main():
     with underlay_service(workers=1) as http:
-        one_join(http)
-        weak_join(http)
-        long_stream(http)
+        ORDINARY_JOIN.print(join_rows(http, DROPS, JOINS))
+        # The hard case for a warm start: under max-min, the weak pair is the new bottleneck.
+        WEAK_JOIN.print(join_rows(http, WEAK_DROPS, 1, WEAKER_DB))
+        STREAM.print(stream_rows(http))

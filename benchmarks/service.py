@@ -1,4 +1,8 @@
-"""What the service adds to a solve: latency, throughput and responsiveness."""
+"""Times a real `underlay serve` on loopback.
+
+It measures the round trip of a small solve, jobs a second, and how promptly small requests are
+answered while large bodies are being read.
+"""
 
 import argparse
 import os
@@ -14,12 +18,21 @@ import httpx
 import numpy as np
 import orjson
 
+from benchmarks.tables import Table
 from testbed.jobs import PROBLEMS
 from testbed.stack import Process, RedisServer, Serve, eventually, free_port
 from underlay.scenarios.drops import Setup, draw_network
 
 CITY = Setup(cells=100, users=10, pairs=200, d2d_pilots=20)
-WARM_UP = 20
+WARM_UP = 20  # requests that are sent first, and not timed
+
+ROUND_TRIP = Table("Round trip", ("Request", "Median", "p99", "÷ same store", "÷ nothing on disk"))
+UNDER_LOAD = Table(
+    "Small requests beside large ones",
+    ("Request", "Idle median", "Busy p99", "Busy ÷ idle", "Requests timed"),
+)
+THROUGHPUT = Table("Throughput", ("Solver processes", "Jobs a second"))
+TABLES = [ROUND_TRIP, UNDER_LOAD, THROUGHPUT]
 
 
 def name(problem):
@@ -74,7 +87,7 @@ def stock_service(*redis_options):
         yield http
 
 
-def round_trips(http, count):
+def round_trip_rows(http, count):
     network = draw_network(Setup(), 0)
     with stock_service() as durable, stock_service("--appendonly", "no") as volatile:
         calls = {
@@ -91,13 +104,9 @@ def round_trips(http, count):
                 times[label] += [timed(*call)[0] for _ in range(WARM_UP)]
     times = {label: found[WARM_UP:] for label, found in times.items()}
     same, loose = (median(found) for found in [*times.values()][:2])
-    print("\nRound trip at 55 links, in ms (target: median at most 1.25x stock)")
-    print(f"{'':36}{'median':>8}{'p99':>8}{'x same store':>14}{'x no disk':>11}")
     for label, found in times.items():
         middle = median(found)
-        print(
-            f"{label:36}{middle:8.2f}{p99(found):8.2f}{middle / same:14.2f}{middle / loose:11.2f}"
-        )
+        yield label, *(f"{x:.2f}" for x in (middle, p99(found), middle / same, middle / loose))
 
 
 def throughput(http, count, clients=8):
@@ -109,7 +118,13 @@ def throughput(http, count, clients=8):
     return count / (time.perf_counter() - began)
 
 
-def responsiveness(http, posts):
+def throughput_rows(count):
+    for workers in (1, 2):
+        with underlay_service(workers) as http:
+            yield workers, f"{throughput(http, count):.0f}"
+
+
+def under_load_rows(http, posts):
     small = orjson.dumps({"network": draw_network(Setup(), 0)} | PROBLEMS[0])
     job = timed(http, "POST", "/solve?wait=30", small)[1].headers["location"]
     body = orjson.dumps({"network": draw_network(CITY, 0)} | PROBLEMS[1])
@@ -128,11 +143,9 @@ def responsiveness(http, posts):
     with httpx.Client(base_url=http.base_url, timeout=90, trust_env=False) as sender:
         idle = probe(lambda: time.sleep(posts / 5))
         busy = probe(lambda: [timed(sender, "POST", "/solve?wait=60", body) for _ in range(posts)])
-    print(f"\nWhile {len(body) / 1e6:.1f} MB bodies of 1,200 links are parsed and solved, in ms")
-    print(f"{'(target: under 10x)':36}{'idle median':>12}{'busy p99':>10}{'ratio':>7}{'probes':>8}")
-    for label, calm, loaded in zip(("/healthz", "polling"), idle, busy, strict=True):
-        ratio = p99(loaded) / median(calm)
-        print(f"{label:36}{median(calm):12.2f}{p99(loaded):10.2f}{ratio:7.1f}{len(loaded):8}")
+    for label, calm, loaded in zip(("`/healthz`", "`/jobs/{id}`"), idle, busy, strict=True):
+        usual, worst = median(calm), p99(loaded)
+        yield label, f"{usual:.2f}", f"{worst:.2f}", f"{worst / usual:.1f}", len(loaded)
 
 
 def main(argv=()):
@@ -140,12 +153,9 @@ def main(argv=()):
     parser.add_argument("--quick", action="store_true", help="fewer samples")
     trips, jobs, posts = (40, 100, 4) if parser.parse_args(argv).quick else (300, 1500, 20)
     with underlay_service(workers=1) as http:
-        round_trips(http, trips)
-        alone = throughput(http, jobs)
-        responsiveness(http, posts)
-    with underlay_service(workers=2) as http:
-        both = throughput(http, jobs)
-    print(f"\nJobs a second at 55 links, from 8 clients: {alone:.0f} on 1 worker, {both:.0f} on 2")
+        ROUND_TRIP.print(round_trip_rows(http, trips))
+        UNDER_LOAD.print(under_load_rows(http, posts))
+    THROUGHPUT.print(throughput_rows(jobs))
 
 
 if __name__ == "__main__":

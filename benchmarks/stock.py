@@ -1,4 +1,7 @@
-"""The yardstick of `benchmarks.service`: an empty task through FastAPI and Celery as they come."""
+"""An empty task behind FastAPI and Celery with their default settings.
+
+`benchmarks.service` runs it as the baseline for Underlay's round trip.
+"""
 
 import os
 

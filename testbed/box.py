@@ -11,6 +11,7 @@ EIGHT = ["/".join(n) for n in product(["mr", "zf"], ["max_min", "max_product"], 
 
 
 def box_problem(network, name):
+    """The solvers' form of one of the `EIGHT`, such as "mr/max_min/data"."""
     return problem_of(checked(request(network, *name.split("/"))))
 
 

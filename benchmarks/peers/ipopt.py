@@ -1,4 +1,4 @@
-"""IPOPT through CasADi, with exact first and second derivatives, build time included."""
+"""The IPOPT peer, through CasADi with exact derivatives. Its time includes building them."""
 
 import casadi as ca
 import numpy as np

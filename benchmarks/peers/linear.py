@@ -1,4 +1,7 @@
-"""Max-min with fixed pilots, where the SINR constraints are linear."""
+"""Two peers for max-min with fixed pilot powers, where each SINR constraint is linear.
+
+One is the classic fixed-point iteration in NumPy. The other is the paper's bisection, on HiGHS.
+"""
 
 from time import monotonic
 

@@ -1,6 +1,6 @@
-"""The model in dense NumPy, with exact derivatives.
+"""The SINRs and their exact derivatives in dense NumPy, for every peer but cvxpy.
 
-Its variables z are the logarithms of the powers over their maxima: the data powers, then the
+The variables z are the logarithms of the powers over their maxima: the data powers, then the
 pilot powers where those are free. A link's cost is -ln SINR.
 """
 

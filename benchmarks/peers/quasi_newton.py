@@ -1,4 +1,4 @@
-"""SciPy's L-BFGS-B and SLSQP, in log variables with exact gradients.
+"""Two peers from SciPy, L-BFGS-B and SLSQP, in log variables with exact gradients.
 
 They stop on the progress of one step, not on the distance to the optimum. Each threshold is the
 loosest power of ten with which they came within about 0.001 dB on drops of the paper's setup.

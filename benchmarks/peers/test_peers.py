@@ -1,15 +1,16 @@
+"""Every peer solves the same problem as the native solver, so their times can be compared."""
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
+from benchmarks.peers import COMPILED_FIXED_POINT, FIXED_POINT, PEERS, cone
+from benchmarks.peers.model import model_of
+from benchmarks.solver.harness import network
 from testbed.box import EIGHT, box_problem, objective_db
 from testbed.cases import load_case
 
-pytest.importorskip("casadi", reason="the peers need the bench extra")
-
-from benchmarks.peers import PEERS
-from benchmarks.peers.model import model_of
-
+EVERY_PEER = [*PEERS, COMPILED_FIXED_POINT]
 CASE = load_case("uneven")
 PROBLEMS = {name: box_problem(CASE["network"], name) for name in EIGHT}
 
@@ -18,7 +19,7 @@ PROBLEMS = {name: box_problem(CASE["network"], name) for name in EIGHT}
     ("peer", "name"),
     [
         pytest.param(peer, name, id=f"{peer.name}-{name}")
-        for peer in PEERS
+        for peer in EVERY_PEER
         for name in EIGHT
         if peer.handles(PROBLEMS[name])
     ],
@@ -28,8 +29,7 @@ def test_peer_stops_near_the_optimum(peer, name):
     assert reached == pytest.approx(CASE["optimum_db"][name], abs=0.002)
 
 
-@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
-@pytest.mark.parametrize("peer", PEERS, ids=lambda peer: peer.name)
+@pytest.mark.parametrize("peer", EVERY_PEER, ids=lambda peer: peer.name)
 def test_peer_raises_when_its_time_is_up(peer):
     with pytest.raises((RuntimeError, TimeoutError), match=r"(?i)time|limit"):
         peer.solve(next(filter(peer.handles, PROBLEMS.values())), 1e-9)
@@ -42,3 +42,22 @@ def test_peer_derivatives_match_finite_differences(name):
     jacobian = approx_fprime(z, model.costs, 1e-6)
     assert model.jacobian(z) == pytest.approx(jacobian, abs=1e-5)
     assert model.total(z)[1] == pytest.approx(jacobian.sum(axis=0), abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["mr/max_min/data", "zf/max_min/data"])
+def test_the_compiled_fixed_point_finds_the_powers_of_the_numpy_one(name):
+    problem = box_problem(network(55, 0), name)
+    in_numpy, compiled = (peer.solve(problem, 30) for peer in (FIXED_POINT, COMPILED_FIXED_POINT))
+    assert compiled.data_mw == pytest.approx(in_numpy.data_mw, rel=0.01)
+
+
+def test_cvxpy_solves_a_drop_on_which_clarabels_default_steps_stall():
+    problem = box_problem(network(55, 0), "mr/max_min/data")
+    optimum_db = objective_db(problem, FIXED_POINT.solve(problem, 30))
+    assert objective_db(problem, cone.solve(problem, 30)) == pytest.approx(optimum_db, abs=0.002)
+
+
+def test_cvxpy_names_the_status_of_each_attempt_when_all_fail(monkeypatch):
+    monkeypatch.setattr(cone, "CLARABEL_STEPS", ({"max_iter": 1}, {"max_iter": 2}))
+    with pytest.raises(RuntimeError, match="MaxIterations, then MaxIterations"):
+        cone.solve(PROBLEMS["mr/max_min/data"], 30)

@@ -1,1 +1,1 @@
-"""Benchmarks of the library, in one process and on one thread."""
+"""Benchmarks of `underlay.solve` without the service, in one process and on one thread."""

@@ -1,4 +1,4 @@
-"""The networks, the timer and the tables that the solver's benchmarks share."""
+"""The seeded networks that the benchmarks solve, and the timers that they use."""
 
 from functools import cache
 from statistics import median
@@ -17,20 +17,23 @@ SIZES = {
 
 @cache
 def network(links, seed, **setup):
+    """A drop of the paper's setup, grown to one of the `SIZES`."""
     return drop(seed, **SIZES[links] | setup)
 
 
 def validated(*arguments, **options):
+    """A request that has been checked already, so that no timing includes the checks."""
     return underlay.SolveRequest.model_validate(request(*arguments, **options))
 
 
 def timed(work, budget=0.25):
     """The median seconds of as many runs as fit the budget, at least one, and the last's result."""
-    times = []
-    while sum(times) < budget:
+    times, spent = [], 0.0
+    while spent < budget:
         began = perf_counter()
         result = work()
         times.append(perf_counter() - began)
+        spent += times[-1]
     return median(times), result
 
 
@@ -39,28 +42,3 @@ def solver_seconds(work, budget=0.25):
     results = []
     timed(lambda: results.append(work()), budget)
     return median(result.solver.seconds for result in results), results[-1]
-
-
-def ms(seconds):
-    return f"{1000 * seconds:,.{2 if seconds < 0.01 else 1 if seconds < 0.1 else 0}f}"
-
-
-def against(ratio, *, least=None, most=None):
-    """A ratio, marked if it misses its target."""
-    missed = ratio < least if most is None else ratio > most
-    return f"{ratio:,.{2 if ratio < 3 else 1 if ratio < 100 else 0}f}" + " (missed)" * missed
-
-
-def table(title, *headings):
-    print(f"\n### {title}\n")
-    row(*headings)
-    row(*["---"] * len(headings))
-
-
-def row(*cells):
-    print(
-        "|",
-        " | ".join(" ".join(c) if isinstance(c, tuple) else str(c) for c in cells),
-        "|",
-        flush=True,
-    )

@@ -1,24 +1,29 @@
-"""What each option costs, as a multiple of the plain solve of the same network."""
+"""Times each request option, as a multiple of the plain solve of the same network."""
 
 from functools import partial
 from math import inf
 from statistics import median
 
 import underlay
-from benchmarks.solver.harness import against, ms, network, row, table, timed, validated
+from benchmarks.solver.harness import network, timed, validated
+from benchmarks.tables import Table, ms, ratio
 from testbed.networks import EIGHT
 
 DROPS = {55: 9, 1200: 1}
-# The drop's setup, fields of the network, options, and the target at 55 links.
+# For each column: the drop's setup, fields of the network, and options of the request.
 OPTIONS = {
-    "exact (≤ 6 at 55)": ({}, {}, {"d2d_model": "exact"}, 6),
-    "admission (≤ 20 at 55)": ({"shadowing_db": 8}, {"min_se": 0.5}, {"admission": True}, 20),
-    "min_se": ({}, {"min_se": 0.5}, {}, None),
-    "min_power_dbm": ({}, {"min_power_dbm": 0}, {}, None),
-    "power_step_db": ({}, {}, {"power_step_db": 1}, None),
-    "assign_pilots": ({}, {}, {"assign_pilots": "d2d"}, None),
-    "tied": ({}, {}, {"optimize": "tied"}, None),
+    "`d2d_model: exact`": ({}, {}, {"d2d_model": "exact"}),
+    "`admission`": ({"shadowing_db": 8}, {"min_se": 0.5}, {"admission": True}),
+    "`min_se`": ({}, {"min_se": 0.5}, {}),
+    "`min_power_dbm`": ({}, {"min_power_dbm": 0}, {}),
+    "`power_step_db`": ({}, {}, {"power_step_db": 1}),
+    "`assign_pilots: d2d`": ({}, {}, {"assign_pilots": "d2d"}),
+    "`optimize: tied`": ({}, {}, {"optimize": "tied"}),
 }
+TABLES = [
+    Table(f"What options cost at {links:,} links", ("Problem", "Plain, ms", *OPTIONS))
+    for links in DROPS
+]
 
 
 def seconds(drop, problem, **options):
@@ -28,16 +33,19 @@ def seconds(drop, problem, **options):
     return inf if result.status == "time_limit" else taken
 
 
+def rows(links):
+    seeds = range(DROPS[links])
+    for problem in EIGHT:
+        cells = [ms(median(seconds(network(links, seed), problem) for seed in seeds))]
+        for setup, fields, options in OPTIONS.values():
+            plain = [network(links, seed, **setup) for seed in seeds]
+            cost = median(
+                seconds(n | fields, problem, **options) / seconds(n, problem) for n in plain
+            )
+            cells.append("time limit" if cost == inf else ratio(cost))
+        yield problem, *cells
+
+
 def main():
-    for links, drops in DROPS.items():
-        table(f"Options at {links:,} links, request to result", "Problem", "Plain, ms", *OPTIONS)
-        for problem in EIGHT:
-            cells = [ms(median(seconds(network(links, s), problem) for s in range(drops)))]
-            for setup, fields, options, most in OPTIONS.values():
-                plain = [network(links, seed, **setup) for seed in range(drops)]
-                ratio = median(
-                    seconds(n | fields, problem, **options) / seconds(n, problem) for n in plain
-                )
-                limit = most if most and links == 55 else inf
-                cells.append("time limit" if ratio == inf else against(ratio, most=limit))
-            row(problem, *cells)
+    for links, table in zip(DROPS, TABLES, strict=True):
+        table.print(rows(links))

@@ -1,15 +1,22 @@
-"""What the options win, and how near the searches come to trying everything."""
+"""Measures what the options win in SE, dB or links served, rather than in time.
+
+On networks small enough, it also compares admission and pilot assignment with exhaustive search.
+"""
 
 import numpy as np
 
-from benchmarks.solver.harness import network, row, table
+from benchmarks.solver.harness import network
+from benchmarks.tables import Table
 from testbed.exhaustive import best_over_pilots, most_served
 from testbed.networks import column, drop, predict, small_drop, solve
 
 DROPS = range(30)
+WINS = Table("What options win", ("Option", "Measure", "Median", "Least", "Most"))
+TABLES = [WINS]
 
 
-def spread(values, digits=2):
+def spread(values, digits):
+    """The median, the least and the most."""
     low, middle, high = np.quantile(list(values), [0, 0.5, 1])
     return [f"{value:.{digits}f}" for value in (middle, low, high)]
 
@@ -49,20 +56,25 @@ def rounding_gain(seed, objective):
     return solve(paper, "zf", objective, power_step_db=1).summary.objective_db - plain
 
 
-def main():
-    table(f"What the options win, over {len(DROPS)} drops", "Measure", "Median", "Least", "Most")
+def rows():
     for processing in ("mr", "zf"):
         gains = (exact_gain(seed, processing) for seed in DROPS)
-        row(f"exact: rise of the true max-min `min_se`, {processing}, % (≥ 15)", *spread(gains, 1))
-    row("admission: served of 55, 8 dB shadowing, `min_se` 0.5", *spread(map(served, DROPS), 0))
-    row(
-        "admission: links fewer than exhaustive search, of 12",
-        *spread(map(admission_loss, DROPS), 0),
-    )
-    for objective in ("max_product", "max_min"):
-        for title, measure in {
-            "assign_pilots: dB over random, 40 pairs on 5 pilots": pilot_gain,
-            "assign_pilots: dB under exhaustive search, 6 pairs on 3 pilots": pilot_loss,
-            "power_step_db 1: dB over rounding to nearest": rounding_gain,
-        }.items():
-            row(f"{title}, {objective}", *spread((measure(s, objective) for s in DROPS), 4))
+        measure = f"Rise in the least SE under {processing.upper()} max-min, %"
+        yield "`d2d_model: exact`", measure, *spread(gains, 1)
+    for measure, count in {
+        "Links served of 55, with 8 dB shadowing and `min_se` 0.5": served,
+        "Links fewer than exhaustive search serves, of 12": admission_loss,
+    }.items():
+        yield "`admission`", measure, *spread(map(count, DROPS), 0)
+    for option, measure, difference_db in (
+        ("`assign_pilots: d2d`", "dB over random pilots, 40 pairs on 5", pilot_gain),
+        ("`assign_pilots: d2d`", "dB under exhaustive search, 6 pairs on 3", pilot_loss),
+        ("`power_step_db: 1`", "dB over rounding to the nearest step", rounding_gain),
+    ):
+        for objective in ("max_product", "max_min"):
+            found = (difference_db(seed, objective) for seed in DROPS)
+            yield option, f"{measure}, {objective.replace('_', '-')}", *spread(found, 4)
+
+
+def main():
+    WINS.print(rows())

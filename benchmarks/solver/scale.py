@@ -1,20 +1,29 @@
-"""1,200 links with dense gains, and a city of 12,000 with sparse ones."""
+"""Times large solves: 1,200 links with dense gains, and up to 12,000 with sparse ones."""
 
 import tracemalloc
 from functools import partial
 from statistics import median
 
-import numpy as np
 import orjson
-from scipy.linalg import cho_factor
 
 import underlay
-from benchmarks.solver.harness import against, ms, network, row, table, timed, validated
+from benchmarks.solver.harness import network, timed, validated
+from benchmarks.tables import Table, ms, ratio
 from testbed.networks import EIGHT, request
 from underlay.formats.reading import read_request
 
 DROPS = 3
-HEARD_BY = 32
+HEARD_BY = 32  # receivers that each transmitter has a gain to, in a sparse network
+
+DENSE = Table("Dense gains", ("Problem", "1,200 links, ms", "Objective, dB", "Status"))
+SPARSE = Table(
+    "Sparse gains",
+    (
+        *("Problem", "1,200 links, ms", "12,000 links, ms", "Time ratio"),
+        *("1,200 links, MiB", "12,000 links, MiB", "Objective, dB", "Status"),
+    ),
+)
+TABLES = [DENSE, SPARSE]
 
 
 def medians(requests):
@@ -24,17 +33,10 @@ def medians(requests):
     return median(seconds), f"{median(r.summary.objective_db for r in results):.4f}", statuses
 
 
-def dense():
-    root = np.random.default_rng(0).standard_normal((2400, 2400))
-    unit = timed(partial(cho_factor, root @ root.T + np.eye(2400)), budget=2)[0]
-    table(
-        f"1,200 links, dense gains; one Cholesky factorisation of order 2,400 took {ms(unit)} ms",
-        *("Problem", "ms", "Objective, dB", "Status", "Factorisations", "Target"),
-    )
+def dense_rows():
     for problem in EIGHT:
         seconds, *outcome = medians([validated(network(1200, s), *problem) for s in range(DROPS)])
-        most = {"mr": 30, "zf": 100}[problem[0]] if problem[1:] == ("max_min", "joint") else 5
-        row(problem, ms(seconds), *outcome, against(seconds / unit, most=most), f"≤ {most}")
+        yield problem, ms(seconds), *outcome
 
 
 def peak_mib(body):
@@ -47,19 +49,7 @@ def peak_mib(body):
         tracemalloc.stop()
 
 
-def sparse():
-    table(
-        f"1,200 and 12,000 links, each heard by {HEARD_BY} receivers",
-        *(
-            "Problem",
-            "ms",
-            "Objective, dB",
-            "Status",
-            "Time ratio (≤ 40)",
-            "MiB",
-            "Memory ratio (≤ 15)",
-        ),
-    )
+def sparse_rows():
     for problem in EIGHT:
         measured = []
         for links in (1200, 12000):
@@ -67,17 +57,10 @@ def sparse():
             memory = peak_mib(orjson.dumps(request(networks[0], *problem)))
             measured.append((*medians([validated(n, *problem) for n in networks]), memory))
         (town, _, _, town_mib), (city, objective_db, status, city_mib) = measured
-        row(
-            problem,
-            f"{ms(town)} and {ms(city)}",
-            objective_db,
-            status,
-            against(city / town, most=40),
-            f"{town_mib:.0f} and {city_mib:.0f}",
-            against(city_mib / town_mib, most=15),
-        )
+        times = ms(town), ms(city), ratio(city / town)
+        yield problem, *times, f"{town_mib:.0f}", f"{city_mib:.0f}", objective_db, status
 
 
 def main():
-    dense()
-    sparse()
+    DENSE.print(dense_rows())
+    SPARSE.print(sparse_rows())
