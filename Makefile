@@ -9,7 +9,7 @@ BIN := .venv/bin
 run: .venv/.has-plot  # the service; options go in ARGS, as in: make run ARGS="--port 9000"
 	@exec $(BIN)/underlay serve $(ARGS)
 
-install: .venv/.has-dev .venv/.has-plot
+install: .venv/.has-dev .venv/.has-plot .venv/.has-bench
 
 kernels: install
 	@echo "Loading the solver's kernels (compiling them takes a minute or two, once)"
