@@ -5,7 +5,7 @@ from itertools import product
 from testbed.networks import request
 from underlay.formats.reading import checked
 from underlay.pipeline.build_problem import DB_PER_LN, problem_of
-from underlay.solvers.reference.sinr_terms import Paths
+from underlay.solvers.reference.sinr_terms import Channels
 
 EIGHT = ["/".join(n) for n in product(["mr", "zf"], ["max_min", "max_product"], ["data", "joint"])]
 
@@ -19,4 +19,4 @@ def objective_db(problem, powers):
     """The objective at some powers, which must be within their limits."""
     for power, (low, high) in zip(powers, [problem.data, problem.pilot], strict=True):
         assert ((low <= power) & (power <= high)).all()
-    return DB_PER_LN * Paths(problem).objective(powers)
+    return DB_PER_LN * Channels(problem).objective(powers)

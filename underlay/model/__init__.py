@@ -1,1 +1,1 @@
-"""The physics, over arrays in linear units."""
+"""The physics in linear units. `sinr` states it readably, and `kernels` computes it fast."""

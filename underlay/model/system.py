@@ -1,6 +1,7 @@
 """A network as arrays in linear units.
 
-Links are the cellular users, then the pairs. Receivers are the cells, then the pairs.
+A *link* is one transmitter and the receiver that decodes it. Links are numbered with the cellular
+users first, then the D2D pairs. Receivers are the cells, then the pairs.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ NO_PILOT = -1
 
 
 class SparseGains(NamedTuple):
-    """The positive entries of G[receiver, link], by rows: SNR per mW sent."""
+    """The positive gains G[receiver, link] as compressed sparse rows, in SNR per mW sent."""
 
     start: Indices  # [receivers + 1]
     link: Offsets  # [entries], rising within a row
@@ -29,16 +30,18 @@ class SparseGains(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class System:
-    """Who hears whom, and on which pilot."""
+    """The gains, each link's receiver and pilot, and the sizes of the arrays and pilot pools."""
 
     gains: SparseGains
     receiver: Indices  # [links]
     pilot: Indices  # [links], into the cellular pool then the D2D pool; or NO_PILOT
     antennas: Indices  # [cells]
-    users: int
-    cellular_pilots: int
+    users: int  # how many of the links are cellular
+    cellular_pilots: int  # the size of each pool
     d2d_pilots: int
     coherence_samples: int
+    # [links], a linear factor: the true SINR is the model's times this. None means all 1.
+    sinr_offset: Vector | None = None
 
     @property
     def links(self) -> int:
@@ -59,7 +62,7 @@ class System:
 
     @property
     def pilots_in_use(self) -> int:
-        """ZF spends an antenna on each."""
+        """How many pilots at least one link sends."""
         return int(np.count_nonzero(np.bincount(self.pilot)))
 
     @property
@@ -71,14 +74,18 @@ class System:
         """The share of a coherence block that carries data."""
         return 1 - self.pilot_length / self.coherence_samples
 
+    def array_gain(self, zero_forcing: bool) -> Indices:
+        """Of each cell. ZF spends one antenna on each pilot in use."""
+        return self.antennas - self.pilots_in_use if zero_forcing else self.antennas
+
 
 @dataclass(frozen=True, slots=True)
 class Terms:
-    """What each link may send and what it is owed. Every vector is [links]."""
+    """Each link's power limits, pinned powers, least SE and weight. Every vector is [links]."""
 
     max_mw: Vector
     min_mw: Vector  # 0 where there is no minimum
     data_pin_mw: Vector  # NaN where not pinned
     pilot_pin_mw: Vector  # NaN where not pinned
-    min_se: Vector  # 0 where there is no floor
+    min_se: Vector  # in bit/s/Hz; 0 where none is required
     weight: Vector

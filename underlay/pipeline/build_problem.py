@@ -25,7 +25,8 @@ def problem_of(request: CheckedRequest) -> Problem:
     return Problem(
         system=system,
         zero_forcing=options.processing == "zf",
-        objective="max_min" if options.objective == "max_min" else "max_product",
+        # With nothing to optimise, missing pilots are still chosen by the mean SINR in dB.
+        objective="max_product" if options.objective == "none" else options.objective,
         data=_limits(terms, terms.data_pin_mw),
         pilot=pilot if options.optimize == "joint" else Range(pilot.high_mw, pilot.high_mw),
         tied=options.optimize == "tied",

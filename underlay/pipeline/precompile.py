@@ -19,6 +19,8 @@ def warm_up() -> None:
     pairs = [f"pair{j}" for j in range(CORE + 5)]
     ring = {pair: {pair: -80, pairs[j - 1]: -90 - j % 7} for j, pair in enumerate(pairs)}
     ring["pair0"]["pair1"] = ring["pair1"]["pair0"] = -70
+    # Max-product would starve so light a pair, so its floor binds and the interior points run.
+    weights = {"pair9": 0.01}
     network = {
         "coherence_samples": 200,
         "noise_dbm": -94,
@@ -26,7 +28,7 @@ def warm_up() -> None:
         "min_power_dbm": -40,
         "cells": [{"id": "cell", "antennas": 8}],
         "cellular_users": [{"id": "user", "cell": "cell", "pilot": 0}],
-        "d2d_pairs": [{"id": pair} for pair in pairs],
+        "d2d_pairs": [{"id": pair, "weight": weights.get(pair, 1)} for pair in pairs],
         "pilots": {"d2d": [0, 1]},
         "gains": {"unit": "db", "cu_to_bs": [[-100]], "d2d_to_d2d": ring},
     }

@@ -12,11 +12,15 @@ from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_problem import DB_PER_LN
 from underlay.planning.admission.selection import Reason
-from underlay.planning.plan import Plan, objective
+from underlay.planning.plan import Plan
 from underlay.schema.result import Result, Status
+from underlay.solvers.objectives import objective_of, objective_value
 from underlay.solvers.problem import Outcome
 
-_BOTTLENECK = 5
+# The bottleneck lists at most so many links, each with at least this share of the highest price.
+_BOTTLENECK, _NOTABLE_PRICE = 5, 0.1
+_AT_LIMIT_DB = 1e-9  # a power this near a limit differs from it only by rounding
+_GRID_SCALE = 1e10  # grid points are rounded to ten decimals, which removes the conversion's error
 _KINDS = {"cellular_users": "cellular_user", "d2d_pairs": "d2d_pair"}
 _REASONS = {
     Reason.TOO_WEAK: "too weak: it cannot reach its min_se even alone",
@@ -29,7 +33,7 @@ _ONLY_EVALUATED = "the given powers do not reach its min_se"
 def report(request: CheckedRequest, allocation: Plan, seconds: float) -> Result:
     network, problem, served = request.network, allocation.problem, allocation.served
     links, users = network.links, network.size.users
-    closed_form, reported = allocation.sinrs()
+    closed_form, reported = sinrs = allocation.sinrs()
     se = spectral_efficiency(problem.system, reported)
     listed = se.tolist()
 
@@ -63,9 +67,9 @@ def report(request: CheckedRequest, allocation: Plan, seconds: float) -> Result:
 
     objective_db = gap_db = bottleneck = None
     if len(served) and request.options.objective != "none":
-        objective_db = DB_PER_LN * objective(problem, closed_form, reported)
+        objective_db = DB_PER_LN * objective_value(problem, allocation.solution.powers, sinrs)
         gap_db = _gap_db(request, allocation, objective_db, bool(unmet))
-        if request.options.objective == "max_min":
+        if objective_of(problem).has_bottleneck:
             sinr = reported if problem.exact_d2d else closed_form
             bottleneck = [_reference(network, u) for u in _bottleneck(allocation, sinr)]
     return Result.model_validate(
@@ -110,12 +114,12 @@ def _as_written(
     for i, u in enumerate(served):
         dbm[i] = 10 * log10(mw[i])
         if on_grid:
-            dbm[i] = np.rint(dbm[i] * 1e10) / 1e10 + 0.0
+            dbm[i] = np.rint(dbm[i] * _GRID_SCALE) / _GRID_SCALE + 0.0  # never −0.0
         if not isnan(pin[u]):
             dbm[i] = pin[u]
-        elif dbm[i] > high[u] - 1e-9:
+        elif dbm[i] > high[u] - _AT_LIMIT_DB:
             dbm[i] = high[u]
-        elif dbm[i] < low[u] + 1e-9:
+        elif dbm[i] < low[u] + _AT_LIMIT_DB:
             dbm[i] = low[u]
     return dbm
 
@@ -123,19 +127,14 @@ def _as_written(
 def _gap_db(
     request: CheckedRequest, allocation: Plan, objective_db: float, unmet: bool
 ) -> float | None:
-    bound, problem = allocation.solution.bound, allocation.problem
+    """The proven distance to the optimum, where there is a proof."""
+    bound, problem, options = allocation.solution.bound, allocation.problem, request.options
     if bound is None or unmet or not _convex(request, allocation):
         return None
     gap_db = max(DB_PER_LN * bound - objective_db, 0.0)
-    converged = (
-        allocation.solution.outcome is Outcome.CONVERGED and request.options.power_step_db is None
-    )
+    converged = allocation.solution.outcome is Outcome.CONVERGED and options.power_step_db is None
     # A pair's floor binds, and the bound that ignores it says nothing of this optimum.
-    return (
-        None
-        if converged and gap_db > request.options.tolerance_db and problem.has_floors
-        else gap_db
-    )
+    return None if converged and gap_db > options.tolerance_db and problem.has_floors else gap_db
 
 
 def _status(request: CheckedRequest, allocation: Plan, gap_db: float | None, unmet: bool) -> Status:
@@ -157,10 +156,9 @@ def _status(request: CheckedRequest, allocation: Plan, gap_db: float | None, unm
 
 
 def _convex(request: CheckedRequest, allocation: Plan) -> bool:
-    """Going by the options, so that the status does not depend on which links happen to bind."""
-    problem = allocation.problem
-    moving_pilots = request.options.optimize != "data" and problem.system.users > 0
-    return not (problem.exact_d2d or (problem.zero_forcing and moving_pilots))
+    """Judged by the options, so that the status does not depend on pins or on dropped pairs."""
+    problem, pilots_move = allocation.problem, request.options.optimize != "data"
+    return objective_of(problem).is_convex(problem, pilots_move, problem.exact_d2d)
 
 
 def _bottleneck(allocation: Plan, sinr: Vector) -> list[int]:
@@ -170,7 +168,7 @@ def _bottleneck(allocation: Plan, sinr: Vector) -> list[int]:
         price = problem.weight / sinr * allocation.solution.powers.data_mw / problem.data.high_mw
     order = (-price).argsort(kind="stable")[:_BOTTLENECK]
     links, prices = allocation.served[order].tolist(), price[order].tolist()
-    return [link for link, its in zip(links, prices, strict=True) if its >= 0.1 * prices[0]]
+    return [u for u, its in zip(links, prices, strict=True) if its >= _NOTABLE_PRICE * prices[0]]
 
 
 def _reference(network: CheckedNetwork, link: int) -> dict[str, Any]:

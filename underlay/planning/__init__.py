@@ -1,1 +1,1 @@
-"""Decisions around a solve: pilots, admission, rounding and network changes."""
+"""Decisions around a solve: which links to serve, on which pilots, and rounding the powers."""

@@ -1,4 +1,4 @@
-"""From a problem to powers: give up floors if need be, solve each part, round."""
+"""From a problem to a plan: give up floors that cannot hold, solve each part, round the powers."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,6 +13,7 @@ from underlay.planning.rounding import Grid, on_grid
 from underlay.planning.subsets import parts, restrict
 from underlay.solvers import dispatch, feasibility
 from underlay.solvers.deadline import Deadline
+from underlay.solvers.objectives import objective_of
 from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
 
 ByLink = TypeVar("ByLink", Powers, Restart)
@@ -20,14 +21,18 @@ ByLink = TypeVar("ByLink", Powers, Restart)
 
 @dataclass(frozen=True, slots=True)
 class Choices:
-    admission: bool = False
+    """The request's options that act around the solve."""
+
+    admission: bool = False  # drop a link whose floor is given up, rather than serve it without
     step: float | None = None  # of the power grid, in ln mW
 
 
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """The pilots, the links that are served, and their powers."""
+
     pilot: Indices  # [links]
-    served: Indices
+    served: Indices  # the links that were not dropped, in rising order
     problem: Problem  # over the served links, with all their floors
     solution: Solution  # likewise
     given_up: dict[int, Reason] = field(default_factory=dict)  # dropped, or served with no floor
@@ -38,17 +43,10 @@ class Plan:
         return both_sinrs(self.problem.system, self.problem.zero_forcing, *self.solution.powers)
 
 
-def objective(problem: Problem, closed_form: Vector, reported: Vector) -> float:
-    """In ln SINR."""
-    sinr = reported if problem.exact_d2d else closed_form
-    if problem.objective == "max_min":
-        return float(np.log((sinr / problem.weight).min()))
-    return float(problem.weight @ np.log(sinr) / problem.weight.sum())
-
-
 def allocate(
     problem: Problem, choices: Choices, deadline: Deadline, start: Restart | None = None
 ) -> Plan:
+    """The best powers on the problem's own pilots, from a warm `start` if there is one."""
     everyone = np.arange(problem.system.links)
     if not problem.has_floors:
         solution = _solve_parts(problem, choices.step, deadline, start, None)
@@ -74,6 +72,7 @@ def allocate(
 
 
 def _of(vectors: ByLink | None, links: Indices) -> ByLink | None:
+    """The vectors' entries for some links."""
     return None if vectors is None else type(vectors)(*(values[links] for values in vectors))
 
 
@@ -84,11 +83,14 @@ def _solve_parts(
     start: Restart | None,
     valid: Powers | None,
 ) -> Solution:
-    """Under max-min, parts that share no gain each rise to their own level."""
+    """Solve and round. `valid` powers are known to meet the floors.
+
+    Where one bottleneck would hold back all links, parts that share no gain are solved separately.
+    """
     links = problem.system.links
     if not links:
         return Solution(Powers(np.empty(0), np.empty(0)), Outcome.CONVERGED, 0)
-    pieces = list(parts(problem)) if problem.objective == "max_min" else []
+    pieces = list(parts(problem)) if objective_of(problem).has_bottleneck else []
     if len(pieces) < 2:
         return _solve(problem, step, deadline, start, valid)
 

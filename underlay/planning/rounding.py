@@ -1,4 +1,8 @@
-"""Powers on the grid that devices can set."""
+"""Rounding powers to the grid that devices can set, without breaking a floor.
+
+The grid is the multiples of `step`, in ln mW. Values and levels are those of `standard_form`, so
+lower is better.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,17 +14,23 @@ import numpy as np
 
 from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.derivative_matrices import diagonal, link_blocks
-from underlay.model.kernels.derivatives import data_load, gradient, own_effect, sloped
-from underlay.model.kernels.sinr_state import Signals, evaluate
+from underlay.model.kernels.derivatives import caused_interference, own_sensitivity
+from underlay.model.kernels.sinr_state import SinrState, evaluate
 from underlay.model.system import Vector
 from underlay.solvers.deadline import Deadline
-from underlay.solvers.log_problem import Goal, Program, value
+from underlay.solvers.log_problem import LogProblem
 from underlay.solvers.problem import Powers, Problem, Range
+from underlay.solvers.standard_form import StandardForm, mean_gradient, mean_weights, value
 
 _SLACK = 1e-9  # a limit this many steps off the grid is on it
-_SWEEPS = 300
-_DESCENTS = 40
-_CUTS = (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24)  # in ln mW
+_SHIFTS = (0, -0.25, 0.25, -0.5, -1, -2)  # in steps, added before rounding: each gives a candidate
+_ROUND_DOWN = -0.5  # the shift that does so
+_CUTS = (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24)  # in ln mW, tried on links with no floor
+_DEPTH = 15  # in ln mW (65 dB): no grid solution lies this far below the unrounded one
+_LEAST_BRACKET = 1e-3  # in ln SINR: bisection looks at least this far beyond the level reached
+# Limits on the work: sweeps of `_climb`, moves of `_descend`, single moves that it tries before
+# it stops, and sets of rounded pilot powers on which max-min is bisected.
+_SWEEPS, _DESCENTS, _SINGLE_MOVES, _PILOT_CANDIDATES = 300, 40, 8, 3
 
 
 def on_grid(problem: Problem, step: float) -> Problem:
@@ -40,49 +50,50 @@ class Grid:
     """Rounding for one problem, whose limits are `on_grid`."""
 
     def __init__(self, problem: Problem, step: float) -> None:
-        self._program, self._step = Program(problem), step
-        self._signals, self._goal = self._program.signals, self._program.goal
+        self._log_problem, self._step = LogProblem(problem), step
+        self._state, self._form = self._log_problem.state, self._log_problem.form
 
     def meet_floors(self, powers: Powers) -> Powers | None:
         """Powers on the grid that meet the floors, with pilots near these, if any are found."""
-        z = self._program.variables(powers)
-        for start in (self._bottom(z), self._nearest(z, -0.5)):
+        z = self._log_problem.variables(powers)
+        for start in (self._bottom(z), self._nearest(z, _ROUND_DOWN)):
             if self._climb(start, inf) < inf:
-                return self._program.powers(start)
+                return self._log_problem.powers(start)
         return None
 
     def round(self, powers: Powers, valid: Powers | None, deadline: Deadline) -> Powers:
         """The best grid point found near the optimal `powers`. `valid` ones meet the floors."""
-        z = self._program.variables(powers)
+        z = self._log_problem.variables(powers)
         tried = [(self._climb(start, inf), start) for start in self._starts(z, valid, deadline)]
         tried.sort(key=itemgetter(0))
-        if not self._goal.levels:
-            return self._program.powers(self._descend(*tried[0], deadline))
-        evaluate(self._signals, z)
-        rows = self._signals.loss[self._goal.listener] + self._goal.offset
-        ideal = rows[: self._goal.levels].max()
-        # Levelling moves only data powers, so it is worth repeating on other pilots.
-        rivals = tried[: 3 if self._program.problem.has_free_pilots else 1]
-        levelled = [self._level(*start, ideal, deadline) for start in rivals]
-        return self._program.powers(min(levelled, key=itemgetter(0))[1])
+        if not self._form.levels:
+            return self._log_problem.powers(self._descend(*tried[0], deadline))
+        evaluate(self._state, z)
+        rows = self._state.cost[self._form.detector] + self._form.log_target
+        ideal = rows[: self._form.levels].max()
+        # Bisection moves only data powers, so it is worth repeating on other pilot powers.
+        starts = tried[: _PILOT_CANDIDATES if self._log_problem.problem.has_free_pilots else 1]
+        levelled = [self._bisect(*start, ideal, deadline) for start in starts]
+        return self._log_problem.powers(min(levelled, key=itemgetter(0))[1])
 
     def _starts(self, z: Vector, valid: Powers | None, deadline: Deadline) -> Iterator[Vector]:
-        for shift in (0, -0.25, 0.25, -0.5, -1, -2):
+        """Grid points from which to search."""
+        for shift in _SHIFTS:
             yield self._nearest(z, shift)
         if valid is None:
             return
-        safe = self._program.variables(valid)
+        safe = self._log_problem.variables(valid)
         yield safe.copy()
-        # Tight floors may leave only `valid`, which hushes the links that have none. Those should
-        # give way no further than they must, with their data alone or with their pilots too.
-        floor = self._program.problem.floor
-        spare = np.resize(floor == 0, len(z))
-        if not spare.any():
+        # Tight floors may leave only `valid`, which silences the links that have none. Those are
+        # cut no further than they must be, in their data power alone or in their pilot's too.
+        floor = self._log_problem.problem.floor
+        no_floor = np.resize(floor == 0, len(z))
+        if not no_floor.any():
             return
-        for owed, moving in product((z, safe), sorted({len(floor), len(z)})):
+        for base, moving in product((z, safe), sorted({len(floor), len(z)})):
             for cut in _CUTS:
                 lowered = z - cut * (np.arange(len(z)) < moving)
-                start = self._nearest(np.where(spare, lowered, owed), 0)
+                start = self._nearest(np.where(no_floor, lowered, base), 0)
                 if deadline.passed():
                     break
                 if self._climb(start, inf) < inf:
@@ -91,27 +102,30 @@ class Grid:
 
     def _nearest(self, z: Vector, shift: float) -> Vector:
         rounded = self._step * np.round(z / self._step + shift)
-        clipped: Vector = np.clip(rounded, self._goal.low, self._goal.high)
+        clipped: Vector = np.clip(rounded, self._form.low, self._form.high)
         return clipped
 
     def _bottom(self, z: Vector) -> Vector:
         """Data powers below any that a solution needs, and the nearest pilots."""
         lowered = z.copy()
-        lowered[: len(self._signals.data_mw)] -= 15
+        lowered[: len(self._state.data_mw)] -= _DEPTH
         return self._nearest(lowered, 0)
 
     def _climb(self, z: Vector, level: float) -> float:
         """The value once z has been raised, in place, to meet the floors and the level; or inf."""
-        met = _climb(self._signals, self._goal, z, self._step, level)
-        return value(self._goal, self._signals.loss) if met else inf
+        met = _climb(self._state, self._form, z, self._step, level)
+        return value(self._form, self._state.cost) if met else inf
 
-    def _level(
+    def _bisect(
         self, reached: float, z: Vector, beyond: float, deadline: Deadline
     ) -> tuple[float, Vector]:
-        """Bisect on the level. For given pilots, climbing from below decides each one exactly."""
+        """Bisect between the level `reached` at z and one `beyond` reach. Returns the best, and z.
+
+        For given pilot powers, `_climb` from below decides exactly whether a level can be reached.
+        """
         base = self._bottom(z)
-        beyond = min(beyond, reached - 1e-3)
-        while reached < inf and reached - beyond > self._program.problem.tolerance / 2:
+        beyond = min(beyond, reached - _LEAST_BRACKET)
+        while reached < inf and reached - beyond > self._log_problem.problem.tolerance / 2:
             if deadline.passed():
                 break
             level, trial = (reached + beyond) / 2, base.copy()
@@ -122,15 +136,17 @@ class Grid:
         return reached, z
 
     def _descend(self, reached: float, z: Vector, deadline: Deadline) -> Vector:
-        """Move by one step the powers for which that promises most, while it helps."""
+        """Local search: move by one step the powers that are predicted to gain most."""
         for _ in range(_DESCENTS):
             if deadline.passed():
                 break
-            moves, gain = _best_moves(self._signals, self._goal, z, self._step)
+            moves, gain = _best_moves(self._state, self._form, z, self._step)
             order = np.argsort(-gain)[: np.count_nonzero(gain > 0)]
             # Moves interact, so try fewer and fewer together, and then the next few alone.
             batches = [order[: len(order) >> i] for i in range(len(order).bit_length())]
-            for batch in batches + [order[i : i + 1] for i in range(1, min(len(order), 8))]:
+            for batch in batches + [
+                order[i : i + 1] for i in range(1, min(len(order), _SINGLE_MOVES))
+            ]:
                 trial = z.copy()
                 trial[batch] = moves[batch]
                 if (found := self._climb(trial, inf)) < reached:
@@ -142,40 +158,43 @@ class Grid:
 
 
 @kernel
-def _climb(signals: Signals, goal: Goal, z: Vector, step: float, level: float) -> bool:
-    """Raise each link that is short by the least that could do, until none is, or one cannot rise.
+def _climb(state: SinrState, form: StandardForm, z: Vector, step: float, level: float) -> bool:
+    """Raise z in place until the floors and the level hold. False if a link runs out of power.
 
-    With fixed pilots a link only ever gains from its own power, so no solution above z is skipped.
+    This is fixed-point power control (Yates, IEEE JSAC, 1995) on a grid. Each link that is short
+    rises by the least that could do, so with fixed pilots no solution above z is skipped.
     """
     before = np.empty(len(z))
     for _ in range(_SWEEPS):
-        evaluate(signals, z)
+        evaluate(state, z)
         before[:], met = z, True
-        for i, u in enumerate(goal.listener):
-            short = signals.loss[u] + goal.offset[i] - (level if i < goal.levels else 0.0)
+        for i, u in enumerate(form.detector):
+            short = state.cost[u] + form.log_target[i] - (level if i < form.levels else 0.0)
             if short > 0:
-                j, met = signals.layout.listener_link[u], False
+                j, met = state.groups.detector_link[u], False
                 steps = np.rint(before[j] / step) + ceil(
-                    short / own_effect(signals, u, len(z)) / step
+                    short / own_sensitivity(state, u, len(z)) / step
                 )
-                if steps * step > goal.high[j] + step / 2 or goal.low[j] == goal.high[j]:
+                if steps * step > form.high[j] + step / 2 or form.low[j] == form.high[j]:
                     return False
-                z[j] = max(z[j], min(steps * step, goal.high[j]))
+                z[j] = max(z[j], min(steps * step, form.high[j]))
         if met:
             return True
     return False
 
 
 @kernel
-def _best_moves(signals: Signals, goal: Goal, z: Vector, step: float) -> tuple[Vector, Vector]:
+def _best_moves(
+    state: SinrState, form: StandardForm, z: Vector, step: float
+) -> tuple[Vector, Vector]:
     """Each variable's downhill neighbour on the grid, and its gain to second order."""
-    evaluate(signals, z)
-    slope, weight = gradient(signals, goal.mean_weight, len(z)), sloped(signals, goal.mean_weight)
-    curve = diagonal(link_blocks(signals, weight, data_load(signals, weight)), len(z))
+    evaluate(state, z)
+    grad, weight = mean_gradient(form, state), mean_weights(form, state)
+    curvature = diagonal(link_blocks(state, weight, caused_interference(state, weight)), len(z))
     moves, gain = np.empty(len(z)), np.empty(len(z))
     for j in range(len(z)):
-        wanted = step * (np.rint(z[j] / step) - np.sign(slope[j]))
-        moves[j] = min(max(wanted, goal.low[j]), goal.high[j])
+        wanted = step * (np.rint(z[j] / step) - np.sign(grad[j]))
+        moves[j] = min(max(wanted, form.low[j]), form.high[j])
         move = moves[j] - z[j]
-        gain[j] = -slope[j] * move - curve[j] * move**2 / 2 if abs(move) > step / 2 else 0.0
+        gain[j] = -grad[j] * move - curvature[j] * move**2 / 2 if abs(move) > step / 2 else 0.0
     return moves, gain

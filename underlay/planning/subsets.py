@@ -1,4 +1,4 @@
-"""A problem over some of its links."""
+"""Sub-problems over some of the links, and the parts of a network that share no gain."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,6 +20,7 @@ def without_others(system: System, links: Indices) -> System:
         pilot=system.pilot[links],
         antennas=system.antennas[rows[rows < system.cells]],
         users=int(np.searchsorted(links, system.users)),
+        sinr_offset=None if system.sinr_offset is None else system.sinr_offset[links],
     )
 
 
@@ -36,7 +37,10 @@ def restrict(problem: Problem, links: Indices) -> Problem:
 
 
 def excerpt(problem: Problem, links: Indices, pilots_in_use: int) -> Problem:
-    """Like `restrict`, while others go on sending unheard: ZF spends antennas on their pilots."""
+    """Like `restrict`, but the other links still send, out of range.
+
+    They cause no interference, yet ZF spends an antenna on each of all the `pilots_in_use`.
+    """
     part = restrict(problem, links)
     if not problem.zero_forcing:
         return part
@@ -58,6 +62,7 @@ def parts(problem: Problem) -> Iterator[tuple[Indices, Problem]]:
 
 @kernel
 def _select(gains: SparseGains, rows: Indices, links: Indices, total: int) -> SparseGains:
+    """The submatrix of these rows and links, out of `total` links."""
     start, link, gain = gains
     position = np.full(total, -1, np.int64)
     for i, j in enumerate(links):
@@ -78,7 +83,11 @@ def _select(gains: SparseGains, rows: Indices, links: Indices, total: int) -> Sp
 
 @kernel
 def _components(gains: SparseGains, receiver: Indices) -> tuple[Indices, int]:
-    """Union-find over links. A receiver that decodes nobody joins nobody."""
+    """Each link's connected component and their number, by union-find (Tarjan, JACM, 1975).
+
+    A receiver that serves no link connects none. SciPy's `connected_components` would add 12 to 40%
+    to a max-min solve: it builds a graph first, and cannot stop once all links are connected.
+    """
     start, link, _ = gains
     parent, count = np.arange(len(receiver)), len(receiver)
     seen = np.zeros(len(start) - 1, np.bool_)

@@ -1,79 +1,83 @@
-"""The native solver, for problems without floors: which steps to take, and from where."""
+"""The native solver, for problems without floors: which method to run, and from where."""
 
 from dataclasses import replace
 from functools import partial
 
-from underlay.model.kernels.sinr_state import PilotPower
 from underlay.solvers import perron, projected_newton
 from underlay.solvers.deadline import Deadline
-from underlay.solvers.incumbent import Search
+from underlay.solvers.incumbent import Incumbent
 from underlay.solvers.interior_point import method as interior_point
-from underlay.solvers.log_problem import Method, Program, Start
+from underlay.solvers.log_problem import LogProblem, Method, Start
+from underlay.solvers.objectives import Algorithm
 from underlay.solvers.problem import Outcome, Problem, Restart, Solution
 from underlay.solvers.warm_start import resume, resume_at_level
 
+_METHODS: dict[Algorithm, Method] = {
+    Algorithm.PERRON: perron.iterates,
+    Algorithm.PROJECTED_NEWTON: projected_newton.iterates,
+    Algorithm.INTERIOR_POINT: interior_point.iterates,
+}
+
 
 def solve(
-    problem: Problem, deadline: Deadline, earlier: Restart | None = None, goal: float | None = None
+    problem: Problem,
+    deadline: Deadline,
+    earlier: Restart | None = None,
+    target: float | None = None,
 ) -> Solution:
-    """Given a `goal` in ln SINR, stop as soon as it is known whether the objective can reach it."""
-    program = Program(problem)
-    search = Search(program, deadline, goal)
-    method = _method(program)
-    barrier = method is interior_point.iterates
+    """Given a `target`, stop as soon as it is known whether the objective can reach it."""
+    log_problem = LogProblem(problem)
+    best = Incumbent(log_problem, deadline, target)
+    algorithm = log_problem.objective.algorithm(log_problem.state.pilots_move)
+    method, barrier = _METHODS[algorithm], algorithm is Algorithm.INTERIOR_POINT
     data_only = problem.with_pilots_at(problem.pilot.high_mw) if problem.has_free_pilots else None
 
-    warm = earlier is not None and _run_warm(search, method, earlier)
-    if not warm or (barrier and search.outcome is Outcome.STALLED):
-        z, start = program.goal.high, Start.COLD
+    warm = earlier is not None and _run_warm(best, method, earlier)
+    if not warm or (barrier and best.outcome is Outcome.STALLED):
+        z, start = log_problem.form.high, Start.COLD
         if barrier and data_only:
-            # It costs less than one step, and saves several.
-            z, start = search.learn_from(solve(data_only, deadline, goal=goal)), Start.LEVELLED
-            data_only = None
-        search.run(method, z, start)
-    if search.outcome is Outcome.STALLED and (problem.has_free_pilots or not barrier):
-        search.run(interior_point.iterates, search.z)
+            # Solving for the data powers alone costs less than one step, and saves several.
+            z = best.learn_from(solve(data_only, deadline, target=target))
+            start, data_only = Start.DATA_OPTIMUM, None
+        best.run(method, z, start)
+    # The interior-point method fits every problem, so it takes over from a stall.
+    if best.outcome is Outcome.STALLED and (problem.has_free_pilots or not barrier):
+        best.run(interior_point.iterates, best.z)
 
-    if goal is None:
-        # A user who asks for more must not get less than a simpler problem would give.
-        if data_only and not search.settled():
-            _compare(search, method, data_only, problem.tolerance / 2 - search.value)
+    if target is None:
+        # A local optimum must not be worse than the answer to a simpler problem.
+        if data_only and not best.settled():
+            _compare(best, method, data_only, problem.tolerance / 2 - best.value)
         if problem.exact_d2d:
-            _compare(search, method, replace(problem, exact_d2d=False), None)
-    if method is perron.iterates and (goal is None or search.value > -goal):
-        search.price = perron.prices(program, search.z)
-    return search.solution()
+            _compare(best, method, replace(problem, exact_d2d=False), None)
+    if algorithm is Algorithm.PERRON and (target is None or best.value > -target):
+        best.price = perron.prices(log_problem.state, log_problem.form, best.z)
+    return best.solution()
 
 
-def _method(program: Program) -> Method:
-    """The cheapest that fits. The interior-point method fits all, and takes over from a stall."""
-    if program.problem.objective == "max_product":
-        return projected_newton.iterates
-    return perron.iterates if program.pilots is PilotPower.FIXED else interior_point.iterates
-
-
-def _run_warm(search: Search, method: Method, earlier: Restart) -> bool:
-    """False if the earlier solution is of no use."""
+def _run_warm(best: Incumbent, method: Method, earlier: Restart) -> bool:
+    """Run from an earlier solution. False if that is of no use."""
     if method is interior_point.iterates:
-        z = resume_at_level(search.program, earlier)
+        z = resume_at_level(best.log_problem, earlier)
         method = partial(interior_point.iterates, multiplier=earlier.multiplier)
     else:
-        z = resume(search.program, earlier)
+        z = resume(best.log_problem, earlier)
     if z is not None:
-        search.run(method, z, Start.WARM)
+        best.run(method, z, Start.WARM)
     return z is not None
 
 
-def _compare(search: Search, method: Method, simpler: Problem, goal: float | None) -> None:
-    if search.outcome is Outcome.OUT_OF_TIME:
+def _compare(best: Incumbent, method: Method, simpler: Problem, target: float | None) -> None:
+    """Solve the `simpler` problem as far as `target`, and go on from there if it does better."""
+    if best.outcome is Outcome.OUT_OF_TIME:
         return
-    before = search.value
-    # A convex problem has one optimum, from wherever it starts. Any other starts as a user's would.
-    convex = not (simpler.exact_d2d or simpler.tied or simpler.has_free_pilots)
-    z = search.learn_from(
-        solve(simpler, search.deadline, search.restart() if convex else None, goal)
-    )
-    if search.value < before - simpler.tolerance / 2:
-        if goal is not None:
-            z = search.learn_from(solve(simpler, search.deadline))
-        search.run(method, z)
+    before, pilots_move = best.value, simpler.tied or simpler.has_free_pilots
+    # At fixed pilots a convex problem may start from the best powers so far. Any other starts
+    # cold, so that it finds the same optimum as a request for it would.
+    convex = best.log_problem.objective.is_convex(simpler, pilots_move, simpler.exact_d2d)
+    start = best.restart() if convex and not pilots_move else None
+    z = best.learn_from(solve(simpler, best.deadline, start, target))
+    if best.value < before - simpler.tolerance / 2:
+        if target is not None:
+            z = best.learn_from(solve(simpler, best.deadline))
+        best.run(method, z)

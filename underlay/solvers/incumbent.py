@@ -1,5 +1,6 @@
-"""The one loop of the native solver: take steps, keep the best powers, stop on a proof."""
+"""The main loop of the native solver: take a method's steps, keep the best, stop on a proof."""
 
+import logging
 from math import inf, nan
 
 import numpy as np
@@ -7,28 +8,39 @@ import numpy as np
 from underlay.model.kernels.sinr_state import evaluate
 from underlay.model.system import Vector
 from underlay.solvers.deadline import Deadline
-from underlay.solvers.log_problem import Iterate, Method, Program, Start, value
+from underlay.solvers.log_problem import Iterate, LogProblem, Method, Start
 from underlay.solvers.problem import Outcome, Powers, Restart, Solution
+from underlay.solvers.standard_form import value
 
-_PATIENCE = 30  # steps within the floors that improve neither the value nor the bound
+log = logging.getLogger(__name__)
+
+_PATIENCE = 30  # so many steps within the floors that improve neither value nor bound are a stall
+_STATIONARY = 0.25  # of the tolerance; so little, since a few more steps may yet bring a proof
+_PROVEN = 0.98  # of the tolerance; the remainder covers the rounding of powers into dBm
 
 
-class Search:
-    """Values here are the program's, so lower is better; only the `goal` is in ln SINR."""
+class Incumbent:
+    """The best point and the best bound so far, over any number of runs.
 
-    def __init__(self, program: Program, deadline: Deadline, goal: float | None = None) -> None:
-        self.program, self.deadline = program, deadline
-        self._enough = None if goal is None else -goal
-        self.z, self.value, self.bound = program.goal.high, inf, -inf
+    Values are those of the standard form, so lower is better. Only the `target` is a value of the
+    objective: given one, a run stops once it is known whether that can be reached.
+    """
+
+    def __init__(
+        self, log_problem: LogProblem, deadline: Deadline, target: float | None = None
+    ) -> None:
+        self.log_problem, self.deadline = log_problem, deadline
+        self._enough = None if target is None else -target
+        self.z, self.value, self.bound = log_problem.form.high, inf, -inf
         self.price: Vector | None = None
         self.outcome, self.iterations = Outcome.STALLED, 0
         self._last: Iterate | None = None
 
     def offer(self, powers: Powers) -> Vector:
         """Keep these powers if they are the best so far, and return them as variables."""
-        z = self.program.variables(powers)
-        evaluate(self.program.signals, z)
-        if (level := value(self.program.goal, self.program.signals.loss)) < self.value:
+        z = self.log_problem.variables(powers)
+        evaluate(self.log_problem.state, z)
+        if (level := value(self.log_problem.form, self.log_problem.state.cost)) < self.value:
             self.z, self.value = z, level
         return z
 
@@ -40,26 +52,30 @@ class Search:
         return self.offer(solution.powers)
 
     def run(self, method: Method, z: Vector, start: Start = Start.COLD) -> None:
+        """Take steps from z until the outcome is known."""
         if self.outcome is Outcome.OUT_OF_TIME:
             return
         if self.settled():
             self.outcome = Outcome.CONVERGED
             return
         self.outcome, idle = Outcome.STALLED, 0
-        tolerance = self.program.problem.tolerance
-        # Where only the pairs' floors are not convex, a few more steps may yet bring a proof.
-        negligible = tolerance / 4 if self.program.convex else tolerance
-        for steps, now in enumerate(method(self.program, z, start)):
+        tolerance = self.log_problem.problem.tolerance
+        negligible = _STATIONARY * tolerance if self.log_problem.convex else tolerance
+        debug = log.isEnabledFor(logging.DEBUG)
+        for steps, now in enumerate(method(self.log_problem, z, start)):
             self.iterations += steps > 0
+            if debug:
+                name = getattr(method, "func", method).__module__.removeprefix("underlay.solvers.")
+                log.debug("%s step %d: objective %g, bound %g", name, steps, -now.value, -now.bound)
             progress = now.value < self.value or now.bound > self.bound or now.value == inf
             idle = 0 if progress else idle + 1
             self.bound, self.price, self._last = max(self.bound, now.bound), now.price, now
             if now.value < self.value:
                 self.z, self.value = now.z, now.value
-            left = now.value - now.promise
-            # Even twice what first-order terms promise would not be enough.
-            hopeless = self._enough is not None and now.value - 2 * left > self._enough
-            stationary = left <= negligible
+            drop = now.value - now.local_bound
+            # Without a proof, give up the target if twice the tangent plane's drop falls short.
+            hopeless = self._enough is not None and now.value - 2 * drop > self._enough
+            stationary = drop <= negligible
             if self.settled() or hopeless or (stationary and now.value <= self.value + tolerance):
                 self.outcome = Outcome.CONVERGED
             elif self.deadline.passed():
@@ -69,21 +85,21 @@ class Search:
             return
 
     def settled(self) -> bool:
-        """Whether the optimum is proven, or the goal is decided."""
+        """Whether the optimum is proven, or the target is decided."""
         if self._enough is not None and (self.value <= self._enough or self.bound > self._enough):
             return True
-        # The margin covers the rounding of powers on their way to dBm.
-        return self.value - self.bound <= 0.98 * self.program.problem.tolerance
+        return self.value - self.bound <= _PROVEN * self.log_problem.problem.tolerance
 
     def solution(self) -> Solution:
         bound = None if self.bound == -inf else -self.bound
-        powers = self.program.powers(self.z)
+        powers = self.log_problem.powers(self.z)
         return Solution(
             powers, self.outcome, self.iterations, bound, self.price, -self.value, self.restart
         )
 
     def restart(self) -> Restart:
-        last = self._last
-        if last is None or last.inner is None or last.price is None:
-            return Restart(*self.program.powers(self.z), np.full(self.program.goal.links, nan))
-        return Restart(*self.program.powers(last.inner), last.price)
+        """A warm start: the last point that has multipliers, or else the best powers alone."""
+        last, powers = self._last, self.log_problem.powers
+        if last is None or last.multipliers_at is None or last.price is None:
+            return Restart(*powers(self.z), np.full(self.log_problem.form.links, nan))
+        return Restart(*powers(last.multipliers_at), last.price)

@@ -1,8 +1,13 @@
 """Max-min with fixed pilots, as an eigenvalue problem.
 
-SINR = p / (F p + s). Given the *pivot*, the link that ends at its maximum, the powers that level
-all SINRs are the Perron vector of F + s eᵀ/p_max. Each step finds it in a small Krylov space,
-scaled by the current powers so that weak links are as accurate as strong ones.
+With fixed pilots SINR/weight = p / (F p + s), for a nonnegative F and s. The *pivot* is the link
+that ends at its maximum power, and e is its unit vector. The powers that give all links the same
+SINR/weight are the Perron vector of F + s eᵀ/p_max (Horn and Johnson, "Matrix Analysis", chapter
+8).
+
+Each step finds that vector by Arnoldi's method (Saad, "Numerical Methods for Large Eigenvalue
+Problems", chapter 6). The matrix is scaled by the current powers, so that weak links are as
+accurate as strong ones. Levels are those of `standard_form`: lower is better.
 """
 
 from collections.abc import Iterator
@@ -13,35 +18,44 @@ from math import exp, inf, log, sqrt
 import numpy as np
 
 from underlay.model.kernels.compilation import kernel
-from underlay.model.kernels.derivatives import data_load, push
-from underlay.model.kernels.sinr_state import Signals, evaluate
+from underlay.model.kernels.derivatives import caused_interference, jacobian_product
+from underlay.model.kernels.sinr_state import SinrState, evaluate
 from underlay.model.system import Matrix, Vector
-from underlay.solvers.log_problem import Goal, Iterate, Program, Start
+from underlay.solvers.log_problem import Iterate, LogProblem, Start
+from underlay.solvers.standard_form import StandardForm
 
 # The largest size of each step's Krylov space. Weakly coupled networks need the later ones.
 _SPACES = (0, 6, 8, 10, 12, 16, 20, 24, *[32] * 24)
-_LEVELLING_STEPS = 8
-_PRICE_HOPS = 5
-# A look at the residual pays in a small space, with so many gains that a product costs far more.
-_WATCHED_SPACE, _DEAR = 12, 20_000
+_GAP = 0.9  # of the tolerance: a step that proves this gap skips its fixed-point update
+# Arnoldi may stop at this multiple of that gap, since a step ends with a product that gains more,
+# but only after shrinking the present gap by this factor.
+_LOOSE_AIM, _LEAST_SHRINK = 3, 8
+# Testing the residual after every product pays only in a small space and with many gains.
+_WATCHED_SPACE, _MANY_GAINS = 12, 20_000
+_LEVELLING_STEPS, _LEVELLING_GAP = 8, 0.1  # `levelled` is brief, and uses little of the tolerance
+_PRICE_HOPS, _FAINT_PRICE = 5, 1e-3  # going further takes passes and changes no ranking
+_DEEPEST_CUT = 1e-2  # of a power in one step, since a rough eigenvector may have entries ≤ 0
+_BREAKDOWN = 1e-9  # a new basis vector this short, relatively, is rounding error
+# Newton's method for the eigenvalue: it starts this factor above the root, takes at most so many
+# steps for each dimension, and stops at this relative step.
+_ABOVE_ROOT, _ROOT_STEPS, _ROOT_PRECISION = 1.001, 40, 1e-12
 
 
-def iterates(program: Program, z: Vector, start: Start) -> Iterator[Iterate]:
-    signals, goal = program.signals, program.goal
-    z, enough, worst, bound = z.copy(), 0.9 * program.problem.tolerance, inf, -inf
+def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Iterate]:
+    state, form = log_problem.state, log_problem.form
+    z, enough, worst, bound = z.copy(), _GAP * log_problem.problem.tolerance, inf, -inf
     for space in _SPACES:
-        # A step ends with a product that shrinks the residual further, so it can aim wide.
-        aim = min(3 * enough, (worst - bound) / 8)
-        worst, bound = _step(signals, goal, z, space, aim, enough)
+        aim = min(_LOOSE_AIM * enough, (worst - bound) / _LEAST_SHRINK)
+        worst, bound = _step(state, form, z, space, aim, enough)
         yield Iterate(z.copy(), worst, bound, -inf, None)
 
 
-def levelled(program: Program, z: Vector) -> tuple[Vector, float]:
+def levelled(log_problem: LogProblem, z: Vector) -> tuple[Vector, float]:
     """For free pilots: z with the best data powers for its pilots, and their level."""
-    problem, links = program.problem, program.goal.links
-    tolerance = problem.tolerance / 10
-    fixed = replace(problem.with_pilots_at(program.powers(z).pilot_mw), tolerance=tolerance)
-    steps = iterates(Program(fixed), z[:links], Start.WARM)
+    problem, links = log_problem.problem, log_problem.form.links
+    tolerance = _LEVELLING_GAP * problem.tolerance
+    fixed = replace(problem.with_pilots_at(log_problem.powers(z).pilot_mw), tolerance=tolerance)
+    steps = iterates(LogProblem(fixed), z[:links], Start.WARM)
     best = next(steps)
     for now in islice(steps, _LEVELLING_STEPS):
         if now.value <= best.value + tolerance:
@@ -51,107 +65,106 @@ def levelled(program: Program, z: Vector) -> tuple[Vector, float]:
     return np.concatenate((best.z, z[links:])), best.value
 
 
-def prices(program: Program, z: Vector) -> Vector:
-    """How much each link holds the level down: the left Perron vector, near the pivot."""
-    return _prices(program.signals, program.goal, z)
-
-
 @kernel
-def _prices(signals: Signals, goal: Goal, z: Vector) -> Vector:
-    if (signals.data_mw != np.exp(z)).any():
-        evaluate(signals, z)
+def prices(state: SinrState, form: StandardForm, z: Vector) -> Vector:
+    """How much each link limits the level, [links].
+
+    This is the left Perron vector near the pivot, from a few hops along the interference.
+    """
+    if (state.data_mw != np.exp(z)).any():
+        evaluate(state, z)
     price = np.zeros(len(z))
-    price[goal.listener[_pivot(signals, goal, z)[0]]] = 1
+    price[form.detector[_pivot(state, form, z)[0]]] = 1
     hop = price.copy()
     for _ in range(_PRICE_HOPS):
-        hop = data_load(signals, hop)
+        hop = caused_interference(state, hop)
         for j in range(len(z)):
-            # Following the faintest would cost a pass over all gains, and change no ranking.
-            hop[j] = hop[j] if hop[j] > 1e-3 and z[j] > goal.low[j] else 0.0
+            hop[j] = hop[j] if hop[j] > _FAINT_PRICE and z[j] > form.low[j] else 0.0
             price[j] += hop[j]
     return price
 
 
 @kernel
-def _pivot(signals: Signals, goal: Goal, z: Vector) -> tuple[int, float]:
-    """The row that could least raise its SINR with its own power, and the level it could reach."""
+def _pivot(state: SinrState, form: StandardForm, z: Vector) -> tuple[int, float]:
+    """The constraint whose link would be worst at its maximum power, and its level there."""
     pivot, level = 0, -inf
-    for i, u in enumerate(goal.listener):
-        reach = signals.loss[u] + goal.offset[i] + z[u] - goal.high[u]
+    for i, u in enumerate(form.detector):
+        reach = state.cost[u] + form.log_target[i] + z[u] - form.high[u]
         if reach > level:
             pivot, level = i, reach
     return pivot, level
 
 
 @kernel
-def _sweep(signals: Signals, goal: Goal, z: Vector) -> None:
-    """One step of the normalised fixed point."""
-    pivot, level = _pivot(signals, goal, z)
-    for i, u in enumerate(goal.listener):
-        wanted = z[u] + signals.loss[u] + goal.offset[i] - level
-        z[u] = goal.high[u] if i == pivot else min(max(wanted, goal.low[u]), goal.high[u])
-    evaluate(signals, z)
+def _fixed_point_update(state: SinrState, form: StandardForm, z: Vector) -> None:
+    """One normalised fixed-point update (Yates, IEEE JSAC, 1995), which is slow but always safe."""
+    pivot, level = _pivot(state, form, z)
+    for i, u in enumerate(form.detector):
+        wanted = z[u] + state.cost[u] + form.log_target[i] - level
+        z[u] = form.high[u] if i == pivot else min(max(wanted, form.low[u]), form.high[u])
+    evaluate(state, z)
 
 
 @kernel
-def _bracket(signals: Signals, goal: Goal, z: Vector) -> tuple[float, float]:
-    """The level at z, and a bound on the best level.
+def _bracket(state: SinrState, form: StandardForm, z: Vector) -> tuple[float, float]:
+    """The level at z, and a bound on the best level, in the manner of Collatz and Wielandt.
 
     Take any other powers, and the link whose power they cut by the largest factor. Its SINR cannot
     have risen. If they cut none, the same holds for every link that is now at its maximum.
     """
     worst, at_maximum, can_cut = -inf, -inf, inf
-    for i, u in enumerate(goal.listener):
-        level = signals.loss[u] + goal.offset[i]
+    for i, u in enumerate(form.detector):
+        level = state.cost[u] + form.log_target[i]
         worst = max(worst, level)
-        if z[u] >= goal.high[u]:
+        if z[u] >= form.high[u]:
             at_maximum = max(at_maximum, level)
-        if z[u] > goal.low[u]:
+        if z[u] > form.low[u]:
             can_cut = min(can_cut, level)
     return worst, min(at_maximum, can_cut)
 
 
 @kernel
 def _step(
-    signals: Signals, goal: Goal, z: Vector, space: int, aim: float, enough: float
+    state: SinrState, form: StandardForm, z: Vector, space: int, aim: float, enough: float
 ) -> tuple[float, float]:
-    """Move z and return its bracket. The first step has no space: it takes the signals to z."""
+    """Move z in place, and return its `_bracket`. With a `space` of 0, only evaluate z."""
     if space == 0:
-        evaluate(signals, z)
-        return _bracket(signals, goal, z)
-    pivot, level = _pivot(signals, goal, z)
-    pivot = goal.listener[pivot]
+        evaluate(state, z)
+        return _bracket(state, form, z)
+    pivot, level = _pivot(state, form, z)
+    pivot = form.detector[pivot]
     # The factor by which each link must rise to reach the level; 0 if it rests on its minimum.
     rise = np.zeros(len(z))
-    for i, u in enumerate(goal.listener):
-        behind = (signals.loss[u] + goal.offset[i] - level) / signals.slope[u]
-        if z[u] + behind > goal.low[u] or u == pivot:
-            rise[u] = exp(behind)
+    for i, u in enumerate(form.detector):
+        shortfall = (state.cost[u] + form.log_target[i] - level) / state.exponent[u]
+        if z[u] + shortfall > form.low[u] or u == pivot:
+            rise[u] = exp(shortfall)
 
-    root, factor = _perron(signals, rise, pivot, space, aim)
+    root, factor = _perron(state, rise, pivot, space, aim)
+    # Scale the eigenvector so that the link nearest its maximum, `top`, just reaches it.
     over, top = 0.0, pivot
-    for u in goal.listener:
-        reach = factor[u] * exp(z[u] - goal.high[u])
+    for u in form.detector:
+        reach = factor[u] * exp(z[u] - form.high[u])
         if reach > over:
             over, top = reach, u
     if over > 0:
-        for u in goal.listener:
+        for u in form.detector:
             if rise[u]:
-                moved = z[u] + log(max(factor[u] / over, 1e-2 * min(1.0, rise[u] / root)))
-                z[u] = goal.high[u] if u == top else min(max(moved, goal.low[u]), goal.high[u])
-        evaluate(signals, z)
-        worst, bound = _bracket(signals, goal, z)
+                moved = z[u] + log(max(factor[u] / over, _DEEPEST_CUT * min(1.0, rise[u] / root)))
+                z[u] = form.high[u] if u == top else min(max(moved, form.low[u]), form.high[u])
+        evaluate(state, z)
+        worst, bound = _bracket(state, form, z)
         if worst - bound <= enough:
             return worst, bound
-    _sweep(signals, goal, z)
-    return _bracket(signals, goal, z)
+    _fixed_point_update(state, form, z)
+    return _bracket(state, form, z)
 
 
 @kernel
 def _perron(
-    signals: Signals, rise: Vector, pivot: int, space: int, aim: float
+    state: SinrState, rise: Vector, pivot: int, space: int, aim: float
 ) -> tuple[float, Vector]:
-    """The scaled matrix's root and vector, by Arnoldi's method from the current powers.
+    """The scaled matrix's Perron root and vector, by Arnoldi's method from the current powers.
 
     It stops short of the whole `space` once the links' levels lie within `aim` of each other.
     """
@@ -162,16 +175,16 @@ def _perron(
         basis[0, j] = first if rise[j] else 0.0
     root, vector = 0.0, np.zeros(links)
     for size in range(1, space + 1):
-        last = not _extend(signals, rise, pivot, basis, hessenberg, size - 1) or size == space
-        if not (last or (space <= _WATCHED_SPACE and len(signals.layout.link) > _DEAR)):
+        last = not _extend(state, rise, pivot, basis, hessenberg, size - 1) or size == space
+        if not (last or (space <= _WATCHED_SPACE and len(state.groups.link) > _MANY_GAINS)):
             continue
-        root, mix = _rightmost(hessenberg, size, rise.max())
+        root, coordinates = _largest_eigenpair(hessenberg, size, rise.max())
         vector[:] = 0
         for i in range(size):
             for j in range(links):
-                vector[j] += mix[i] * basis[i, j]
-        # The residual is how far each link is from the level. Adding it is a free product.
-        scale, least, most = mix[-1] * hessenberg[size, size - 1] / root, 0.0, 0.0
+                vector[j] += coordinates[i] * basis[i, j]
+        # The residual is how far each link is from the level. Adding it saves a product.
+        scale, least, most = coordinates[-1] * hessenberg[size, size - 1] / root, 0.0, 0.0
         for j in range(links):
             if rise[j]:
                 off = scale * basis[size, j] / vector[j]
@@ -184,17 +197,17 @@ def _perron(
 
 @kernel
 def _extend(
-    signals: Signals, rise: Vector, pivot: int, basis: Matrix, hessenberg: Matrix, k: int
+    state: SinrState, rise: Vector, pivot: int, basis: Matrix, hessenberg: Matrix, k: int
 ) -> bool:
-    """Add the product with `basis[k]` to the orthonormal basis, unless it holds nothing new.
+    """One Arnoldi step: orthonormalise the product with `basis[k]`. False if nothing is left.
 
-    Noise, and the links that rest, scale with the pivot.
+    The noise, and the links at their minimum, count in the pivot's column.
     """
     links, anchor, new = len(rise), basis[k, pivot], basis[k + 1]
     relative = np.empty(links)
     for j in range(links):
         relative[j] = basis[k, j] - anchor if rise[j] else 0.0
-    disturbance = push(signals, relative)[0] if k else relative  # The first is all zeros.
+    disturbance = jacobian_product(state, relative)[0] if k else relative  # The first is all zeros.
     for j in range(links):
         new[j] = rise[j] * (anchor + disturbance[j])
     for i in range(k + 1):
@@ -208,7 +221,7 @@ def _extend(
     for j in range(links):
         length += new[j] ** 2
     length = hessenberg[k + 1, k] = sqrt(length)
-    if length < 1e-9 * abs(hessenberg[0, 0]):
+    if length < _BREAKDOWN * abs(hessenberg[0, 0]):
         return False
     for j in range(links):
         new[j] /= length
@@ -216,25 +229,26 @@ def _extend(
 
 
 @kernel
-def _rightmost(hessenberg: Matrix, size: int, above: float) -> tuple[float, Vector]:
+def _largest_eigenpair(hessenberg: Matrix, size: int, above: float) -> tuple[float, Vector]:
     """The largest real eigenvalue and its vector, by Newton's method on Hyman's recurrence.
 
-    LAPACK's general solver would cost more than the rest of the step on a small network.
+    See Wilkinson, "The Algebraic Eigenvalue Problem", chapter 7. LAPACK's general solver would cost
+    more than the rest of the step on a small network.
     """
-    root, vector, change = above * 1.001, np.empty(size), np.empty(size)
-    for _ in range(40 * size):
-        vector[-1], change[-1] = 1.0, 0.0
-        miss = miss_change = 0.0
+    root, vector, d_vector = above * _ABOVE_ROOT, np.empty(size), np.empty(size)
+    for _ in range(_ROOT_STEPS * size):
+        vector[-1], d_vector[-1] = 1.0, 0.0
+        residual = d_residual = 0.0
         for i in range(size - 1, -1, -1):
-            miss, miss_change = root * vector[i], vector[i] + root * change[i]
+            residual, d_residual = root * vector[i], vector[i] + root * d_vector[i]
             for j in range(i, size):
-                miss -= hessenberg[i, j] * vector[j]
-                miss_change -= hessenberg[i, j] * change[j]
+                residual -= hessenberg[i, j] * vector[j]
+                d_residual -= hessenberg[i, j] * d_vector[j]
             if i:
-                vector[i - 1] = miss / hessenberg[i, i - 1]
-                change[i - 1] = miss_change / hessenberg[i, i - 1]
-        step = miss / miss_change
-        if not 1e-12 * root < step < root:
+                vector[i - 1] = residual / hessenberg[i, i - 1]
+                d_vector[i - 1] = d_residual / hessenberg[i, i - 1]
+        step = residual / d_residual
+        if not _ROOT_PRECISION * root < step < root:
             break
         root -= step
     return root, vector

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from underlay.model.system import System, Vector
 
 
 class Range(NamedTuple):
-    """Limits on one power of every link. A pin has low == high; no minimum is low == 0."""
+    """Limits on one power of every link, [links]. A pin has low == high; no minimum is low == 0."""
 
     low_mw: Vector
     high_mw: Vector
@@ -23,7 +23,11 @@ class Powers(NamedTuple):
 
 
 class Restart(NamedTuple):
-    """Where a solve of a network much like this one may begin. A link that is new there has NaN."""
+    """A warm start: where the solve of a similar network may begin. A link that is new has NaN.
+
+    Stored warm starts hold these vectors by position, so changing the fields or their order needs a
+    new stored format.
+    """
 
     data_mw: Vector
     pilot_mw: Vector
@@ -32,18 +36,21 @@ class Restart(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """Raise the least SINR/weight, or the weighted mean of ln SINR, within limits and floors."""
+    """Maximise an objective over the powers, within their limits and above the floors.
+
+    A *floor* is the least SINR that a link must get. Vectors are [links], and SINRs are linear.
+    """
 
     system: System
     zero_forcing: bool
-    objective: Literal["max_min", "max_product"]
+    objective: str  # a name in `objectives.OBJECTIVES`
     data: Range
     pilot: Range  # ignored when tied
     tied: bool  # each pilot power equals its data power
-    weight: Vector  # under max-min, 0 leaves a pinned link out of the objective
+    weight: Vector  # under max-min, SINR/weight is raised, and 0 leaves a pinned link out
     floor: Vector  # least SINR, or 0; a pair's applies to the SINR that gives its exact SE
     exact_d2d: bool  # pairs count in the objective with that SINR too
-    tolerance: float  # in ln SINR
+    tolerance: float  # on the objective's value, in its natural-log units
 
     @property
     def has_floors(self) -> bool:
@@ -61,16 +68,18 @@ class Problem:
 
 class Outcome(Enum):
     CONVERGED = auto()
-    STALLED = auto()
+    STALLED = auto()  # the steps stopped making progress before the tolerance was met
     OUT_OF_TIME = auto()
 
 
 @dataclass(frozen=True, slots=True)
 class Solution:
+    """The best powers found. Objective values are in natural-log units, and higher is better."""
+
     powers: Powers
     outcome: Outcome
     iterations: int
-    bound: float | None = None  # proven to be at least the optimum, in ln SINR
-    price: Vector | None = None  # how much each link holds the objective down
-    objective: float | None = None  # in ln SINR, where the solver has it at hand
-    restart: Callable[[], Restart] | None = None  # only a live network asks for it
+    bound: float | None = None  # proven to be at least the optimum
+    price: Vector | None = None  # [links], Lagrange multipliers: who limits the objective most
+    objective: float | None = None  # its value, where the solver has it at hand
+    restart: Callable[[], Restart] | None = None  # built on demand, for live networks

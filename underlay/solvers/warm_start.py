@@ -1,4 +1,4 @@
-"""A first point from the powers of a network much like this one."""
+"""A first point z from the solution of a similar network."""
 
 from math import isnan
 
@@ -7,49 +7,55 @@ import numpy as np
 from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.sinr_state import evaluate
 from underlay.model.system import Vector
-from underlay.solvers.log_problem import Goal, Program
+from underlay.solvers.log_problem import LogProblem
 from underlay.solvers.problem import Powers, Restart
+from underlay.solvers.standard_form import StandardForm
 
-# In ln SINR. Beyond it the bottleneck has moved, and earlier multipliers cost more than they save.
+# In ln SINR (1.7 dB). If a link at full power is this far short of the earlier level, the
+# bottleneck has moved, and the earlier multipliers cost more steps than they save.
 _OUT_OF_REACH = 0.4
 
 
-def resume(program: Program, earlier: Restart) -> Vector | None:
+def resume(log_problem: LogProblem, earlier: Restart) -> Vector | None:
     """The earlier powers with a guess for the new links, or None if all are new."""
     if np.isnan(earlier.data_mw).all():
         return None
-    z = program.variables(Powers(earlier.data_mw, earlier.pilot_mw))
-    _guess(program.goal, program.problem.system.users, z)
+    z = log_problem.variables(Powers(earlier.data_mw, earlier.pilot_mw))
+    _guess(log_problem.form, log_problem.problem.system.users, z)
     return z
 
 
-def resume_at_level(program: Program, earlier: Restart) -> Vector | None:
-    """For a max-min by interior points, which mend a single link only slowly.
+def resume_at_level(log_problem: LogProblem, earlier: Restart) -> Vector | None:
+    """Like `resume`, for max-min by interior points. None if the multipliers no longer apply.
 
-    The new links get the others' SINR. None unless the earlier multipliers still apply.
+    That method is slow to correct one outlying link, so new links start at the others' SINR.
     """
-    price, goal, new = np.nan_to_num(earlier.multiplier), program.goal, np.isnan(earlier.data_mw)
-    z = resume(program, earlier)
+    price, form, new = (
+        np.nan_to_num(earlier.multiplier),
+        log_problem.form,
+        np.isnan(earlier.data_mw),
+    )
+    z = resume(log_problem, earlier)
     if z is None or not price.any():
         return None
-    evaluate(program.signals, z)
-    loss, data = program.signals.loss + goal.offset, z[: goal.links]
-    at_maximum = loss + data - goal.high[: goal.links]
-    if at_maximum.max() > price @ loss / price.sum() + _OUT_OF_REACH:
+    evaluate(log_problem.state, z)
+    cost, data = log_problem.state.cost + form.log_target, z[: form.links]
+    at_maximum = cost + data - form.high[: form.links]
+    if at_maximum.max() > price @ cost / price.sum() + _OUT_OF_REACH:
         return None
-    data[new] += loss[new] - np.median(loss[~new])
-    return np.minimum(np.maximum(z, goal.low), goal.high)
+    data[new] += cost[new] - np.median(cost[~new])
+    return np.minimum(np.maximum(z, form.low), form.high)
 
 
 @kernel
-def _guess(goal: Goal, users: int, z: Vector) -> None:
+def _guess(form: StandardForm, users: int, z: Vector) -> None:
     """Put each NaN as far below its maximum as the other powers of its kind are on average."""
-    for first in range(0, len(z), goal.links):
-        for begin, end in ((first, first + users), (first + users, first + goal.links)):
-            below, known = 0.0, 0
+    for first in range(0, len(z), form.links):
+        for begin, end in ((first, first + users), (first + users, first + form.links)):
+            below, count = 0.0, 0
             for j in range(begin, end):
                 if not isnan(z[j]):
-                    below, known = below + goal.high[j] - z[j], known + 1
+                    below, count = below + form.high[j] - z[j], count + 1
             for j in range(begin, end):
                 if isnan(z[j]):
-                    z[j] = max(goal.high[j] - below / max(known, 1), goal.low[j])
+                    z[j] = max(form.high[j] - below / max(count, 1), form.low[j])

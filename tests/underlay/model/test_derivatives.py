@@ -10,7 +10,7 @@ from tests.support.columns import to_arrays
 from underlay import Network
 from underlay.model.kernels import derivative_matrices as matrices
 from underlay.model.kernels import derivatives
-from underlay.model.kernels.sinr_state import Pairs, PilotPower, evaluate, prepare
+from underlay.model.kernels.sinr_state import PairSinr, PilotPower, evaluate, prepare
 
 
 class Point:
@@ -21,28 +21,28 @@ class Point:
         random = np.random.default_rng(seed)
         self.links = system.links
         self.size = self.links * (2 if pilots is PilotPower.FREE else 1)
-        self.signals = prepare(system, zero_forcing, np.full(self.links, 50.0), pilots, pairs)
+        self.state = prepare(system, zero_forcing, np.full(self.links, 50.0), pilots, pairs)
         self.z = random.uniform(0, 5, self.size)
-        self.weight = random.uniform(0.5, 2, len(self.signals.loss))
+        self.weight = random.uniform(0.5, 2, len(self.state.cost))
         self.columns = (np.arange(self.links), self.size - self.links, self.size)
 
-    def loss(self, z):
-        evaluate(self.signals, z)
-        return self.signals.loss.copy()
+    def cost(self, z):
+        evaluate(self.state, z)
+        return self.state.cost.copy()
 
     def gradient(self, z):
-        evaluate(self.signals, z)
-        return derivatives.gradient(self.signals, self.weight, self.size)
+        evaluate(self.state, z)
+        return derivatives.gradient(self.state, self.weight, self.size)
 
     def differences(self, function, step=1e-4):
-        """[output, variable]. Leaves the signals at z."""
+        """[output, variable]. Leaves the state at z."""
         moves = step * np.eye(self.size)
         columns = [(function(self.z + move) - function(self.z - move)) / 2 / step for move in moves]
-        evaluate(self.signals, self.z)
+        evaluate(self.state, self.z)
         return np.transpose(columns)
 
-    def load(self):
-        return derivatives.data_load(self.signals, self.weight)
+    def caused(self):
+        return derivatives.caused_interference(self.state, self.weight)
 
 
 def points(pairs):
@@ -51,46 +51,48 @@ def points(pairs):
     )
 
 
-@points(Pairs)
+@points(PairSinr)
 def test_first_derivatives_match_finite_differences(case):
     point = Point(*case)
-    jacobian, signals = point.differences(point.loss), point.signals
+    jacobian, state = point.differences(point.cost), point.state
     close = {"abs": 2e-6}
     assert point.gradient(point.z) == pytest.approx(point.weight @ jacobian, **close)
 
-    slope, listeners = signals.slope[:, None], np.arange(len(signals.loss))
-    pushed = np.transpose([np.subtract(*derivatives.push(signals, e)) for e in np.eye(point.size)])
-    assert slope * pushed == pytest.approx(jacobian, **close)
-    written = np.subtract(*matrices.jacobians(signals, listeners, *point.columns))
-    assert slope * written == pytest.approx(jacobian, **close)
+    exponent, detectors = state.exponent[:, None], np.arange(len(state.cost))
+    pushed = np.transpose(
+        [np.subtract(*derivatives.jacobian_product(state, e)) for e in np.eye(point.size)]
+    )
+    assert exponent * pushed == pytest.approx(jacobian, **close)
+    written = np.subtract(*matrices.jacobians(state, detectors, *point.columns))
+    assert exponent * written == pytest.approx(jacobian, **close)
 
     blocks, own = (
-        matrices.link_blocks(signals, point.weight, point.load()),
-        signals.layout.listener_link,
+        matrices.link_blocks(state, point.weight, point.caused()),
+        state.groups.detector_link,
     )
     if point.size > point.links:
-        assert blocks.own_x == pytest.approx(jacobian[listeners, own], **close)
-        assert blocks.own_y == pytest.approx(jacobian[listeners, own + point.links], **close)
+        assert blocks.own_x == pytest.approx(jacobian[detectors, own], **close)
+        assert blocks.own_y == pytest.approx(jacobian[detectors, own + point.links], **close)
     else:
-        assert blocks.own_x + blocks.own_y == pytest.approx(jacobian[listeners, own], **close)
+        assert blocks.own_x + blocks.own_y == pytest.approx(jacobian[detectors, own], **close)
 
 
-@points([Pairs.APPROXIMATE])
+@points([PairSinr.APPROXIMATE])
 def test_second_derivatives_match_finite_differences(case):
     point = Point(*case)
-    jacobian, hessian = point.differences(point.loss), point.differences(point.gradient)
-    signals, weight, load = point.signals, point.weight, point.load()
+    jacobian, hessian = point.differences(point.cost), point.differences(point.gradient)
+    state, weight, caused = point.state, point.weight, point.caused()
 
     dz, d_weight = np.cos(np.arange(point.size)), np.sin(np.arange(len(weight)))
-    d_slope, d_loss = derivatives.newton_product(signals, weight, load, dz, d_weight)
-    assert d_slope == pytest.approx(hessian @ dz + d_weight @ jacobian, abs=1e-6)
-    assert d_loss == pytest.approx(jacobian @ dz, abs=1e-6)
+    d_grad, d_cost = derivatives.newton_product(state, weight, caused, dz, d_weight)
+    assert d_grad == pytest.approx(hessian @ dz + d_weight @ jacobian, abs=1e-6)
+    assert d_cost == pytest.approx(jacobian @ dz, abs=1e-6)
 
-    rows = matrices.jacobians(signals, np.arange(len(weight)), *point.columns)[0]
-    written = matrices.curvature(signals, weight, load, *point.columns) - rows.T * weight @ rows
+    rows = matrices.jacobians(state, np.arange(len(weight)), *point.columns)[0]
+    written = matrices.curvature(state, weight, caused, *point.columns) - rows.T * weight @ rows
     assert written == pytest.approx(hessian, abs=1e-6)
 
-    blocks = matrices.link_blocks(signals, weight, load)
+    blocks = matrices.link_blocks(state, weight, caused)
     assert matrices.diagonal(blocks, point.size) == pytest.approx(hessian.diagonal(), abs=1e-6)
     if point.size > point.links:
         assert blocks.xy == pytest.approx(hessian.diagonal(point.links), abs=1e-6)

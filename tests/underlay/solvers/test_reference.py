@@ -15,7 +15,7 @@ from underlay.solvers import reference
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Range
 from underlay.solvers.reference import backends, isolation
-from underlay.solvers.reference.sinr_terms import Paths
+from underlay.solvers.reference.sinr_terms import Channels
 
 
 def solved_db(problem):
@@ -96,7 +96,7 @@ def test_estimation_error_of_a_very_strong_link_keeps_its_precision():
     problem = box_problem(draw_network(Setup(1, 0, 1, 1), 0), "mr/max_min/data")
     snr = 1e16
     power = snr / problem.system.gains.value[-1:]
-    assert DB_PER_LN * np.log(Paths(problem).sinr(Powers(power, power))) == pytest.approx(
+    assert DB_PER_LN * np.log(Channels(problem).sinr(Powers(power, power))) == pytest.approx(
         10 * np.log10(snr / 2)
     )
 

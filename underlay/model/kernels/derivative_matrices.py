@@ -1,6 +1,8 @@
-"""Parts of the Jacobian and the Hessian of the losses, written out.
+"""Parts of the Jacobian and the Hessian of the costs g, written out as arrays.
 
-The Hessian of Σ weight · g is `curvature` − Σ weight · ∇ln D ∇ln Dᵀ. All weights here are sloped.
+The Hessian of Σ weight · g is `curvature` − Σ weight · ∇ln D ∇ln Dᵀ. As in `derivatives`, x = ln p
+and y = ln q. Every `weight` has been through `with_exponents`, and `caused` is its
+`caused_interference`.
 """
 
 from typing import NamedTuple
@@ -8,90 +10,91 @@ from typing import NamedTuple
 import numpy as np
 
 from underlay.model.kernels.compilation import kernel
-from underlay.model.kernels.derivatives import row_prices
+from underlay.model.kernels.derivatives import interference_prices
+from underlay.model.kernels.gain_products import sum_columns
 from underlay.model.kernels.pilot_groups import NOBODY
-from underlay.model.kernels.residual_gains import sum_columns
-from underlay.model.kernels.sinr_state import Signals, leak_of
+from underlay.model.kernels.sinr_state import SinrState, residual_of
 from underlay.model.system import Indices, Matrix, Vector
 
-OUTSIDE = -1
+OUTSIDE = -1  # the column of a link that is left out of a matrix
 
 
-class Blocks(NamedTuple):
-    """The entries that belong to one link alone."""
+class LinkBlocks(NamedTuple):
+    """The entries of the Hessian and the Jacobian that involve one link alone."""
 
     xx: Vector  # [links], of the Hessian
     xy: Vector
     yy: Vector
-    own_x: Vector  # [listeners], ∂g/∂x of the listener's own link
+    own_x: Vector  # [detectors], ∂g/∂x of the detector's own link
     own_y: Vector
 
 
 @kernel
-def link_blocks(signals: Signals, weight: Vector, load: Vector) -> Blocks:
-    layout, p, known, share = signals.layout, signals.data_mw, signals.known, signals.share
-    links, listeners, gains, rests = len(p), len(weight), layout.member_gain, signals.rest
-    price = row_prices(signals, weight)
-    squared = np.empty(listeners)
-    for u in range(listeners):
-        squared[u] = weight[u] / signals.disturbance[u]
-    square_price = row_prices(signals, squared)
+def link_blocks(state: SinrState, weight: Vector, caused: Vector) -> LinkBlocks:
+    """Each link's 2 × 2 block of the Hessian of Σ weight · g, and its own entries of ∇g."""
+    groups, p, estimated, share = state.groups, state.data_mw, state.estimated, state.share
+    links, detectors, gains, nmses = len(p), len(weight), groups.member_gain, state.nmse
+    price = interference_prices(state, weight)
+    squared = np.empty(detectors)
+    for u in range(detectors):
+        squared[u] = weight[u] / state.disturbance[u]
+    square_price = interference_prices(state, squared)
 
-    xx = sum_columns(layout, signals.leak, square_price, links, True)
+    xx = sum_columns(groups, state.residual_gain, square_price, links, True)
     for j in range(links):
-        xx[j] = load[j] - xx[j] * p[j] ** 2
+        xx[j] = caused[j] - xx[j] * p[j] ** 2
     xy, yy = np.zeros(links), np.zeros(links)
-    own_x, own_y = np.empty(listeners), np.zeros(listeners)
+    own_x, own_y = np.empty(detectors), np.zeros(detectors)
 
     for r in range(len(price)):
-        for k in range(layout.row_groups[r], layout.row_groups[r + 1]):
-            u, own, end = layout.owner[k], layout.group_start[k], layout.group_start[k + 1]
-            if u == NOBODY and not signals.pilots_move:
+        for k in range(groups.row_groups[r], groups.row_groups[r + 1]):
+            u, own, end = groups.owner[k], groups.group_start[k], groups.group_start[k + 1]
+            if u == NOBODY and not state.pilots_move:
                 continue
             gain = wanted = linear = square = 0.0
-            cancelled = signals.cancelled[k]
+            cancelled = state.cancelled[k]
             if u != NOBODY:
-                gain, wanted = signals.array_gain[u], weight[u]
-                linear, square = squared[u], squared[u] / signals.disturbance[u]
-                leak = leak_of(gains[own], share[own], rests[own], cancelled)
-                leaked = p[layout.member_link[own]] * leak
-                own_x[u] = signals.slope[u] * (leaked / signals.disturbance[u] - 1)
-            rivals = 0.0
+                gain, wanted = state.array_gain[u], weight[u]
+                linear, square = squared[u], squared[u] / state.disturbance[u]
+                residual = residual_of(gains[own], share[own], nmses[own], cancelled)
+                interference = p[groups.member_link[own]] * residual
+                own_x[u] = state.exponent[u] * (interference / state.disturbance[u] - 1)
+            copilots = 0.0
             for e in range(np.uint32(own + 1), end):
-                j, extra = layout.member_link[e], gain * known[e]
-                leaked = p[j] * leak_of(gains[e], share[e], rests[e], cancelled)
-                xx[j] -= square * extra * (2 * leaked + extra)
-                rivals += known[e]
-            if not signals.pilots_move:
+                j, extra = groups.member_link[e], gain * estimated[e]
+                interference = p[j] * residual_of(gains[e], share[e], nmses[e], cancelled)
+                xx[j] -= square * extra * (2 * interference + extra)
+                copilots += estimated[e]
+            if not state.pilots_move:
                 continue
 
             for e in range(own, end):
-                j, rest = layout.member_link[e], signals.rest[e]
-                mine = 0.0 if e == own else known[e]
-                other_rivals = rivals - mine
-                others = other_rivals + (0.0 if e == own else known[own])
+                j, nmse = groups.member_link[e], state.nmse[e]
+                mine = 0.0 if e == own else estimated[e]
+                other_copilots = copilots - mine
+                others = other_copilots + (0.0 if e == own else estimated[own])
                 # The derivatives of the row's interference, and of the owner's D, in x and y.
-                row_x = p[j] * leak_of(gains[e], share[e], rests[e], cancelled)
-                row_y = -cancelled * (known[e] * rest - share[e] * others)
+                row_x = p[j] * residual_of(gains[e], share[e], nmses[e], cancelled)
+                row_y = -cancelled * (estimated[e] * nmse - share[e] * others)
                 all_x = row_x + gain * mine
-                all_y = row_y + gain * (mine * rest - share[e] * other_rivals)
-                on_mine = linear * gain * mine - price[r] * cancelled * known[e]
-                on_others = linear * gain * other_rivals - price[r] * cancelled * others
+                all_y = row_y + gain * (mine * nmse - share[e] * other_copilots)
+                on_mine = linear * gain * mine - price[r] * cancelled * estimated[e]
+                on_others = linear * gain * other_copilots - price[r] * cancelled * others
                 not_owner = square_price[r] - square
-                xy[j] += on_mine * rest - not_owner * row_x * row_y - square * all_x * all_y
+                xy[j] += on_mine * nmse - not_owner * row_x * row_y - square * all_x * all_y
                 yy[j] += (
-                    (on_mine * rest - on_others * share[e]) * (rest - share[e])
-                    + wanted * share[e] * rest
+                    (on_mine * nmse - on_others * share[e]) * (nmse - share[e])
+                    + wanted * share[e] * nmse
                     - not_owner * row_y**2
                     - square * all_y**2
                 )
                 if e == own and u != NOBODY:
-                    own_y[u] = signals.slope[u] * (all_y / signals.disturbance[u] - rest)
-    return Blocks(xx, xy, yy, own_x, own_y)
+                    own_y[u] = state.exponent[u] * (all_y / state.disturbance[u] - nmse)
+    return LinkBlocks(xx, xy, yy, own_x, own_y)
 
 
 @kernel
-def diagonal(blocks: Blocks, size: int) -> Vector:
+def diagonal(blocks: LinkBlocks, size: int) -> Vector:
     """The Hessian's diagonal, for this many variables."""
     links, out = len(blocks.xx), np.empty(size)
     for j in range(links):
@@ -104,102 +107,101 @@ def diagonal(blocks: Blocks, size: int) -> Vector:
 
 @kernel
 def jacobians(
-    signals: Signals, listeners: Indices, column: Indices, pilot_offset: int, width: int
+    state: SinrState, detectors: Indices, column: Indices, pilot_offset: int, width: int
 ) -> tuple[Matrix, Matrix]:
-    """∇ln D and ∇ln(p γ) of some listeners, a row each.
+    """∇ln D and ∇ln(p γ) of some detectors, each [detectors, width].
 
     A link's x is in its `column`, unless that is OUTSIDE, and its y is `pilot_offset` further on.
     """
-    layout, known, share = signals.layout, signals.known, signals.share
-    disturbance, signal = np.zeros((len(listeners), width)), np.zeros((len(listeners), width))
+    groups, estimated, share = state.groups, state.estimated, state.share
+    disturbance, signal = np.zeros((len(detectors), width)), np.zeros((len(detectors), width))
     shared, shared_row = np.empty(width), NOBODY
-    for i, u in enumerate(listeners):
-        r = layout.listener_row[u]
+    for i, u in enumerate(detectors):
+        r = groups.detector_row[u]
         if r != shared_row:
             shared[:], shared_row = 0, r
-            _add_row_gradient(signals, r, column, pilot_offset, shared)
-        scale = 1 / signals.disturbance[u]
+            _add_row_gradient(state, r, column, pilot_offset, shared)
+        scale = 1 / state.disturbance[u]
         for c in range(width):
             disturbance[i, c] = shared[c] * scale
 
-        k = layout.listener_group[u]
-        own, end = layout.group_start[k], layout.group_start[k + 1]
-        scale *= signals.array_gain[u]
-        rivals = 0.0
+        k = groups.detector_group[u]
+        own, end = groups.group_start[k], groups.group_start[k + 1]
+        scale *= state.array_gain[u]
+        copilots = 0.0
         for e in range(np.uint32(own + 1), end):
-            rivals += known[e]
+            copilots += estimated[e]
         for e in range(own, end):
-            c = column[layout.member_link[e]]
+            c = column[groups.member_link[e]]
             if c == OUTSIDE:
                 continue
-            mine = 0.0 if e == own else known[e]
+            mine = 0.0 if e == own else estimated[e]
             disturbance[i, c] += scale * mine
             signal[i, c] += e == own
-            if signals.pilots_move:
-                disturbance[i, c + pilot_offset] += scale * (mine - share[e] * rivals)
-                signal[i, c + pilot_offset] += signals.rest[e] if e == own else -share[e]
+            if state.pilots_move:
+                disturbance[i, c + pilot_offset] += scale * (mine - share[e] * copilots)
+                signal[i, c + pilot_offset] += state.nmse[e] if e == own else -share[e]
     return disturbance, signal
 
 
 @kernel
 def _add_row_gradient(
-    signals: Signals, r: int, column: Indices, pilot_offset: int, out: Vector
+    state: SinrState, r: int, column: Indices, pilot_offset: int, out: Vector
 ) -> None:
-    """The gradient of the interference that all of a row's listeners suffer."""
-    layout, known = signals.layout, signals.known
-    gain, patch, split = signals.leak
-    for e in range(layout.row_start[r], layout.row_start[r + 1]):
-        j = layout.link[e]
+    """Add the gradient of the interference that all of a row's detectors have in common."""
+    groups, estimated = state.groups, state.estimated
+    for e in range(groups.row_start[r], groups.row_start[r + 1]):
+        j = groups.link[e]
         if column[j] != OUTSIDE:
-            out[column[j]] += signals.data_mw[j] * (gain[e] if e < split[r] else patch[e])
-    if not signals.pilots_move:
+            out[column[j]] += state.data_mw[j] * state.residual_gain[e]
+    if not state.pilots_move:
         return
-    for k in range(layout.row_groups[r], layout.row_groups[r + 1]):
-        if not signals.cancelled[k]:
+    for k in range(groups.row_groups[r], groups.row_groups[r + 1]):
+        if not state.cancelled[k]:
             continue
-        members = range(layout.group_start[k], layout.group_start[k + 1])
-        loudest, quieter = signals.loudest[k], 0.0
+        members = range(groups.group_start[k], groups.group_start[k + 1])
+        loudest, quieter = state.loudest[k], 0.0
         for e in members:
-            quieter += known[e] if e != loudest else 0.0
+            quieter += estimated[e] if e != loudest else 0.0
         for e in members:
-            c = column[layout.member_link[e]]
+            c = column[groups.member_link[e]]
             if c != OUTSIDE:
-                others = quieter if e == loudest else quieter + known[loudest] - known[e]
-                change = known[e] * signals.rest[e] - others * signals.share[e]
-                out[c + pilot_offset] -= signals.cancelled[k] * change
+                others = quieter if e == loudest else quieter + estimated[loudest] - estimated[e]
+                change = estimated[e] * state.nmse[e] - others * state.share[e]
+                out[c + pilot_offset] -= state.cancelled[k] * change
 
 
 @kernel
 def curvature(
-    signals: Signals, weight: Vector, load: Vector, column: Indices, pilot_offset: int, width: int
+    state: SinrState, weight: Vector, caused: Vector, column: Indices, pilot_offset: int, width: int
 ) -> Matrix:
     """Σ weight · (∇²D / D − ∇²ln(p γ)), with columns as in `jacobians`."""
-    layout, known = signals.layout, signals.known
+    groups, estimated = state.groups, state.estimated
     out = np.zeros((width, width))
     for j, c in enumerate(column):
         if c != OUTSIDE:
-            out[c, c] = load[j]
-    if not signals.pilots_move:
+            out[c, c] = caused[j]
+    if not state.pilots_move:
         return out
 
-    price = row_prices(signals, weight)
+    price = interference_prices(state, weight)
     at, on, share = np.empty(width, np.uint32), np.empty(width), np.empty(width)
     offset = np.uint32(pilot_offset)
     for r in range(len(price)):
-        for k in range(layout.row_groups[r], layout.row_groups[r + 1]):
-            u, own = layout.owner[k], layout.group_start[k]
-            relief = signals.cancelled[k] * price[r]
-            rival, wanted = -relief, 0.0
+        for k in range(groups.row_groups[r], groups.row_groups[r + 1]):
+            u, own = groups.owner[k], groups.group_start[k]
+            saved = state.cancelled[k] * price[r]
+            per_copilot, wanted = -saved, 0.0
             if u != NOBODY:
-                rival += signals.array_gain[u] * weight[u] / signals.disturbance[u]
+                per_copilot += state.array_gain[u] * weight[u] / state.disturbance[u]
                 wanted = weight[u]
             count, total = 0, 0.0
-            for e in range(own, layout.group_start[k + 1]):
-                on_estimate = known[e] * (-relief if e == own else rival)
+            for e in range(own, groups.group_start[k + 1]):
+                on_estimate = estimated[e] * (-saved if e == own else per_copilot)
                 total += on_estimate
-                c = column[layout.member_link[e]]
+                c = column[groups.member_link[e]]
                 if c != OUTSIDE:
-                    at[count], on[count], share[count] = c, on_estimate, signals.share[e]
+                    at[count], on[count], share[count] = c, on_estimate, state.share[e]
                     count += 1
             for a in range(count):
                 x, y = at[a], at[a] + offset

@@ -1,204 +1,215 @@
-"""Products with the derivatives of the losses g_u = ln D_u − ln(A p_u γ_u), in z = (ln p, ln q).
+"""Products with the derivatives of the costs g_u = ln D_u − ln(A p_u γ_u), in z = (x, y).
 
-Each costs a pass over the gains and forms no matrix. All rest on one fact about a group:
-d ln γ_e = dy_e − Σ_members share · dy, with y = ln q. Where pilots are tied, y and x = ln p are
-the same part of z, and their terms add.
+Here x = ln p and y = ln q. Where pilots are tied they are the same part of z, and their terms add.
+`size` is the length of z, and weights are [detectors].
+
+Each product takes one pass over the gains and forms no matrix. All rest on one fact about a member
+e of a pilot group: d ln γ_e = dy_e − Σ_members share · dy.
 """
 
 import numpy as np
 
 from underlay.model.kernels.compilation import kernel
+from underlay.model.kernels.gain_products import sum_columns, sum_rows
 from underlay.model.kernels.pilot_groups import NOBODY
-from underlay.model.kernels.residual_gains import sum_columns, sum_rows
-from underlay.model.kernels.sinr_state import Signals
+from underlay.model.kernels.sinr_state import SinrState
 from underlay.model.system import Vector
 
 
 @kernel
-def own_effect(signals: Signals, u: int, size: int) -> float:
-    """The most that a listener's ln SINR gains from a unit more of its link's x, with y if tied."""
-    tied = signals.pilots_move and size == len(signals.data_mw)
-    own = signals.layout.group_start[signals.layout.listener_group[u]]
-    return 1.0 + (signals.rest[own] if tied else 0.0)
+def own_sensitivity(state: SinrState, u: int, size: int) -> float:
+    """An upper limit on ∂ ln SINR / ∂x of a detector's own link, with its y if pilots are tied."""
+    tied = state.pilots_move and size == len(state.data_mw)
+    own = state.groups.group_start[state.groups.detector_group[u]]
+    return 1.0 + (state.nmse[own] if tied else 0.0)
 
 
 @kernel
-def push(signals: Signals, dz: Vector) -> tuple[Vector, Vector]:
-    """How far ln D and ln(p γ) of each listener move along dz."""
-    layout, known, links = signals.layout, signals.known, len(signals.data_mw)
+def jacobian_product(state: SinrState, dz: Vector) -> tuple[Vector, Vector]:
+    """The directional derivatives of each detector's ln D and ln(p γ) along dz."""
+    groups, estimated, links = state.groups, state.estimated, len(state.data_mw)
     dx, dy = dz[:links], dz[len(dz) - links :]
     moved = np.empty(links)
     for j in range(links):
-        moved[j] = signals.data_mw[j] * dx[j]
-    leaked = sum_rows(layout, signals.leak, moved)
+        moved[j] = state.data_mw[j] * dx[j]
+    interference = sum_rows(groups, state.residual_gain, moved)
 
-    disturbance, signal = np.empty(len(signals.loss)), np.empty(len(signals.loss))
-    for r in range(len(leaked)):
-        for k in range(layout.row_groups[r], layout.row_groups[r + 1]):
-            u, own = layout.owner[k], layout.group_start[k]
-            rivals = range(np.uint32(own + 1), layout.group_start[k + 1])
-            j = layout.member_link[own]
+    disturbance, signal = np.empty(len(state.cost)), np.empty(len(state.cost))
+    for r in range(len(interference)):
+        for k in range(groups.row_groups[r], groups.row_groups[r + 1]):
+            u, own = groups.owner[k], groups.group_start[k]
+            copilots = range(np.uint32(own + 1), groups.group_start[k + 1])
+            j = groups.member_link[own]
             by_data = by_pilot = own_estimate = 0.0
-            if signals.pilots_move:
-                pull = total = 0.0
-                for e in rivals:
-                    pull += signals.share[e] * dy[layout.member_link[e]]
-                    by_data += known[e] * dx[layout.member_link[e]]
-                    by_pilot += known[e] * dy[layout.member_link[e]]
-                    total += known[e]
-                own_estimate = signals.rest[own] * dy[j] - pull
-                by_pilot -= total * (pull + signals.share[own] * dy[j])
-                leaked[r] -= signals.cancelled[k] * (by_pilot + known[own] * own_estimate)
+            if state.pilots_move:
+                others = total = 0.0
+                for e in copilots:
+                    others += state.share[e] * dy[groups.member_link[e]]
+                    by_data += estimated[e] * dx[groups.member_link[e]]
+                    by_pilot += estimated[e] * dy[groups.member_link[e]]
+                    total += estimated[e]
+                own_estimate = state.nmse[own] * dy[j] - others
+                by_pilot -= total * (others + state.share[own] * dy[j])
+                interference[r] -= state.cancelled[k] * (by_pilot + estimated[own] * own_estimate)
             elif u != NOBODY:
-                for e in rivals:
-                    by_data += known[e] * dx[layout.member_link[e]]
+                for e in copilots:
+                    by_data += estimated[e] * dx[groups.member_link[e]]
             if u != NOBODY:
-                disturbance[u] = signals.array_gain[u] * (by_data + by_pilot)
+                disturbance[u] = state.array_gain[u] * (by_data + by_pilot)
                 signal[u] = dx[j] + own_estimate
     for u in range(len(signal)):
-        disturbance[u] += leaked[layout.listener_row[u]]
-        disturbance[u] /= signals.disturbance[u]
+        disturbance[u] += interference[groups.detector_row[u]]
+        disturbance[u] /= state.disturbance[u]
     return disturbance, signal
 
 
 @kernel
-def row_prices(signals: Signals, weight: Vector) -> Vector:
-    """What a unit of interference at each row adds to Σ weight · ln D."""
-    price = np.zeros(len(signals.layout.row_is_full))
+def interference_prices(state: SinrState, weight: Vector) -> Vector:
+    """The derivative of Σ weight · ln D in the interference at each row."""
+    price = np.zeros(len(state.groups.row_is_full))
     for u in range(len(weight)):
-        price[signals.layout.listener_row[u]] += weight[u] / signals.disturbance[u]
+        price[state.groups.detector_row[u]] += weight[u] / state.disturbance[u]
     return price
 
 
 @kernel
-def pull(signals: Signals, on_disturbance: Vector, on_signal: Vector, size: int) -> Vector:
-    """The gradient of Σ on_disturbance · ln D − on_signal · ln(p γ): `push`, transposed."""
-    layout, known, links = signals.layout, signals.known, len(signals.data_mw)
-    price = row_prices(signals, on_disturbance)
-    leaked = sum_columns(layout, signals.leak, price, links, False)
+def transposed_product(
+    state: SinrState, on_disturbance: Vector, on_signal: Vector, size: int
+) -> Vector:
+    """The gradient of Σ on_disturbance · ln D − on_signal · ln(p γ), in z."""
+    groups, estimated, links = state.groups, state.estimated, len(state.data_mw)
+    price = interference_prices(state, on_disturbance)
+    interference = sum_columns(groups, state.residual_gain, price, links, False)
     out = np.zeros(size)
     x, y = out[:links], out[size - links :]
     for r in range(len(price)):
-        for k in range(layout.row_groups[r], layout.row_groups[r + 1]):
-            u, own = layout.owner[k], layout.group_start[k]
-            rivals = range(np.uint32(own + 1), layout.group_start[k + 1])
+        for k in range(groups.row_groups[r], groups.row_groups[r + 1]):
+            u, own = groups.owner[k], groups.group_start[k]
+            copilots = range(np.uint32(own + 1), groups.group_start[k + 1])
             contaminating = wanted = 0.0
             if u != NOBODY:
-                contaminating = signals.array_gain[u] * on_disturbance[u] / signals.disturbance[u]
+                contaminating = state.array_gain[u] * on_disturbance[u] / state.disturbance[u]
                 wanted = on_signal[u]
-                x[layout.member_link[own]] -= wanted
-            if signals.pilots_move:
-                # The weight on ln γ is `own_weight` for the first member, `rival` · p γ for others.
-                relief = signals.cancelled[k] * price[r]
-                own_weight, rival = -relief * known[own] - wanted, contaminating - relief
-                loudest, quieter = signals.loudest[k], 0.0
-                for e in rivals:
-                    quieter += known[e] if e != loudest else 0.0
-                quieter = rival * quieter + (own_weight if loudest != own else 0.0)
-                loud = own_weight if loudest == own else rival * known[loudest]
-                for e in range(own, layout.group_start[k + 1]):
-                    j = layout.member_link[e]
-                    weight = own_weight if e == own else rival * known[e]
+                x[groups.member_link[own]] -= wanted
+            if state.pilots_move:
+                # The weight on ln γ is `own_weight` for the owner, else `per_copilot` · p γ.
+                # `saved` is what a unit of estimated signal saves, by being cancelled.
+                saved = state.cancelled[k] * price[r]
+                own_weight, per_copilot = -saved * estimated[own] - wanted, contaminating - saved
+                # The loudest is summed apart: taking it out later would cancel at high SNR.
+                loudest, quieter = state.loudest[k], 0.0
+                for e in copilots:
+                    quieter += estimated[e] if e != loudest else 0.0
+                quieter = per_copilot * quieter + (own_weight if loudest != own else 0.0)
+                loud = own_weight if loudest == own else per_copilot * estimated[loudest]
+                for e in range(own, groups.group_start[k + 1]):
+                    j = groups.member_link[e]
+                    weight = own_weight if e == own else per_copilot * estimated[e]
                     others = quieter if e == loudest else quieter + loud - weight
-                    y[j] += weight * signals.rest[e] - others * signals.share[e]
+                    y[j] += weight * state.nmse[e] - others * state.share[e]
             if contaminating:
-                for e in rivals:
-                    x[layout.member_link[e]] += contaminating * known[e]
+                for e in copilots:
+                    x[groups.member_link[e]] += contaminating * estimated[e]
     for j in range(links):
-        x[j] += signals.data_mw[j] * leaked[j]
+        x[j] += state.data_mw[j] * interference[j]
     return out
 
 
 @kernel
-def sloped(signals: Signals, weight: Vector) -> Vector:
-    """Weights on the losses, as weights on the common form."""
+def with_exponents(state: SinrState, weight: Vector) -> Vector:
+    """Weights on the costs, turned into weights on ln D − ln(p γ)."""
     out = np.empty(len(weight))
     for u in range(len(weight)):
-        out[u] = weight[u] * signals.slope[u]
+        out[u] = weight[u] * state.exponent[u]
     return out
 
 
 @kernel
-def gradient(signals: Signals, weight: Vector, size: int) -> Vector:
+def gradient(state: SinrState, weight: Vector, size: int) -> Vector:
     """∇ Σ weight · g."""
-    weight = sloped(signals, weight)
-    return pull(signals, weight, weight, size)
+    weight = with_exponents(state, weight)
+    return transposed_product(state, weight, weight, size)
 
 
 @kernel
-def data_load(signals: Signals, weight: Vector) -> Vector:
-    """∂/∂x of Σ weight · ln D: the harm that each link's data does. `weight` is sloped."""
-    layout, links = signals.layout, len(signals.data_mw)
-    load = sum_columns(layout, signals.leak, row_prices(signals, weight), links, False)
+def caused_interference(state: SinrState, weight: Vector) -> Vector:
+    """∂/∂x of Σ weight · ln D: the weighted interference that each link's data causes, [links].
+
+    `weight` has been through `with_exponents`.
+    """
+    groups, links = state.groups, len(state.data_mw)
+    caused = sum_columns(
+        groups, state.residual_gain, interference_prices(state, weight), links, False
+    )
     for j in range(links):
-        load[j] *= signals.data_mw[j]
+        caused[j] *= state.data_mw[j]
     for u in range(len(weight)):
-        k = layout.listener_group[u]
-        price = signals.array_gain[u] * weight[u] / signals.disturbance[u]
+        k = groups.detector_group[u]
+        price = state.array_gain[u] * weight[u] / state.disturbance[u]
         if price:
-            for e in range(np.uint32(layout.group_start[k] + 1), layout.group_start[k + 1]):
-                load[layout.member_link[e]] += price * signals.known[e]
-    return load
+            for e in range(np.uint32(groups.group_start[k] + 1), groups.group_start[k + 1]):
+                caused[groups.member_link[e]] += price * state.estimated[e]
+    return caused
 
 
 @kernel
 def newton_product(
-    signals: Signals, weight: Vector, load: Vector, dz: Vector, d_weight: Vector
+    state: SinrState, weight: Vector, caused: Vector, dz: Vector, d_weight: Vector
 ) -> tuple[Vector, Vector]:
-    """How the gradient of Σ weight · g, and each g, move along (dz, d_weight).
+    """The change in ∇ Σ weight · g, and in each g, along (dz, d_weight).
 
-    `weight` is sloped, and `load` is its `data_load`.
+    `weight` has been through `with_exponents`, and `caused` is its `caused_interference`.
     """
-    disturbance, signal = push(signals, dz)
-    on_signal = sloped(signals, d_weight)
-    on_disturbance, d_loss = np.empty(len(weight)), np.empty(len(weight))
+    disturbance, signal = jacobian_product(state, dz)
+    on_signal = with_exponents(state, d_weight)
+    on_disturbance, d_cost = np.empty(len(weight)), np.empty(len(weight))
     for u in range(len(weight)):
         on_disturbance[u] = on_signal[u] - weight[u] * disturbance[u]
-        d_loss[u] = signals.slope[u] * (disturbance[u] - signal[u])
-    out = pull(signals, on_disturbance, on_signal, len(dz))
-    for j in range(len(load)):
-        out[j] += load[j] * dz[j]
-    if signals.pilots_move:
-        _add_estimate_curvature(signals, weight, dz, out)
-    return out, d_loss
+        d_cost[u] = state.exponent[u] * (disturbance[u] - signal[u])
+    out = transposed_product(state, on_disturbance, on_signal, len(dz))
+    for j in range(len(caused)):
+        out[j] += caused[j] * dz[j]
+    if state.pilots_move:
+        _add_estimate_curvature(state, weight, dz, out)
+    return out, d_cost
 
 
 @kernel
-def _add_estimate_curvature(signals: Signals, weight: Vector, dz: Vector, out: Vector) -> None:
+def _add_estimate_curvature(state: SinrState, weight: Vector, dz: Vector, out: Vector) -> None:
     """The part of the Hessian product that comes from the estimates' dependence on pilots."""
-    layout, known, share = signals.layout, signals.known, signals.share
-    links, size = len(signals.data_mw), len(dz)
+    groups, estimated, share = state.groups, state.estimated, state.share
+    links, size = len(state.data_mw), len(dz)
     dx, dy, x, y = dz[:links], dz[size - links :], out[:links], out[size - links :]
-    price = row_prices(signals, weight)
+    price = interference_prices(state, weight)
     for r in range(len(price)):
-        for k in range(layout.row_groups[r], layout.row_groups[r + 1]):
-            u, own = layout.owner[k], layout.group_start[k]
-            rivals = range(np.uint32(own + 1), layout.group_start[k + 1])
-            relief = signals.cancelled[k] * price[r]
-            rival, wanted = -relief, 0.0
+        for k in range(groups.row_groups[r], groups.row_groups[r + 1]):
+            u, own = groups.owner[k], groups.group_start[k]
+            copilots = range(np.uint32(own + 1), groups.group_start[k + 1])
+            saved = state.cancelled[k] * price[r]
+            per_copilot, wanted = -saved, 0.0
             if u != NOBODY:
-                rival += signals.array_gain[u] * weight[u] / signals.disturbance[u]
+                per_copilot += state.array_gain[u] * weight[u] / state.disturbance[u]
                 wanted = weight[u]
 
             mean = total = moved = 0.0
-            for e in rivals:
-                j = layout.member_link[e]
+            for e in copilots:
+                j = groups.member_link[e]
                 mean += share[e] * dy[j]
-                total += known[e]
-                moved += known[e] * (dx[j] + dy[j])
-            i = layout.member_link[own]
-            own_weight, own_estimate = -relief * known[own], signals.rest[own] * dy[i] - mean
+                total += estimated[e]
+                moved += estimated[e] * (dx[j] + dy[j])
+            i = groups.member_link[own]
+            own_weight, own_estimate = -saved * estimated[own], state.nmse[own] * dy[i] - mean
             mean += share[own] * dy[i]
             own_moved = own_weight * (dx[i] + own_estimate)
-            moved = rival * (moved - total * mean)
-            total = rival * total + own_weight - wanted
+            moved = per_copilot * (moved - total * mean)
+            total = per_copilot * total + own_weight - wanted
 
             x[i] += own_weight * own_estimate
-            y[i] += signals.rest[own] * own_moved - share[own] * (moved + total * own_estimate)
+            y[i] += state.nmse[own] * own_moved - share[own] * (moved + total * own_estimate)
             moved += own_moved
-            for e in rivals:
-                j = layout.member_link[e]
+            for e in copilots:
+                j = groups.member_link[e]
                 estimate = dy[j] - mean
-                x[j] += rival * known[e] * estimate
-                y[j] += rival * known[e] * (dx[j] + estimate)
+                x[j] += per_copilot * estimated[e] * estimate
+                y[j] += per_copilot * estimated[e] * (dx[j] + estimate)
                 y[j] -= share[e] * (moved + total * estimate)

@@ -1,8 +1,10 @@
-"""The gains, arranged for the kernels.
+"""The gains, grouped by receiver and pilot.
 
-A *row* holds what one receiver hears. A *listener* decodes one link at one row. A *group* is the
-links that one row hears on one pilot, its *members*; the listener on that pilot, if there is one,
-*owns* the group and its link is the first member. The others contaminate it: they are its *rivals*.
+row       the gains that one receiver hears; each is an *entry*
+detector  decodes one link at one row, and so has one SINR
+group     the links that one row hears on one pilot, which are its *members*
+owner     the detector on a group's pilot, if any; its link is the first member
+copilots  the other members, which contaminate the owner's channel estimate
 """
 
 from typing import NamedTuple
@@ -15,39 +17,36 @@ from underlay.model.system import Indices, Mask, Offsets, SparseGains, Vector
 NOBODY = -1
 
 
-class Layout(NamedTuple):
+class PilotGroups(NamedTuple):
+    """Index arrays over the gains. They depend on who sends which pilot, and not on the powers."""
+
     row_start: Offsets  # [rows + 1], into entries
     row_is_full: Mask  # [rows], holds every link
     link: Offsets  # [entries]
+    gain: Vector  # [entries]
     row_groups: Offsets  # [rows + 1], into groups
     group_start: Offsets  # [groups + 1], into members
-    owner: Indices  # [groups], a listener or NOBODY
+    owner: Indices  # [groups], a detector or NOBODY
     member_entry: Offsets  # [members]
     member_link: Offsets  # [members]
     member_gain: Vector  # [members]
-    listener_row: Indices  # [listeners]
-    listener_link: Indices  # [listeners]
-    listener_group: Offsets  # [listeners]
+    detector_row: Indices  # [detectors]
+    detector_link: Indices  # [detectors]
+    detector_group: Offsets  # [detectors]
 
 
 class Buckets(NamedTuple):
     """The places in one row, sorted by pilot."""
 
-    pilots: Offsets  # [pilot length], those heard come first
-    start: Offsets  # [pilot length + 1], into places
-    place: Offsets  # [links]
-    cursor: Offsets  # [pilot length], scratch, by pilot
-
-
-@kernel
-def _no_buckets(pilot_length: int, links: int) -> Buckets:
-    pilots, start = np.empty(pilot_length, np.uint32), np.zeros(pilot_length + 1, np.uint32)
-    return Buckets(pilots, start, np.empty(links, np.uint32), np.zeros(pilot_length, np.uint32))
+    pilots: Offsets  # starts with the pilots that the row hears
+    start: Offsets  # of each of those, into `place`
+    place: Offsets  # [links], positions within the row
+    cursor: Offsets  # scratch, by pilot
 
 
 @kernel
 def _sort(heard: Offsets, pilot: Offsets, into: Buckets) -> int:
-    """A counting sort that costs nothing for a pilot not heard. Returns how many are heard."""
+    """Counting sort of a row's links by pilot. Returns how many pilots the row hears."""
     pilots, start, place, cursor = into
     count = 0
     for j in heard:
@@ -67,26 +66,26 @@ def _sort(heard: Offsets, pilot: Offsets, into: Buckets) -> int:
 
 
 @kernel
-def arrange(
+def group_by_pilot(
     gains: SparseGains,
     pilot: Offsets,
     pilot_length: int,
-    listener_row: Indices,
-    listener_link: Indices,
+    detector_row: Indices,
+    detector_link: Indices,
     cancels: Mask,
-) -> Layout:
+) -> PilotGroups:
     """Group each row's entries by pilot.
 
-    Only a row that `cancels` interference uses the estimates on pilots other than its listeners',
+    Only a row that `cancels` interference uses the estimates on pilots other than its detectors',
     so the other rows get no groups for those.
     """
     start, link, gain = gains
-    rows, listeners, links = len(start) - 1, len(listener_row), len(pilot)
-    first_listener = np.full(rows, NOBODY, np.int64)
-    next_listener = np.empty(listeners, np.int64)
-    for u in range(listeners):
-        next_listener[u] = first_listener[listener_row[u]]
-        first_listener[listener_row[u]] = u
+    rows, detectors, links = len(start) - 1, len(detector_row), len(pilot)
+    first_detector = np.full(rows, NOBODY, np.int64)
+    next_detector = np.empty(detectors, np.int64)
+    for u in range(detectors):
+        next_detector[u] = first_detector[detector_row[u]]
+        first_detector[detector_row[u]] = u
 
     row_is_full = np.empty(rows, np.bool_)
     row_groups = np.zeros(rows + 1, np.uint32)
@@ -94,26 +93,27 @@ def arrange(
     owner = np.empty(len(group_start), np.int64)
     member_entry, member_link = np.empty(len(link), np.uint32), np.empty(len(link), np.uint32)
     member_gain = np.empty(len(link))
-    listener_group = np.empty(listeners, np.uint32)
+    detector_group = np.empty(detectors, np.uint32)
 
     owner_of = np.full(pilot_length, NOBODY, np.int64)
-    buckets, count, groups = _no_buckets(pilot_length, links), 0, 0
+    scratch, count, group_count = np.zeros((3, pilot_length + 1), np.uint32), 0, 0
+    buckets = Buckets(scratch[0], scratch[1], np.empty(links, np.uint32), scratch[2])
     for r in range(rows):
         first, heard = np.uint32(start[r]), link[start[r] : start[r + 1]]
         row_is_full[r] = len(heard) == links
         if not (r and row_is_full[r] and row_is_full[r - 1]):  # Full rows all sort alike.
             count = _sort(heard, pilot, buckets)
-        u = first_listener[r]
+        u = first_detector[r]
         while u != NOBODY:
-            owner_of[pilot[listener_link[u]]] = u
-            u = next_listener[u]
+            owner_of[pilot[detector_link[u]]] = u
+            u = next_detector[u]
 
         for b in range(count):
             u, owner_of[buckets.pilots[b]] = owner_of[buckets.pilots[b]], NOBODY
             if u == NOBODY and not cancels[r]:
                 continue
-            own_link = NOBODY if u == NOBODY else listener_link[u]
-            head = group_start[groups]
+            own_link = NOBODY if u == NOBODY else detector_link[u]
+            head = group_start[group_count]
             tail = np.uint32(head + (u != NOBODY))
             for k in range(buckets.start[b], buckets.start[b + 1]):
                 e = np.uint32(first + buckets.place[k])
@@ -121,23 +121,24 @@ def arrange(
                 member_entry[m], member_link[m], member_gain[m] = e, link[e], gain[e]
                 tail = np.uint32(tail + (link[e] != own_link))
             if u != NOBODY:
-                listener_group[u] = groups
-            owner[groups], group_start[groups + 1] = u, tail
-            groups += 1
-        row_groups[r + 1] = groups
+                detector_group[u] = group_count
+            owner[group_count], group_start[group_count + 1] = u, tail
+            group_count += 1
+        row_groups[r + 1] = group_count
 
-    members = group_start[groups]
-    return Layout(
+    members = group_start[group_count]
+    return PilotGroups(
         start.astype(np.uint32),
         row_is_full,
         link,
+        gain,
         row_groups,
-        group_start[: groups + 1],
-        owner[:groups],
+        group_start[: group_count + 1],
+        owner[:group_count],
         member_entry[:members],
         member_link[:members],
         member_gain[:members],
-        listener_row,
-        listener_link,
-        listener_group,
+        detector_row,
+        detector_link,
+        detector_group,
     )

@@ -1,71 +1,82 @@
-"""What the search for pilots needs to know of a network, at given powers."""
+"""The terms from which the pilot search scores an assignment, at given powers.
+
+The score is Σ weight · ln(1/SINR), up to a constant, with one term for each receiver:
+
+    pair       ln(base + factor · arriving[its pilot])
+    ZF cell    ln((base + residual) / (spare antennas − D2D pilots in use))
+
+SINR offsets only add to the constant, so they do not appear.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from underlay.model.kernels.compilation import kernel
-from underlay.model.kernels.pilot_sums import Senders, add_served, listen, no_arrivals
+from underlay.model.kernels.pilot_sums import Transmitters, add_served, empty_sums, sum_by_pilot
 from underlay.model.system import Indices, Mask, Matrix, SparseGains, System, Vector
 from underlay.solvers.problem import Powers
 
 
-class Hearing(NamedTuple):
-    """What is the same on any pilots."""
+class ScoreTerms(NamedTuple):
+    """The terms that do not depend on the pairs' pilots. Powers are in units of the noise."""
 
     start: Indices  # [pairs + 1], into the receivers that hear each pair that may move
     receiver: Indices
     data: Vector  # p G there
     pilot: Vector  # τ q G there
-    base: Vector  # [receivers]; 1/SINR of a pair is base + slope · (1 + what shares its pilot)
-    slope: Vector  # [receivers]; at a base station, base is the disturbance without the pairs
+    base: Vector  # [receivers]; a pair's 1/SINR with a perfect estimate, or a cell's disturbance
+    factor: Vector  # [receivers]; what a unit of contamination adds to a pair's 1/SINR
     weight: Vector  # [receivers], 0 where the pilots make no difference
     spare_antennas: Vector  # [cells], before any D2D pilot is in use
 
 
-class Tally(NamedTuple):
-    """What the pairs that have a pilot add up to."""
+class PilotLoads(NamedTuple):
+    """The terms that do: sums over the pairs that have a pilot, for each pilot of the D2D pool."""
 
-    sharers: Indices  # [pool]
+    sharers: Indices  # [pool], how many pairs send each
     arriving: Matrix  # [receivers, pool], 1 + Σ τ q G, without a pair's own
     estimated: Matrix  # [cells, pool], Σ p G · τ q G
-    leak: Vector  # [cells], the pairs' signals less what ZF cancels
+    residual: Vector  # [cells], the pairs' signals less what ZF cancels
 
 
-def hearing_of(
+def score_terms(
     system: System, zero_forcing: bool, powers: Powers, weight: Vector, movable: Mask
-) -> tuple[Hearing, Tally]:
-    """Also the tally of the pairs that are not `movable`."""
+) -> tuple[ScoreTerms, PilotLoads]:
+    """The fixed terms, and the loads of the pairs that are not `movable` ([pairs])."""
     users, cells, receivers = system.users, system.cells, system.receivers
     pool, moving = system.d2d_pilots, users + np.flatnonzero(movable)
     pilot = system.pilot.copy()
     pilot[moving] = system.pilot_length  # Beyond both pools, so that they count on neither.
     energy = system.pilot_length * powers.pilot_mw
-    senders = Senders(system.receiver, pilot.astype(np.uint32), powers.data_mw, energy)
-    hearing = Hearing(
-        *_by_pair(system.gains, senders, movable),
+    sent = Transmitters(system.receiver, pilot.astype(np.uint32), powers.data_mw, energy)
+    terms = ScoreTerms(
+        *_by_pair(system.gains, sent, movable),
         base=np.ones(receivers),
-        slope=np.ones(receivers),
+        factor=np.ones(receivers),
         weight=np.concatenate((np.zeros(cells), weight[users:])),
         spare_antennas=(system.antennas - system.cellular_pilots_in_use).astype(np.float64),
     )
-    tally = Tally(
+    loads = PilotLoads(
         np.bincount(pilot[users:] - system.cellular_pilots, minlength=pool)[:pool],
         np.ones((receivers, pool)),
         np.zeros((cells, pool)),
         np.zeros(cells),
     )
     first = 0 if zero_forcing else cells
-    _fill(hearing, tally, system.gains, senders, system.cellular_pilots, weight, first)
-    return hearing, tally
+    _fill(terms, loads, system.gains, sent, system.cellular_pilots, weight, first)
+    return terms, loads
 
 
 @kernel
 def _by_pair(
-    gains: SparseGains, senders: Senders, movable: Mask
+    gains: SparseGains, sent: Transmitters, movable: Mask
 ) -> tuple[Indices, Indices, Vector, Vector]:
-    """The movable pairs' gains by columns. Rows are read from their ends, where newcomers are."""
-    users, rows = len(senders.pilot) - len(movable), len(gains.start) - 1
+    """The movable pairs' gains by columns, as the first four fields of `ScoreTerms`.
+
+    Rows are read from their ends, where the pairs that have just joined are.
+    """
+    users, rows = len(sent.pilot) - len(movable), len(gains.start) - 1
     first = users + np.argmax(movable)
     start, begin = np.zeros(len(movable) + 1, np.int64), gains.start[1:].copy()
     for r in range(rows):
@@ -82,53 +93,53 @@ def _by_pair(
             if movable[u - users]:
                 k = cursor[u - users]
                 receiver[k] = r
-                data[k], pilot[k] = senders.data_mw[u] * gain, senders.pilot_energy[u] * gain
+                data[k], pilot[k] = sent.data_mw[u] * gain, sent.pilot_energy[u] * gain
                 cursor[u - users] += 1
     return start, receiver, data, pilot
 
 
 @kernel
 def _fill(
-    hearing: Hearing,
-    tally: Tally,
+    terms: ScoreTerms,
+    loads: PilotLoads,
     gains: SparseGains,
-    senders: Senders,
+    sent: Transmitters,
     cellular_pilots: int,
     weight: Vector,
     first: int,
 ) -> None:
-    """From the receiver `first` on: under MR the pairs' pilots make no difference to a cell."""
-    cells, pool = tally.estimated.shape
-    at = no_arrivals(cellular_pilots + pool + 1)
-    for r in range(first, len(hearing.base)):
-        heard, served = listen(gains, senders, r, at)
+    """Fill both in, from the receiver `first` on: under MR, D2D pilots do not affect a cell."""
+    cells, pool = loads.estimated.shape
+    at = empty_sums(cellular_pilots + pool + 1)
+    for r in range(first, len(terms.base)):
+        heard, served = sum_by_pilot(gains, sent, r, at)
         if r < cells:
-            add_served(senders, served, at)
+            add_served(sent, served, at)
         disturbance = 1.0
         for t in at.heard[:heard]:
             on = at.on[t]
             in_pool = cellular_pilots <= t < cellular_pilots + pool
             if in_pool:
-                tally.arriving[r, t - cellular_pilots] = on["pilot"]
+                loads.arriving[r, t - cellular_pilots] = on["pilot"]
             if r >= cells:
                 disturbance += on["data"]
             elif in_pool:
-                tally.estimated[r, t - cellular_pilots] = on["known"]
-                tally.leak[r] += on["unknown"] / on["pilot"]
+                loads.estimated[r, t - cellular_pilots] = on["estimated"]
+                loads.residual[r] += on["error"] / on["pilot"]
             elif t < cellular_pilots:
-                disturbance += on["unknown"] / on["pilot"]
+                disturbance += on["error"] / on["pilot"]
 
         if r >= cells:
             u, gain = at.served[0], at.own_gain[0]
-            hearing.base[r] = disturbance / (senders.data_mw[u] * gain)
-            hearing.slope[r] = (1 + hearing.base[r]) / (senders.pilot_energy[u] * gain)
+            terms.base[r] = disturbance / (sent.data_mw[u] * gain)
+            terms.factor[r] = (1 + terms.base[r]) / (sent.pilot_energy[u] * gain)
         elif served:
-            # One disturbance for a cell's users, with the right first derivative.
+            # One term stands for all of a cell's users, and has their sum's first derivative.
             sensitivity = 0.0
             for u in at.served[:served]:
-                on = at.on[senders.pilot[u]]
-                contamination = on["known"] / on["pilot"]
-                sensitivity += weight[u] / (disturbance + hearing.spare_antennas[r] * contamination)
-                hearing.weight[r] += weight[u]
+                on = at.on[sent.pilot[u]]
+                contamination = on["estimated"] / on["pilot"]
+                sensitivity += weight[u] / (disturbance + terms.spare_antennas[r] * contamination)
+                terms.weight[r] += weight[u]
             if sensitivity > 0:
-                hearing.base[r] = hearing.weight[r] / sensitivity
+                terms.base[r] = terms.weight[r] / sensitivity

@@ -1,10 +1,12 @@
-"""The Newton system of the interior-point method, and its solution by Cholesky's method.
+"""The Newton system of the interior-point method, and its solution by Cholesky factorisation.
 
     [ H + diagonal    0     Jᵀ       ] [dz]   [r_z]
-    [ 0               0    −eᵀ       ] [dt] = [r_t]        e marks the level rows
+    [ 0               0    −eᵀ       ] [dt] = [r_t]
     [ J              −e    −1/ratio  ] [dλ]   [r_λ]
 
-Right sides and solutions are single vectors in that order.
+H is the Lagrangian's Hessian, J the constraints' Jacobian, and e marks the level constraints. Right
+sides and solutions are single vectors in that order. See Nocedal and Wright, "Numerical
+Optimization", 2nd edition, section 19.3.
 """
 
 from math import sqrt
@@ -15,35 +17,40 @@ from scipy.linalg import blas, lapack
 
 from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.derivative_matrices import OUTSIDE, curvature, jacobians
-from underlay.model.kernels.sinr_state import Signals
+from underlay.model.kernels.sinr_state import SinrState
 from underlay.model.system import Indices, Matrix, Vector
-from underlay.solvers.log_problem import Goal
+from underlay.solvers.standard_form import StandardForm
 
-LEAST_SHIFT = 1e-4
-_GREATEST_SHIFT = 1e8
+# The diagonal shifts that are tried on an indefinite matrix (Nocedal and Wright, section 3.4).
+LEAST_SHIFT, SHIFT_GROWTH, _GREATEST_SHIFT = 1e-4, 4, 1e8
 
 
 class NewtonSystem(NamedTuple):
-    weight: Vector  # [listeners], of each loss in the Lagrangian, sloped
-    load: Vector  # [links], the `data_load` of those weights
-    scale: Vector  # [variables], how much weighs on each; it spans many decades
-    diagonal: Vector  # [variables]
-    multiplier: Vector  # [rows]
-    ratio: Vector  # [rows], multiplier over slack
+    weight: Vector  # [detectors], of each cost in the Lagrangian, through `with_exponents`
+    caused: Vector  # [links], the `caused_interference` of those weights
+    scale: Vector  # [variables], the size of each one's terms; it spans many decades
+    diagonal: Vector  # [variables], from the power limits' barrier, and damping
+    multiplier: Vector  # [constraints]
+    ratio: Vector  # [constraints], multiplier over slack
 
 
-class Factored:
-    """The part of the system that belongs to some links, with dλ eliminated.
+class CholeskySolver:
+    """The factorised part of the system that belongs to some links, with dλ eliminated.
 
-    Where the losses are not convex, `shift` · scale is added to the diagonal until the matrix is
+    Where the costs are not convex, `shift` · scale is added to the diagonal until the matrix is
     positive definite. Raises `LinAlgError` if no shift makes it so.
     """
 
     def __init__(
-        self, signals: Signals, goal: Goal, system: NewtonSystem, links: Indices, shift: float
+        self,
+        state: SinrState,
+        form: StandardForm,
+        system: NewtonSystem,
+        links: Indices,
+        shift: float,
     ) -> None:
         matrix, down, up, self._jacobian, self._columns, self._rows = _terms(
-            signals, goal, system, links
+            state, form, system, links
         )
         self._ratio = system.ratio
         # Transposed views are in LAPACK's order, so that nothing is copied.
@@ -59,11 +66,11 @@ class Factored:
             if not failed:
                 self.shift = shift
                 return
-            shift = max(4 * shift, LEAST_SHIFT)
+            shift = max(SHIFT_GROWTH * shift, LEAST_SHIFT)
         raise np.linalg.LinAlgError("The Newton matrix is not finite.")
 
     def solve(self, right: Vector, accuracy: float) -> Vector:
-        """To working precision, for a factor of all the links."""
+        """Needs a factor of all the links. It is exact, whatever `accuracy` is asked."""
         return self.solve_into(np.empty(len(right)), right)
 
     def solve_into(self, out: Vector, right: Vector) -> Vector:
@@ -76,10 +83,13 @@ class Factored:
 
 @kernel
 def _terms(
-    signals: Signals, goal: Goal, system: NewtonSystem, links: Indices
+    state: SinrState, form: StandardForm, system: NewtonSystem, links: Indices
 ) -> tuple[Matrix, Matrix, Matrix, Matrix, Indices, Indices]:
-    """The matrix as base − downᵀ down + upᵀ up; then [J −e], and where its columns and rows are."""
-    link_of, total = signals.layout.listener_link, len(signals.data_mw)
+    """The reduced matrix as base − downᵀ down + upᵀ up, for BLAS to multiply out.
+
+    Returns those three, then [J −e], and the variables and constraints that it covers.
+    """
+    link_of, total = state.groups.detector_link, len(state.data_mw)
     size, count = len(system.diagonal), len(links)
     pilot_offset = count if size > total else 0
     width = count + pilot_offset + 1
@@ -87,37 +97,37 @@ def _terms(
     for c, j in enumerate(links):
         column[j], columns[c + pilot_offset], columns[c] = c, size - total + j, j
 
-    listeners, place, used = np.empty(len(link_of), np.int64), np.empty(len(link_of), np.int64), 0
+    detectors, place, used = np.empty(len(link_of), np.int64), np.empty(len(link_of), np.int64), 0
     for u, j in enumerate(link_of):
         if column[j] != OUTSIDE and system.weight[u] > 0:
-            listeners[used], place[u] = u, used
+            detectors[used], place[u] = u, used
             used += 1
-    down, signal = jacobians(signals, listeners[:used], column, pilot_offset, width)
+    down, signal = jacobians(state, detectors[:used], column, pilot_offset, width)
 
-    rows, height, levelled = np.empty(len(goal.listener), np.int64), 0, False
-    for i, u in enumerate(goal.listener):
+    rows, height, has_level = np.empty(len(form.detector), np.int64), 0, False
+    for i, u in enumerate(form.detector):
         if column[link_of[u]] != OUTSIDE:
             rows[height] = i
             height += 1
-            levelled |= i < goal.levels
+            has_level |= i < form.levels
     jacobian, up = np.empty((height, width)), np.empty((height, width))
     for a in range(height):
-        u, root = goal.listener[rows[a]], sqrt(system.ratio[rows[a]])
-        b, slope = place[u], signals.slope[u]
+        u, root = form.detector[rows[a]], sqrt(system.ratio[rows[a]])
+        b, exponent = place[u], state.exponent[u]
         for c in range(width):
-            jacobian[a, c] = slope * (down[b, c] - signal[b, c])
-        jacobian[a, width - 1] = -1.0 if rows[a] < goal.levels else 0.0
+            jacobian[a, c] = exponent * (down[b, c] - signal[b, c])
+        jacobian[a, width - 1] = -1.0 if rows[a] < form.levels else 0.0
         for c in range(width):
             up[a, c] = root * jacobian[a, c]
     for b in range(used):
-        root = sqrt(system.weight[listeners[b]])
+        root = sqrt(system.weight[detectors[b]])
         for c in range(width):
             down[b, c] *= root
 
-    base = curvature(signals, system.weight, system.load, column, pilot_offset, width)
+    base = curvature(state, system.weight, system.caused, column, pilot_offset, width)
     for c in range(width - 1):
         base[c, c] += system.diagonal[columns[c]]
-    base[width - 1, width - 1] = 0.0 if levelled else 1.0
+    base[width - 1, width - 1] = 0.0 if has_level else 1.0
     return base, down, up, jacobian, columns, rows[:height]
 
 
@@ -131,6 +141,10 @@ def _substitute(
     right: Vector,
     out: Vector,
 ) -> None:
+    """Eliminate dλ, solve with the factor by forward and back substitution, and recover dλ.
+
+    At these sizes, LAPACK's `dpotrs` between NumPy products takes two to four times as long.
+    """
     first_row, width = len(right) - len(ratio), len(columns)
     step = np.empty(width)
     for c in range(width):
@@ -140,10 +154,10 @@ def _substitute(
         for c in range(width):
             step[c] += factor * jacobian[a, c]
     for c in range(width):
-        known = 0.0
+        partial = 0.0
         for b in range(c):
-            known += lower[c, b] * step[b]
-        step[c] = (step[c] - known) / lower[c, c]
+            partial += lower[c, b] * step[b]
+        step[c] = (step[c] - partial) / lower[c, c]
     for c in range(width - 1, -1, -1):
         step[c] = out[columns[c]] = solved = step[c] / lower[c, c]
         for b in range(c):

@@ -8,14 +8,17 @@ from underlay.solvers.reference.sinr_terms import has_free_pilots
 
 __all__ = ["memory_needed", "solve"]
 
+OBJECTIVES = ("max_min", "max_product")  # the paper has methods for no other
 MOST_MONOMIALS_HERE = 20_000  # up to here, Clarabel sets up in less time than a process starts
 
 
 def solve(problem: Problem, deadline: Deadline) -> Solution:
     """Solve a problem that has no floors and uses the closed form for its pairs."""
+    if problem.objective not in OBJECTIVES:
+        raise ValueError(f"The reference solver takes {OBJECTIVES}, not {problem.objective!r}.")
     size = count_monomials(problem.system, has_free_pilots(problem), problem.zero_forcing)
     if size > MOST_MONOMIALS_HERE:
         return solve_apart(problem, deadline)
-    from underlay.solvers.reference.methods import Search
+    from underlay.solvers.reference.methods import ReferenceSolve
 
-    return Search(problem, deadline).run()
+    return ReferenceSolve(problem, deadline).run()

@@ -39,14 +39,18 @@ CLARABEL_STEPS: tuple[dict[str, float], ...] = (
     {"max_step_fraction": 0.8, "min_switch_step_length": 0.001},
 )
 
+# Clarabel's gap and residuals as shares of the tolerance, since its errors add up over the links.
+GAP_SHARE, RESIDUAL_SHARE = 1e-2, 1e-3
+MOST_ITERATIONS = 500  # short steps need more than Clarabel's default
+
 
 def maximum(program: cp.Problem, tolerance: float, deadline: Deadline) -> float:
     """Solve an exponential cone program on Clarabel; return its dual's bound on the maximum."""
     data, chain, inverse = _compile(program, cp.CLARABEL, deadline)
     options = {
-        "tol_gap_abs": tolerance / 100,
-        "tol_feas": tolerance / 1000,
-        "max_iter": 500,
+        "tol_gap_abs": GAP_SHARE * tolerance,
+        "tol_feas": RESIDUAL_SHARE * tolerance,
+        "max_iter": MOST_ITERATIONS,
         "max_threads": 1,
     }
     for steps in CLARABEL_STEPS:

@@ -17,12 +17,12 @@ from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Problem, Solution
 from underlay.solvers.reference.sinr_terms import full_power
 
-POLL_S = 0.05
+POLL_S = 0.05  # how often the deadline and cancellation are checked
 READY = "ready"
 
 
 def solve_apart(problem: Problem, deadline: Deadline) -> Solution:
-    """The child reports each improvement, marked as out of time, and then its last word."""
+    """Solve in a child. It sends each improvement, marked as out of time, then the final answer."""
     best = Solution(full_power(problem), Outcome.OUT_OF_TIME, 0)
     pipe, far_end = Pipe()
     # Not multiprocessing's own Process: a Celery worker may not start one.
@@ -59,7 +59,7 @@ def solve_apart(problem: Problem, deadline: Deadline) -> Solution:
 def _serve(descriptor: int) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # the parent decides whether the solve may finish
-    from underlay.solvers.reference.methods import Search
+    from underlay.solvers.reference.methods import ReferenceSolve
 
     def end_with_parent() -> None:
         pipe.poll(None)
@@ -70,6 +70,6 @@ def _serve(descriptor: int) -> None:
     problem = pipe.recv()
     Thread(target=end_with_parent, daemon=True).start()
     try:
-        pipe.send(Search(problem, Deadline(math.inf), pipe.send).run())
+        pipe.send(ReferenceSolve(problem, Deadline(math.inf), pipe.send).run())
     except SolverFailed as failure:
         pipe.send(failure)

@@ -10,10 +10,13 @@ from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Problem, Solution
 from underlay.solvers.reference.backends import OutOfTime, is_feasible, maximum
 from underlay.solvers.reference.geometric import GeometricProgram
-from underlay.solvers.reference.sinr_terms import FixedPilots, Paths, full_power, has_free_pilots
+from underlay.solvers.reference.sinr_terms import Channels, FixedPilots, full_power, has_free_pilots
+
+_SCALING_ROUNDS = 5  # of fixed-point power control, enough for each power's order of magnitude
+_NEGLIGIBLE_GAIN = 0.02  # of the tolerance: Algorithm 2 stops at a step that gains less
 
 
-class Search:
+class ReferenceSolve:
     """One solve. It holds the best powers so far, so it may be stopped at any time.
 
     Each method returns whether it met the tolerance.
@@ -26,9 +29,9 @@ class Search:
         report: Callable[[Solution], None] = lambda so_far: None,
     ) -> None:
         self.problem, self.deadline, self.report = problem, deadline, report
-        self.paths = Paths(problem)
+        self.channels = Channels(problem)
         self.best = full_power(problem)
-        self.value = self.paths.objective(self.best)
+        self.value = self.channels.objective(self.best)
         self.programs = 0
 
     def run(self) -> Solution:
@@ -51,7 +54,7 @@ class Search:
         return self._geometric(free_pilots=True)
 
     def _offer(self, powers: Powers) -> None:
-        value = self.paths.objective(powers)
+        value = self.channels.objective(powers)
         if value > self.value:
             self.best, self.value = powers, value
             self.report(Solution(powers, Outcome.OUT_OF_TIME, self.programs))
@@ -59,7 +62,7 @@ class Search:
     def _bisect(self) -> bool:
         """Algorithm 1: bisection on the level, each step a linear program in the data powers."""
         problem = self.problem
-        model = self.paths.with_pilots(self.best.pilot_mw)
+        model = self.channels.with_pilots(self.best.pilot_mw)
         reached = self.value
         beyond = np.log(model.signal * problem.data.high_mw / problem.weight).min()
         while beyond - reached > problem.tolerance / 2:
@@ -75,19 +78,19 @@ class Search:
     def _least_powers(self, model: FixedPilots, sinr: Vector) -> Vector | None:
         """The least data powers that give every link its SINR, if any do."""
         low_mw, high_mw = self.problem.data
-        listener, need = self.paths.listener_of_link, sinr / model.signal
+        receiver, need = self.channels.receiver_of_link, sinr / model.signal
         # The powers span many decades and HiGHS's tolerances are absolute, so each is counted in
-        # units of a rough guess: a few rounds of every link outbidding its interference.
+        # units of a rough guess: a few rounds in which each link meets its SINR, others held.
         unit_mw = low_mw
-        for _ in range(5):
-            noise = 1 + (model.heard @ unit_mw)[listener] + model.coherent @ unit_mw
+        for _ in range(_SCALING_ROUNDS):
+            noise = 1 + (model.heard @ unit_mw)[receiver] + model.coherent @ unit_mw
             unit_mw = np.clip(need * noise, low_mw, high_mw)
         unit_total = 1 + model.heard @ unit_mw
 
         share = cp.Variable(len(need), bounds=[low_mw / unit_mw, high_mw / unit_mw])
         total = cp.Variable(len(unit_total))
         power = cp.multiply(unit_mw, share)
-        interference = cp.multiply(unit_total, total)[listener] + model.coherent @ power
+        interference = cp.multiply(unit_total, total)[receiver] + model.coherent @ power
         constraints = [
             total == (1 + model.heard @ power) / unit_total,
             cp.multiply(need / unit_mw, interference) <= share,
@@ -99,7 +102,7 @@ class Search:
         return data_mw
 
     def _geometric(self, *, free_pilots: bool) -> bool:
-        geometric = GeometricProgram(self.paths, self.best, free_pilots=free_pilots)
+        geometric = GeometricProgram(self.channels, self.best, free_pilots=free_pilots)
         self.programs += 1
         bound = maximum(geometric.program, self.problem.tolerance, self.deadline)
         self._offer(geometric.powers())
@@ -114,5 +117,5 @@ class Search:
         while True:
             before = self.value
             solved = self._geometric(free_pilots=True)
-            if self.value - before < self.problem.tolerance / 50:
+            if self.value - before < _NEGLIGIBLE_GAIN * self.problem.tolerance:
                 return solved

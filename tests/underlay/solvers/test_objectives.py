@@ -1,0 +1,51 @@
+"""What every objective must provide, and what the solver says while it works."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from testbed.box import box_problem
+from testbed.networks import small_drop, solve
+from underlay.model.kernels.sinr_state import evaluate
+from underlay.model.rates import both_sinrs
+from underlay.solvers import dispatch, reference
+from underlay.solvers.deadline import Deadline
+from underlay.solvers.log_problem import LogProblem
+from underlay.solvers.objectives import OBJECTIVES, objective_value
+from underlay.solvers.standard_form import value
+
+
+@pytest.mark.parametrize("name", OBJECTIVES)
+@pytest.mark.parametrize("exact_d2d", [False, True])
+def test_the_standard_form_minimises_the_objectives_own_value(name, exact_d2d):
+    random = np.random.default_rng(0)
+    problem = box_problem(small_drop(), f"zf/{name}/joint")
+    weight = random.uniform(0.5, 2, problem.system.links)
+    problem = replace(problem, weight=weight, exact_d2d=exact_d2d)
+    log_problem = LogProblem(problem)
+    z = log_problem.form.high - random.uniform(0, 3, 2 * problem.system.links)
+    evaluate(log_problem.state, z)
+    powers = log_problem.powers(z)
+    expected = objective_value(problem, powers, both_sinrs(problem.system, True, *powers))
+    assert -value(log_problem.form, log_problem.state.cost) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("solver", [dispatch, reference], ids=["native", "reference"])
+def test_an_unknown_objective_is_refused_by_name(solver):
+    problem = replace(box_problem(small_drop(), "mr/max_min/data"), objective="max_mean")
+    with pytest.raises(ValueError, match="'max_mean'") as refusal:
+        solver.solve(problem, Deadline(60))
+    assert "max_product" in str(refusal.value)
+
+
+def test_each_step_is_logged_at_debug_level_only(caplog):
+    with caplog.at_level(logging.INFO, "underlay"):
+        solve(small_drop(), optimize="joint")
+    assert not caplog.messages
+    with caplog.at_level(logging.DEBUG, "underlay"):
+        result = solve(small_drop(), optimize="joint")
+    steps = [message for message in caplog.messages if "step 0:" not in message]
+    assert len(steps) == result.solver.iterations
+    assert {message.split()[0] for message in steps} == {"perron", "interior_point.method"}

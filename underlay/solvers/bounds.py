@@ -1,0 +1,106 @@
+"""Proven bounds on the optimum of a convex problem in standard form.
+
+For any multipliers the Lagrangian is at most the optimum there (weak duality: Boyd and
+Vandenberghe, "Convex Optimization", chapter 5), and being convex it lies above its tangent plane.
+So its value at z, less the *tangent drop*, is a bound. That drop is the most that the plane with
+the gradient `grad` can fall between z and an optimum.
+
+The drop is finite only if each variable has a lower limit. Powers need not have one, so each
+function here derives limits that an optimum is known to respect.
+"""
+
+from math import inf, log
+
+import numpy as np
+
+from underlay.model.kernels.compilation import kernel
+from underlay.model.kernels.gain_products import sum_columns
+from underlay.model.kernels.sinr_state import SinrState
+from underlay.model.system import Vector
+from underlay.solvers.standard_form import StandardForm
+
+_FAR_BELOW = 20.0  # in ln mW: a minimum power this far under a derived limit gives the weaker bound
+
+
+@kernel
+def _unit_sinr_powers(state: SinrState, size: int) -> Vector:
+    """Each variable is at least this plus ln SINR, since SINR ≤ A p G and SINR ≤ A τ q G."""
+    groups, links, unit = state.groups, len(state.data_mw), np.empty(size)
+    for u in range(links):
+        gain = state.array_gain[u] if u < state.exact_from else 1.0
+        gain *= groups.member_gain[groups.group_start[groups.detector_group[u]]]
+        unit[u] = -log(gain) - state.log_offset[u]
+        if size > links:
+            unit[links + u] = unit[u] - log(state.pilot_length)
+    return unit
+
+
+@kernel
+def drop_under_a_level(
+    form: StandardForm, state: SinrState, z: Vector, grad: Vector, reached: float
+) -> float:
+    """The tangent drop for max-min: at an optimum no link is worse than the level `reached`.
+
+    A link without a level constraint is pinned, and so has no lower limit to derive.
+    """
+    unit, least = _unit_sinr_powers(state, len(z)), z.copy()
+    for i in range(form.levels):
+        for j in range(form.detector[i], len(z), form.links):
+            least[j] = min(max(unit[j] - reached + form.log_target[i], form.low[j]), form.high[j])
+    return drop_to(form, least, z, grad)
+
+
+@kernel
+def drop_under_a_mean(
+    form: StandardForm, state: SinrState, z: Vector, grad: Vector, reached: float
+) -> float:
+    """The tangent drop for max-product: at an optimum the mean cost is at most that `reached`.
+
+    So the costs share one budget above their least values. The plane falls furthest if all of it
+    goes to the link along which the plane is steepest.
+    """
+    unit, least = _unit_sinr_powers(state, len(z)), np.empty(len(z))
+    budget, steepest = reached, 0.0
+    for u in range(form.links):
+        least_cost, downhill = -inf, 0.0
+        for j in range(u, len(z), form.links):
+            least_cost = max(least_cost, unit[j] - form.high[j])
+        for j in range(u, len(z), form.links):
+            least[j] = unit[j] - least_cost
+            if form.low[j] > least[j] - _FAR_BELOW:
+                least[j] = form.low[j]
+            else:
+                downhill += max(grad[j], 0.0)
+        budget -= form.mean_weight[u] * least_cost
+        steepest = max(steepest, downhill / form.mean_weight[u])
+    return drop_to(form, least, z, grad) + steepest * budget
+
+
+@kernel
+def least_useful_powers(form: StandardForm, state: SinrState) -> Vector:
+    """Tighter lower limits on z for max-product without floors: below them, more power pays.
+
+    A unit of ln p adds at most (A + 2) p G to any detector's cost, and one of ln q at most
+    (A + 2) τ q G, whatever the other powers are. Either takes 1 from its own link's. Tied, the
+    two add, and the second is the larger.
+    """
+    groups, weight, links = state.groups, form.mean_weight, form.links
+    price = np.zeros(len(groups.row_is_full))
+    for u, r in enumerate(groups.detector_row):
+        price[r] += weight[u] * (state.array_gain[u] + 2)
+    harm, least = sum_columns(groups, groups.gain, price, links, False), np.empty(len(form.low))
+    tied = state.pilots_move and len(least) == links
+    for j in range(len(least)):
+        energy = state.pilot_length if tied or j >= links else 1
+        least[j] = log(weight[j % links] / (energy * harm[j % links]))
+        least[j] = min(max(least[j], form.low[j]), form.high[j])
+    return least
+
+
+@kernel
+def drop_to(form: StandardForm, least: Vector, z: Vector, grad: Vector) -> float:
+    """The plane's fall from z to its lowest corner of the box from `least` to the maxima."""
+    drop = 0.0
+    for j in range(len(z)):
+        drop += grad[j] * (z[j] - (least[j] if grad[j] > 0 else form.high[j]))
+    return drop

@@ -1,0 +1,107 @@
+"""The objectives. Each is one object, which holds all that depends on what is optimised."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import Enum, auto
+
+import numpy as np
+
+from underlay.model.system import Vector
+from underlay.solvers import bounds
+from underlay.solvers.problem import Powers, Problem
+
+
+class Algorithm(Enum):
+    PERRON = auto()
+    PROJECTED_NEWTON = auto()
+    INTERIOR_POINT = auto()
+
+
+class Objective(ABC):
+    """What is maximised. Values are in natural-log units, so `objective_db` is a multiple."""
+
+    # Whether the worst link alone sets the value. If so, the result names a bottleneck, the pilot
+    # search focuses on it, and parts of the network that share no gain are solved separately.
+    has_bottleneck = False
+    # The kernel of `bounds` by which the interior-point method proves its gap.
+    tangent_drop: Callable[..., float]
+
+    @abstractmethod
+    def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
+        """At some powers, and the linear SINRs that the links count with there."""
+
+    @abstractmethod
+    def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
+        """Each link's weight in the mean and in the level of `standard_form`.
+
+        The methods take the objective's derivatives from these.
+        """
+
+    @abstractmethod
+    def algorithm(self, pilots_move: bool) -> Algorithm:
+        """The fastest one for a problem without floors."""
+
+    def pilot_search_weights(self, problem: Problem) -> Vector:
+        """The weights of the sum of ln SINR that stands in for it while pilots are chosen."""
+        return problem.weight
+
+    def is_convex(self, problem: Problem, pilots_move: bool, exact_pairs: bool) -> bool:
+        """Whether it is known to be convex in the log powers, so that a gap can be proven.
+
+        −ln SINR is, except for a ZF user while pilot powers move (the paper's section IV-C) and
+        for a pair that counts with its exact bound. The pairs' floors are not considered.
+        """
+        zero_forced = problem.zero_forcing and problem.system.users > 0
+        return not (exact_pairs or (zero_forced and pilots_move))
+
+
+class MaxMin(Objective):
+    """ln of the least SINR/weight."""
+
+    has_bottleneck = True
+    tangent_drop = staticmethod(bounds.drop_under_a_level)
+
+    def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
+        return float(np.log((sinr / problem.weight).min()))
+
+    def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
+        return np.zeros(len(problem.weight)), problem.weight
+
+    def algorithm(self, pilots_move: bool) -> Algorithm:
+        return Algorithm.INTERIOR_POINT if pilots_move else Algorithm.PERRON
+
+    def pilot_search_weights(self, problem: Problem) -> Vector:
+        # Its weights scale the SINRs, so a dB is worth the same on every link.
+        return np.ones(len(problem.weight))
+
+
+class MaxProduct(Objective):
+    """The weighted mean of ln SINR."""
+
+    tangent_drop = staticmethod(bounds.drop_under_a_mean)
+
+    def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
+        return float(problem.weight @ np.log(sinr) / problem.weight.sum())
+
+    def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
+        return problem.weight, np.zeros(len(problem.weight))
+
+    def algorithm(self, pilots_move: bool) -> Algorithm:
+        return Algorithm.PROJECTED_NEWTON
+
+
+OBJECTIVES: dict[str, Objective] = {"max_min": MaxMin(), "max_product": MaxProduct()}
+
+
+def objective_of(problem: Problem) -> Objective:
+    """Raises `ValueError` if the problem names none that is known."""
+    if problem.objective not in OBJECTIVES:
+        raise ValueError(f"Unknown objective {problem.objective!r}: use one of {list(OBJECTIVES)}.")
+    return OBJECTIVES[problem.objective]
+
+
+def objective_value(problem: Problem, powers: Powers, sinrs: tuple[Vector, Vector]) -> float:
+    """The problem's objective at some powers, given `both_sinrs` of them."""
+    closed_form, reported = sinrs
+    sinr = reported if problem.exact_d2d else closed_form
+    return objective_of(problem).value(problem, powers, sinr)

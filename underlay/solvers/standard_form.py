@@ -1,0 +1,88 @@
+"""The one form in which the compiled methods see every problem.
+
+The variables z are ln(power in mW): the data powers, then the pilot powers if those are free.
+With each detector's cost g = −ln SINR,
+
+    minimise  t + Σ mean_weight · g    subject to  g + log_target ≤ t  (level constraints)
+                                                   g + log_target ≤ 0  (floor constraints)
+                                                   low ≤ z ≤ high.
+
+The *level* t is −ln of the least SINR/weight, and is 0 without level constraints. So values here
+are minus the objective's, and lower is better.
+"""
+
+from math import inf, log
+from typing import NamedTuple
+
+import numpy as np
+
+from underlay.model.kernels.compilation import kernel
+from underlay.model.kernels.derivatives import gradient, with_exponents
+from underlay.model.kernels.sinr_state import SinrState
+from underlay.model.system import Indices, Vector
+
+
+class StandardForm(NamedTuple):
+    low: Vector  # [variables], −inf where there is no minimum
+    high: Vector  # [variables]
+    mean_weight: Vector  # [detectors]
+    detector: Indices  # [constraints], whose cost each one limits
+    log_target: Vector  # [constraints], ln of the link's weight or floor
+    levels: int  # how many are level constraints; those come first, and the floors after
+    links: int
+
+
+@kernel
+def standard_form(
+    low_mw: Vector,
+    high_mw: Vector,
+    in_mean: Vector,
+    in_level: Vector,
+    floor: Vector,
+    users: int,
+    detectors: int,
+) -> StandardForm:
+    """From each link's weight in the mean, its weight in the level and its floor. 0 is none."""
+    links, total = len(floor), in_mean.sum()
+    mean_weight = np.zeros(detectors)
+    detector, log_target, count = np.empty(2 * links, np.int64), np.empty(2 * links), 0
+    for u in range(links):
+        mean_weight[u] = in_mean[u] / total if total else 0.0
+        if in_level[u] > 0:
+            detector[count], log_target[count] = u, log(in_level[u])
+            count += 1
+    levels = count
+    for u in range(links):
+        if floor[u] > 0:
+            # A pair's floor is on its exact detector, and those are the last ones.
+            detector[count] = u if u < users else u + detectors - links
+            log_target[count] = log(floor[u])
+            count += 1
+    low, high = np.log(low_mw), np.log(high_mw)
+    return StandardForm(low, high, mean_weight, detector[:count], log_target[:count], levels, links)
+
+
+@kernel
+def value(form: StandardForm, cost: Vector) -> float:
+    """What is minimised, at these costs; inf if they miss a floor."""
+    for i in range(form.levels, len(form.detector)):
+        if cost[form.detector[i]] + form.log_target[i] > 0:
+            return inf
+    total = -inf if form.levels else 0.0
+    for i in range(form.levels):
+        total = max(total, cost[form.detector[i]] + form.log_target[i])
+    for u in range(len(cost)):
+        total += form.mean_weight[u] * cost[u]
+    return total
+
+
+@kernel
+def mean_weights(form: StandardForm, state: SinrState) -> Vector:
+    """The mean's derivative in each cost, as the kernels of second derivatives take it."""
+    return with_exponents(state, form.mean_weight)
+
+
+@kernel
+def mean_gradient(form: StandardForm, state: SinrState) -> Vector:
+    """The mean's gradient in z."""
+    return gradient(state, form.mean_weight, len(form.low))
