@@ -62,6 +62,10 @@ class VersionConflict(ServiceError):
     """The network is not at the version given as `if_match`."""
 
 
+class UnknownAllocation(ServiceError):
+    """Reports name a version whose allocation is too old, or never existed."""
+
+
 class ServiceUnavailable(ServiceError):
     """The service stayed out of reach, or too busy, through every retry."""
 

@@ -3,6 +3,8 @@
 import asyncio
 import random
 import time
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from hashlib import sha256
 from typing import NamedTuple
@@ -14,13 +16,16 @@ from service.settings import MIB, Settings
 from underlay.errors import Fault, InvalidRequest
 from underlay.formats.reading import checked, read_change, read_request
 from underlay.formats.stored_request import bulk_bytes, pack, pack_edit
-from underlay.live.changes import Changed, apply_change, with_pools
+from underlay.live.changes import Changed, apply_change, needs_allocation, with_pools
+from underlay.live.link_history import last_reported_version, last_reports
+from underlay.live.on_air import OnAir
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.limits import ReadLimits
 from underlay.pipeline.memory import memory_needed
 from underlay.pipeline.solving import with_missing_pilots
+from underlay.schema.change import Change
 from workers.api_store import Amendment, ApiStore, Capacity, Idempotency, Version, Versions
-from workers.errors import NotFound, StaleVersion
+from workers.errors import NotFound, StaleVersion, UnknownAllocation
 from workers.network_cache import Held, Recent, rebuilt
 from workers.records import StoredJob, public_network
 
@@ -58,7 +63,11 @@ class Submitter:
         return await self.store.submit(pack(request), sent.idempotency())
 
     async def put(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
-        request = with_missing_pilots(Changed(with_pools(self._read_request(sent)), None)).request
+        given = self._read_request(sent)
+        request = with_missing_pilots(Changed(with_pools(given), None)).request
+        # Some doubts can no longer be seen once every pool and pilot is spelled out.
+        hidden = tuple(warning for warning in given.warnings if warning not in request.warnings)
+        request = replace(request, change_warnings=hidden)
         job = await self.store.commit(name, pack(request), versions, sent.idempotency())
         return self._committed(name, job, Held.of(job.id, request))
 
@@ -66,7 +75,7 @@ class Submitter:
         once = sent.idempotency()
         try:
             return await self._apply(sent.body, name, versions, once)
-        except (InvalidRequest, StaleVersion, NotFound):
+        except (InvalidRequest, StaleVersion, NotFound, UnknownAllocation):
             # A repeated change seldom applies to the network that it has changed already.
             if job := await self.store.replay(once):
                 return job
@@ -77,6 +86,7 @@ class Submitter:
         newest, held = await self._read(name, None)
         network = public_network(newest.record)
         network["request"] = held.request.to_json()
+        network["measured"] = last_reports(held.request.network)
         return network["version"], orjson.dumps(network)
 
     async def _apply(
@@ -87,7 +97,12 @@ class Submitter:
         give_up_at = time.monotonic() + CONTEND_FOR_S
         while (began := time.monotonic()) < give_up_at:
             newest, held = await self._read(name, versions)
-            changed = apply_change(held.request, change, self._limits)
+            on_air = None
+            if needs_allocation(held.request, change):
+                on_air = await self._on_air_for(name, change, newest, held)
+                if on_air.version > newest.record["version"]:
+                    continue  # Another change has got in, and has even been solved.
+            changed = apply_change(held.request, change, self._limits, on_air)
             self._check_memory(changed.request)
             after, edit = with_missing_pilots(changed)
             growth = bulk_bytes(after) - bulk_bytes(held.request)
@@ -105,6 +120,27 @@ class Submitter:
         newest = await self.store.network(name, versions, held.job if held else None)
         self._recent.keep(name, held := rebuilt(newest.job, held, newest.bodies))
         return newest, held
+
+    async def _on_air_for(self, name: str, change: Change, newest: Version, held: Held) -> OnAir:
+        """The allocation that `apply_change` asks for."""
+        if change.measured is not None:
+            return await self._on_air(name, change.measured.version, newest, held)
+        with suppress(UnknownAllocation):
+            version = last_reported_version(held.request.network)
+            return await self._on_air(name, version, newest, held)
+        return await self._on_air(name, None, newest, held)
+
+    async def _on_air(self, name: str, version: int | None, newest: Version, held: Held) -> OnAir:
+        """The allocation of a version, or else the newest."""
+        # Reports usually lag a version or two behind, so the last one reported on is kept as well.
+        key = f"{name}/on air"
+        is_held = (version or newest.record.get("solved_version")) == newest.record["version"]
+        start = held if is_held else self._recent.get(key)
+        past = await self.store.past_allocation(name, version, start.job if start else None)
+        solved = None if past.bodies is None else rebuilt(past.job, start, past.bodies)
+        if solved is not None:
+            self._recent.keep(key, solved)
+        return OnAir.of(past.version, solved.request if solved else None, orjson.loads(past.result))
 
     def _committed(self, name: str, job: StoredJob, held: Held) -> StoredJob:
         if not job.replayed:

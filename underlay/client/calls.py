@@ -169,6 +169,20 @@ class Calls(Generic[Http]):
         return (yield from self._write("POST", path, body, wait, idempotency_key, if_match))
 
     @call
+    def report_measurements(
+        self,
+        name: str,
+        measured: Mapping[str, Any],
+        *,
+        wait: float = 0,
+        if_match: int | None = None,
+        idempotency_key: str | None = None,
+    ) -> Steps[Job]:
+        """Send a change that has only a `measured` part. Raises `UnknownAllocation`."""
+        path, body = _path("networks", name) + "/changes", encode(Change, {"measured": measured})
+        return (yield from self._write("POST", path, body, wait, idempotency_key, if_match))
+
+    @call
     def get_network(self, name: str) -> Steps[StoredNetwork]:
         """A live network's newest version."""
         return parse(StoredNetwork, (yield from self._send("GET", _path("networks", name))))

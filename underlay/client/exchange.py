@@ -121,6 +121,8 @@ def _refusal(response: httpx.Response) -> errors.UnderlayError:
     try:
         problem = orjson.loads(response.content)
         detail = problem["detail"]
+        if problem.get("type") == "urn:underlay:unknown-allocation":
+            return errors.UnknownAllocation(detail, status)
         faults = [errors.Fault(e["pointer"], e["detail"]) for e in problem.get("errors", ())]
     except (ValueError, LookupError, TypeError):
         detail, faults = _stranger(response), []

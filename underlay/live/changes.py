@@ -1,8 +1,6 @@
 """Applying a change to a live network: checking it, and turning it into an edit to store."""
 
 import math
-from bisect import bisect
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,7 +11,11 @@ from underlay.errors import Fault, InvalidRequest
 from underlay.faults import pointers_under, refuse
 from underlay.live.change_checks import fresh_gain_faults, id_faults
 from underlay.live.error_pointers import pointer_into_change
+from underlay.live.feedback import fresh_gain_patches, renews_gains, report_patches
+from underlay.live.list_edits import list_edit
+from underlay.live.on_air import OnAir
 from underlay.live.replay import with_converted_gains, with_gains, with_lists
+from underlay.live.reports import read_reports
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.checks import check_lists, check_values
@@ -26,7 +28,6 @@ from underlay.network.option_checks import check_options
 from underlay.schema.base import validate
 from underlay.schema.change import Change
 from underlay.schema.gains import gain_set
-from underlay.schema.to_columns import listing_of
 
 _SPARSEST_MATRIX = 4  # entries for each gain; an emptier matrix goes on as a map
 
@@ -50,6 +51,16 @@ class Changed(NamedTuple):
                 lists[name] = listed._replace(patches=(*listed.patches, patch))
             edit = edit._replace(lists=lists)
         return Changed(replace(self.request, network=network), edit)
+
+    def with_warnings(self, doubts: Sequence[Fault]) -> "Changed":
+        """With more for this version's result to warn of. Under `strict` they refuse it."""
+        if not doubts:
+            return self
+        if self.request.options.strict:
+            refuse(doubts)
+        warnings = (*self.request.change_warnings, *(doubt.detail for doubt in doubts))
+        edit = self.edit and self.edit._replace(warnings=warnings)
+        return Changed(replace(self.request, change_warnings=warnings), edit)
 
     def with_pilots(self, labels: Sequence[Label]) -> "Changed":
         """With these pilots, one for each link. Only those that differ are added to the edit."""
@@ -76,15 +87,48 @@ def with_pools(request: CheckedRequest) -> CheckedRequest:
     return replace(request, network=network)
 
 
+def needs_allocation(request: CheckedRequest, change: Change) -> bool:
+    """Whether `apply_change` must be told what was on the air."""
+    return change.measured is not None or renews_gains(request.network, change)
+
+
 def apply_change(
-    request: CheckedRequest, change: Change | Mapping[str, Any], limits: ReadLimits = DEFAULT_LIMITS
+    request: CheckedRequest,
+    change: Change | Mapping[str, Any],
+    limits: ReadLimits = DEFAULT_LIMITS,
+    on_air: OnAir | None = None,
 ) -> Changed:
-    """The request after the change, or `InvalidRequest` with pointers into the change."""
+    """The request after the change, or `InvalidRequest` with pointers into the change.
+
+    `on_air` is the allocation that its reports name. Without reports it is the one that links last
+    reported on, whose powers their offsets were learned at, or else the newest.
+    """
     request, change = with_pools(request), validate(Change, change, limits)
+    measured: Mapping[str, Patch] = {}
+    ignored: list[Fault] = []
+    if change.measured is not None:
+        assert on_air is not None
+        reports = read_reports(change.measured, on_air, request)
+        measured = report_patches(request.network, reports, change.measured.accuracy_db)
+        on_air, ignored = reports.on_air, reports.ignored
+    changed = _with_links_and_gains(request, change, measured, limits)
+    if on_air is not None and renews_gains(request.network, change):
+        after = changed.request.network
+        changed = changed.patched(fresh_gain_patches(request.network, after, on_air))
+    return changed.with_warnings(ignored)
+
+
+def _with_links_and_gains(
+    request: CheckedRequest, change: Change, measured: Mapping[str, Patch], limits: ReadLimits
+) -> Changed:
     before, parts = request.network, (change.leave, change.join, change.update)
     touched = [name for name in LINK_LISTS if any(getattr(part, name) for part in parts)]
     refuse(fault for name in touched for fault in id_faults(before, change, name))
-    lists = {name: _list_edit(before, change, name) for name in touched}
+    lists = {
+        name: list_edit(request, change, name, measured.get(name))
+        for name in LINK_LISTS
+        if name in touched or name in measured
+    }
     after = with_lists(before, lists)
 
     fresh = gain_set(change.gains) if change.gains else GainSet(before.gains.unit, {})
@@ -105,22 +149,6 @@ def apply_change(
     except InvalidRequest as error:
         refuse(Fault(pointer_into_change(at, after, change) or at, why) for at, why in error.faults)
     return Changed(changed, None if maps else edit)
-
-
-def _list_edit(network: CheckedNetwork, change: Change, name: str) -> ListEdit:
-    """A link that leaves and joins again is a new one, and has none of its old gains."""
-    index, joining = network.ids[name], getattr(change.join, name)
-    left = sorted({index[str(label)] for label in getattr(change.leave, name)})
-    joined = {str(link.id): place for place, link in enumerate(joining, len(index) - len(left))}
-    updates: defaultdict[str, dict[int, Any]] = defaultdict(dict)
-    for update in getattr(change.update, name):
-        if (place := joined.get(str(update.id))) is None:
-            was = index[str(update.id)]
-            place = was - bisect(left, was)
-        for field in sorted(update.model_fields_set - {"id"}):
-            updates[field][place] = getattr(update, field)
-    patches = (Patch.of([*new], {field: [*new.values()]}) for field, new in updates.items())
-    return ListEdit(len(index), left, listing_of(joining), tuple(patches))
 
 
 def _fresh_entries(fresh: GainSet, network: CheckedNetwork) -> Iterator[tuple[str, Entries]]:

@@ -15,9 +15,10 @@ from underlay.faults import pointer
 from underlay.model.system import Indices, SparseGains, System, Terms, Vector
 from underlay.network.gain_set import GainSet, to_db
 from underlay.network.linear_units import Dimensions, snr_gains
-from underlay.network.listing import LINK_LISTS, Ids, Label, Listing
+from underlay.network.listing import LINK_LISTS, Ids, Label, Labels, Listing
 
 POOLS = ("cellular", "d2d")  # in the order of LINK_LISTS
+MOST_OFFSET_DB = 60  # of `sinr_offset_db`, either way
 
 
 class LinkSettings(NamedTuple):
@@ -131,21 +132,26 @@ class CheckedNetwork:
         """`snr_gains`, unless they have yet to be computed."""
         return vars(self).get("snr_gains", self.converted)
 
+    def pilot_numbers(self, labels: Mapping[str, Labels]) -> Indices:
+        """From the users' and the pairs' pilot labels to places in `pilot_labels`, or -1."""
+        number, pilots = count(), []
+        for pool, name in zip(self.pools.values(), LINK_LISTS, strict=True):
+            pilots.append(labels[name].looked_up({str(label): next(number) for label in pool}))
+        return np.concatenate(pilots)
+
     @cached_property
     def system(self) -> System:
-        number, pilots = count(), []
-        for labels, name in zip(self.pools.values(), LINK_LISTS, strict=True):
-            index = {str(label): next(number) for label in labels}
-            pilots.append(self.lists[name].label("pilot").looked_up(index))
+        offset_db = self.link_numbers("sinr_offset_db", 0)
         return System(
             gains=self.snr_gains,
             receiver=self.receiver,
-            pilot=np.concatenate(pilots),
+            pilot=self.pilot_numbers({n: self.lists[n].label("pilot") for n in LINK_LISTS}),
             antennas=self.lists["cells"].number("antennas").astype(np.int64),
             users=self.size.users,
             cellular_pilots=len(self.pools["cellular"]),
             d2d_pilots=len(self.pools["d2d"]),
             coherence_samples=self.coherence_samples,
+            sinr_offset=10 ** (offset_db / 10) if offset_db.any() else None,
         )
 
     @cached_property

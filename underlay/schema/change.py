@@ -29,7 +29,8 @@ from underlay.schema.fields import (
     is_blank,
 )
 from underlay.schema.gains import MAP_SCHEMA, GainBlock, Gains
-from underlay.schema.request import CellularUser, D2DPair
+from underlay.schema.measured import Measured
+from underlay.schema.request import CellularUser, D2DPair, SinrOffset
 
 EXAMPLE: dict[str, Any] = {
     "leave": {"d2d_pairs": ["pair1"]},
@@ -58,6 +59,8 @@ class Join(Model):
 
 
 class LinkUpdate(Model):
+    """The fields that users and pairs share, each as in a request."""
+
     id: Label
     max_power_dbm: Nullable[Power] = None
     min_power_dbm: Nullable[Power] = None
@@ -65,6 +68,7 @@ class LinkUpdate(Model):
     pilot_power_dbm: Nullable[Power] = None
     min_se: Nullable[Efficiency] = None
     weight: Nullable[Weight] = None
+    sinr_offset_db: Nullable[SinrOffset] = None
 
     @model_validator(mode="before")
     @classmethod
@@ -137,10 +141,11 @@ class GainChanges(Gains):
 
 
 class Change(Document):
-    """Applied whole or not at all, in the order leave, join, update, gains."""
+    """Applied whole or not at all, in the order measured, leave, join, update, gains."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
 
+    measured: Omissible[Measured] = None
     leave: Defaulted[Leave] = Leave()
     join: Defaulted[Join] = Join()
     update: Defaulted[Update] = Update()

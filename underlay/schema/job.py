@@ -64,9 +64,28 @@ class NetworkPage(Answer):
     next_cursor: str | None
 
 
+class LastReports(Answer):
+    """Vectors over the links that have reported, in the order of their list."""
+
+    id: list[int | str]
+    version: list[int]
+    """The allocation that each link last reported on."""
+    se: list[float]
+    """What it measured, in bit/s/Hz."""
+    predicted_se: list[float]
+    """What that version predicts, for the powers that were really sent."""
+
+
+class Measurements(Answer):
+    cellular_users: LastReports
+    d2d_pairs: LastReports
+
+
 class StoredNetwork(NetworkSummary):
     request: SolveRequest
     """With both pools and every pilot spelled out. It can be posted to `/solve` as it is."""
+    measured: Measurements | None = None
+    """Each link's last report beside its prediction; null if none has reported."""
 
 
 class Allocation(Answer):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from numpy.typing import ArrayLike
 from pydantic import ConfigDict, Field
 
-from underlay.network.checked_network import CheckedNetwork
+from underlay.network.checked_network import MOST_OFFSET_DB, CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.checks import check_network
 from underlay.network.gain_set import Unit
@@ -29,6 +29,8 @@ from underlay.schema.fields import (
 from underlay.schema.gains import Gains
 from underlay.schema.tensors import describe_tensors
 from underlay.schema.to_columns import network_columns
+
+SinrOffset = Annotated[float, Within(-MOST_OFFSET_DB, MOST_OFFSET_DB, "dB")]
 
 EXAMPLE: dict[str, Any] = {
     "network": {
@@ -82,6 +84,8 @@ class Link(Model):
     """Overrides the network's guarantee on `se`, in bit/s/Hz."""
     weight: Omissible[Weight] = None
     """1 by default. `max_min` raises the least SINR/weight, `max_product` the weighted mean dB."""
+    sinr_offset_db: Omissible[SinrOffset] = None
+    """Overrides the network's correction. On a live network, measurements set it."""
 
 
 class CellularUser(Link):
@@ -124,6 +128,8 @@ class Network(Document):
     """The lower bound on each link's optimised powers."""
     min_se: Omissible[Efficiency] = None
     """A guarantee on each link's `se`, in bit/s/Hz."""
+    sinr_offset_db: Omissible[SinrOffset] = None
+    """A link's true SINR is taken to be the model's plus this. Below 0 it is a safety margin."""
     cells: Listed[Cell] = ()
     cellular_users: Listed[CellularUser] = ()
     d2d_pairs: Listed[D2DPair] = ()

@@ -1,0 +1,85 @@
+"""Closing the loop: what a change's reports and fresh gains do to the links' SINR offsets."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from underlay.live import offset_filter
+from underlay.live.link_history import ESTIMATE, LAST_REPORT, estimate_of, has_reported, patches_for
+from underlay.live.on_air import OnAir
+from underlay.live.reports import Reports
+from underlay.model.rates import spectral_efficiency
+from underlay.model.system import Vector
+from underlay.network.checked_network import CheckedNetwork
+from underlay.network.edit import Patch
+from underlay.network.gain_blocks import GainMap
+from underlay.network.gain_set import BLOCKS
+from underlay.schema.change import Change
+from underlay.schema.gains import gain_set
+
+_NEGLIGIBLE_DB = 1e-6  # less than this is rounding, as when a gain is sent again in another unit
+
+
+def renews_gains(network: CheckedNetwork, change: Change) -> bool:
+    """Whether a change renews gains or noise whose errors offsets may have made up for."""
+    if not (has_reported(network) or change.measured):
+        return False
+    if any("noise_dbm" in pair.model_fields_set for pair in change.update.d2d_pairs):
+        return True
+    for name, block in gain_set(change.gains).blocks.items() if change.gains else ():
+        assert isinstance(block, GainMap)
+        rows, columns = (
+            np.array([label in network.ids[end] for label in labels], np.bool_)
+            for end, labels in zip(BLOCKS[name], (block.receivers, block.transmitters), strict=True)
+        )
+        if (rows[block.row] & columns[block.column]).any():
+            return True
+    return False
+
+
+def report_patches(
+    network: CheckedNetwork, reports: Reports, accuracy_db: float
+) -> Mapping[str, Patch]:
+    """The new offsets of the links that reported, by their places in the network as it stands."""
+    on_air, links = reports.on_air, reports.links
+    if on_air.request is None or not len(links):
+        return {}
+    then, now = on_air.request.network, on_air.links_in(network)[links]
+    model_db = on_air.model_sinr_db(then, on_air.sending)[links]
+    estimate, observed_db = estimate_of(network, now), reports.sinr_db - model_db
+    if network.snr_gains is not then.snr_gains:
+        shift_db = on_air.shift_db(then, network)[links]
+        observed_db = offset_filter.against_fresh_gains(estimate, observed_db, shift_db)
+    estimate = offset_filter.after_reports(estimate, observed_db, accuracy_db)
+
+    def se(sinr_db: Vector) -> Vector:
+        return spectral_efficiency(then.system, 10 ** (sinr_db / 10))
+
+    columns = dict(zip(ESTIMATE, estimate, strict=True)) | {
+        LAST_REPORT["version"]: np.full(len(links), float(on_air.version)),
+        LAST_REPORT["se"]: se(reports.sinr_db),
+        LAST_REPORT["predicted_se"]: se(model_db + estimate_of(then, links).offset_db),
+    }
+    return patches_for(network, now, columns)
+
+
+def fresh_gain_patches(
+    before: CheckedNetwork, after: CheckedNetwork, on_air: OnAir
+) -> Mapping[str, Patch]:
+    """The offsets that keep fresh gains from being corrected twice, by their places `after`."""
+    if on_air.request is None:
+        return {}
+    shift_db, was, now = (
+        on_air.shift_db(before, after),
+        on_air.links_in(before),
+        on_air.links_in(after),
+    )
+    # Without a report a link has no offset of its own making. Those that are gone land at -1.
+    reported = np.append(~np.isnan(after.link_numbers(LAST_REPORT["se"])), False)[now]
+    shifted = np.flatnonzero(reported & (np.abs(shift_db) > _NEGLIGIBLE_DB))
+    was, now = was[shifted], now[shifted]
+    estimate = offset_filter.after_fresh_gains(estimate_of(after, now), shift_db[shifted])
+    # What is left of an offset once the link's own gain is right is not that gain's doing.
+    renewed = np.abs(after.own_gain_db[now] - before.own_gain_db[was]) > _NEGLIGIBLE_DB
+    estimate = estimate._replace(learned_db=np.where(renewed, 0, estimate.learned_db))
+    return patches_for(after, now, dict(zip(ESTIMATE, estimate, strict=True)))

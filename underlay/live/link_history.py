@@ -1,0 +1,67 @@
+"""What a live network remembers of each link beyond its request, as extra columns of its lists."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from underlay.live.offset_filter import PRIOR_DB, Estimate
+from underlay.model.system import Indices, Vector
+from underlay.network.checked_network import CheckedNetwork
+from underlay.network.edit import Patch
+from underlay.network.listing import LINK_LISTS
+
+# These names are stored.
+SINCE = "_since"  # the number of the change that brought the link, or handed it over
+ESTIMATE = {  # `Estimate`'s fields, with their values before any report
+    "sinr_offset_db": 0.0,
+    "_offset_variance": PRIOR_DB**2,
+    "_offset_learned_db": 0.0,
+    "_offset_miss_db": 0.0,
+}
+LAST_REPORT = {"version": "_report_version", "se": "_report_se", "predicted_se": "_predicted_se"}
+
+
+def estimate_of(network: CheckedNetwork, links: Indices) -> Estimate:
+    return Estimate._make(network.link_numbers(f, prior)[links] for f, prior in ESTIMATE.items())
+
+
+def has_reported(network: CheckedNetwork) -> bool:
+    return any(LAST_REPORT["se"] in network.lists[name].numbers for name in LINK_LISTS)
+
+
+def last_reported_version(network: CheckedNetwork) -> int | None:
+    return int(network.link_numbers(LAST_REPORT["version"], 0).max(initial=0)) or None
+
+
+def forgetting(places: list[int]) -> Patch:
+    """Makes these links of a list start afresh, on the network's default offset."""
+    fields = (*ESTIMATE, *LAST_REPORT.values())
+    return Patch.of(places, dict.fromkeys(fields, np.full(len(places), np.nan)))
+
+
+def patches_for(
+    network: CheckedNetwork, links: Indices, columns: Mapping[str, Vector]
+) -> dict[str, Patch]:
+    """New values for some of all the links, as a patch for each list that they are in."""
+    users, patches = network.size.users, {}
+    for name, first, part in zip(
+        LINK_LISTS, (0, users), (links < users, links >= users), strict=True
+    ):
+        if part.any():
+            patches[name] = Patch.of(links[part] - first, {f: c[part] for f, c in columns.items()})
+    return patches
+
+
+def last_reports(network: CheckedNetwork) -> dict[str, Any] | None:
+    """As `schema.job.Measurements` has them."""
+    if not has_reported(network):
+        return None
+    found = {}
+    for name in LINK_LISTS:
+        links = network.lists[name]
+        links = links.keeping(~np.isnan(links.number(LAST_REPORT["se"])))
+        columns = {shown: links.number(field) for shown, field in LAST_REPORT.items()}
+        vectors = columns | {"version": columns["version"].astype(np.int64)}
+        found[name] = {"id": links.ids.values} | {f: v.tolist() for f, v in vectors.items()}
+    return found

@@ -1,0 +1,79 @@
+"""Estimating each link's SINR offset, its true SINR less the model's, from noisy reports.
+
+Every link has a scalar Kalman filter for a random walk. All quantities are in dB, and all vectors
+are over the same links.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from underlay.model.system import Vector
+from underlay.network.checked_network import MOST_OFFSET_DB
+
+PRIOR_DB = 6.0  # how far off the model may be for a link that has never reported
+DRIFT_DB = 0.25  # how far an offset wanders from one report to the next
+# A new offset moves the powers, and under other powers the model errs by another amount: about
+# this share of the step.
+STEP_SHARE = 0.3
+# A report is doubted when it is this many standard deviations from the estimate, each taken to be
+# at least LEAST_SPREAD_DB.
+WILD_DEVIATIONS = 3.0
+LEAST_SPREAD_DB = 1.0
+
+
+class Estimate(NamedTuple):
+    offset_db: Vector
+    variance: Vector  # of its error, in dB²
+    learned_db: Vector  # how far reports have moved it since the link's own gain was last renewed
+    miss_db: Vector  # the last report less the offset that followed from it
+
+
+def after_reports(estimate: Estimate, observed_db: Vector, accuracy_db: float) -> Estimate:
+    """Take in one observed offset for each link, whose error has this standard deviation."""
+    innovation = np.clip(observed_db, -MOST_OFFSET_DB, MOST_OFFSET_DB) - estimate.offset_db
+    # Two reports in a row that miss to the same side, by more than their noise, show a real move.
+    moved = np.maximum(np.abs(_shared_part(innovation, estimate.miss_db)) - accuracy_db, 0)
+    variance = estimate.variance + DRIFT_DB**2 + moved**2
+    spread = variance + accuracy_db**2
+    # Beyond the gate, the wilder a report the less it counts, until the next one confirms it.
+    gate = WILD_DEVIATIONS**2 * (spread + LEAST_SPREAD_DB**2)
+    gain = variance / spread * gate / np.maximum(innovation**2, gate)
+    step = gain * innovation
+    return Estimate(
+        estimate.offset_db + step,
+        (1 - gain) * variance + (STEP_SHARE * step) ** 2,
+        estimate.learned_db + step,
+        innovation - step,
+    )
+
+
+def after_fresh_gains(estimate: Estimate, shift_db: Vector) -> Estimate:
+    """Allow for fresh gains that have moved the model's SINR by `shift_db`.
+
+    Where reports had moved the offset the same way, both tell of one change in the channel, and
+    the offset gives that part back. The rest of the shift is news, and stands.
+    """
+    twice = _shared_part(shift_db, estimate.learned_db)
+    return Estimate(
+        np.clip(estimate.offset_db - twice, -MOST_OFFSET_DB, MOST_OFFSET_DB),
+        # That split is a guess, so the next report should count for more.
+        np.minimum(estimate.variance + (shift_db / 2) ** 2, PRIOR_DB**2),
+        estimate.learned_db - twice,
+        estimate.miss_db - _shared_part(shift_db - twice, estimate.miss_db),
+    )
+
+
+def against_fresh_gains(estimate: Estimate, observed_db: Vector, shift_db: Vector) -> Vector:
+    """An offset that was observed against gains which fresh ones have since replaced.
+
+    Nobody knows how much of their `shift_db` had happened when the report was taken. The reading
+    nearest to the estimate is the one that cannot count it twice.
+    """
+    return observed_db - _shared_part(shift_db, observed_db - estimate.offset_db)
+
+
+def _shared_part(a: Vector, b: Vector) -> Vector:
+    """The smaller of the two where their signs agree, and else 0."""
+    shared: Vector = np.clip(a, np.minimum(b, 0), np.maximum(b, 0))
+    return shared
