@@ -28,7 +28,7 @@ Arrays = list[NDArray[Any]]
 def pack(request: CheckedRequest) -> bytes:
     network, arrays = request.network, Arrays()
     header = {
-        "options": request.options._asdict(),
+        "options": request.options.to_json(),
         "changes": request.changes,
         "change_warnings": request.change_warnings,
         "coherence_samples": network.coherence_samples,
@@ -63,7 +63,7 @@ def unpack(stored: bytes) -> CheckedRequest:
         },
         GainSet(header["unit"], {name: block(name, header["shapes"][name]) for name in BLOCKS}),
     )
-    options = Options(**header["options"])
+    options = Options.from_json(header["options"])
     return CheckedRequest(network, options, header["changes"], tuple(header["change_warnings"]))
 
 

@@ -36,10 +36,5 @@ class CheckedRequest:
 
     def to_json(self) -> dict[str, Any]:
         """The request as it could be posted."""
-        # What is at its default is left out, so that a client of an earlier release can read it.
-        options = {
-            name: value
-            for name, value in self.options._asdict().items()
-            if value is not None and value != Options._field_defaults.get(name)
-        }
+        options = {f: value for f, value in self.options.to_json().items() if value is not None}
         return {"network": self.network.to_json(), **options}

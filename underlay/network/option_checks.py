@@ -6,9 +6,11 @@ from itertools import chain
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import count, refuse, show, under
+from underlay.faults import refuse, show, under
 from underlay.network.checked_network import CheckedNetwork
+from underlay.network.nr import unsettable_powers
 from underlay.network.options import Options
+from underlay.network.pilot_checks import pilot_faults
 
 
 def check_options(network: CheckedNetwork, options: Options) -> None:
@@ -16,7 +18,9 @@ def check_options(network: CheckedNetwork, options: Options) -> None:
         chain(
             _idle_options(options),
             _beyond_reference(network, options),
+            pilot_faults(network, options),
             _unworkable(network, options),
+            _nr_faults(network, options),
         )
     )
 
@@ -27,8 +31,9 @@ def _idle_options(options: Options) -> Iterator[Fault]:
     asked = {
         "optimize": options.optimize != "data",
         "admission": options.admission,
-        "assign_pilots": options.assign_pilots == "d2d",
+        "assign_pilots": options.assign_pilots != "missing",
         "power_step_db": options.power_step_db is not None,
+        "nr": options.nr is not None,
     }
     detail = "cannot apply, as objective 'none' only predicts: remove it, or choose an objective."
     yield from (Fault(f"/{name}", detail) for name, used in asked.items() if used)
@@ -41,7 +46,11 @@ def _beyond_reference(network: CheckedNetwork, options: Options) -> Iterator[Fau
         "admission": ("/admission", options.admission),
         "d2d_model 'exact'": ("/d2d_model", options.d2d_model == "exact"),
         "power_step_db": ("/power_step_db", options.power_step_db is not None),
-        "assign_pilots 'd2d'": ("/assign_pilots", options.assign_pilots == "d2d"),
+        "nr": ("/nr", options.nr is not None),
+        f"assign_pilots {show(options.assign_pilots)}": (
+            "/assign_pilots",
+            options.assign_pilots != "missing",
+        ),
     }
     if floored := np.flatnonzero(network.settings.min_se > 0).tolist():
         asked["min_se"] = ("/network" + network.source(floored[0], "min_se"), True)
@@ -52,8 +61,6 @@ def _beyond_reference(network: CheckedNetwork, options: Options) -> Iterator[Fau
 
 
 def _unworkable(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
-    if options.processing == "zf":
-        yield from under("/network", _antenna_faults(network, options.assign_pilots == "d2d"))
     if options.optimize == "tied":
         for link in np.flatnonzero(~np.isnan(network.settings.pilot_power_dbm)).tolist():
             yield Fault(
@@ -65,21 +72,16 @@ def _unworkable(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
         yield from under("/network", _grid_faults(network, step, options.optimize == "joint"))
 
 
-def _antenna_faults(network: CheckedNetwork, reassigned: bool) -> Iterator[Fault]:
-    """ZF spends an antenna on each pilot in use. Pairs that are free to can share one."""
-    cells, users, pairs = network.lists.values()
-    serving = users.label("cell").distinct
-    fixed = 0 if reassigned else len(pairs.label("pilot").distinct)
-    in_use = len(users.label("pilot").distinct) + max(fixed, min(len(pairs), 1))
-    antennas = cells.number("antennas")
-    for place in np.flatnonzero(antennas <= in_use).tolist():
-        if str(cell := cells.ids.values[place]) in serving:
-            yield Fault(
-                f"/cells/{place}/antennas",
-                f"is {antennas[place]:,.0f}, but zero-forcing with {count(in_use, 'pilot')} in use "
-                f"needs at least {in_use + 1:,} antennas in cell {show(cell)}: use fewer "
-                "pilots, or processing 'mr'.",
-            )
+def _nr_faults(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
+    if options.nr is None or options.objective == "none":
+        return
+    if options.optimize != "tied":
+        yield Fault(
+            "/nr", "needs optimize 'tied', as NR sends pilots at the data power: choose that."
+        )
+    if options.power_step_db is not None:
+        yield Fault("/power_step_db", "cannot apply, as `nr` has its own steps: remove it.")
+    yield from under("/network", unsettable_powers(network, options.nr))
 
 
 def _grid_faults(network: CheckedNetwork, step: float, joint: bool) -> Iterator[Fault]:

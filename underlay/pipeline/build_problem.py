@@ -7,9 +7,8 @@ import numpy as np
 from underlay.model.rates import sinr_for
 from underlay.model.system import Terms, Vector
 from underlay.network.checked_request import CheckedRequest
-from underlay.network.options import Options
-from underlay.planning.plan import Choices
-from underlay.solvers.problem import Problem, Range
+from underlay.network.nr import power_at_p0_zero_dbm, settable_range_dbm
+from underlay.solvers.problem import PowerGrid, Problem, Range
 
 DB_PER_LN = 10 / log(10)
 # Floors are raised by this share, so that no rounding leaves a reported SE just under its own.
@@ -27,14 +26,34 @@ def problem_of(request: CheckedRequest) -> Problem:
         zero_forcing=options.processing == "zf",
         # With nothing to optimise, missing pilots are still chosen by the mean SINR in dB.
         objective="max_product" if options.objective == "none" else options.objective,
-        data=_limits(terms, terms.data_pin_mw),
+        data=_data_limits(request),
         pilot=pilot if options.optimize == "joint" else Range(pilot.high_mw, pilot.high_mw),
         tied=options.optimize == "tied",
         weight=terms.weight,
         floor=floor,
         exact_d2d=options.d2d_model == "exact" and system.users < system.links,
         tolerance=options.tolerance_db / DB_PER_LN,
+        grid=_grid(request),
     )
+
+
+def _data_limits(request: CheckedRequest) -> Range:
+    network, nr = request.network, request.options.nr
+    limits = _limits(network.terms, network.terms.data_pin_mw)
+    if nr is None:
+        return limits
+    least_mw, most_mw = (10 ** (dbm / 10) for dbm in settable_range_dbm(network, nr))
+    high_mw = np.minimum(limits.high_mw, most_mw)
+    return Range(np.clip(least_mw, limits.low_mw, high_mw), high_mw)
+
+
+def _grid(request: CheckedRequest) -> PowerGrid | None:
+    network, options = request.network, request.options
+    if options.nr is not None:  # Every setting is in whole dB.
+        return PowerGrid(1 / DB_PER_LN, power_at_p0_zero_dbm(network, options.nr) / DB_PER_LN, True)
+    if options.power_step_db is not None:
+        return PowerGrid(options.power_step_db / DB_PER_LN, np.zeros(network.links), False)
+    return None
 
 
 def _limits(terms: Terms, pin_mw: Vector) -> Range:
@@ -42,8 +61,3 @@ def _limits(terms: Terms, pin_mw: Vector) -> Range:
     if np.count_nonzero(free) == len(free):
         return Range(terms.min_mw, terms.max_mw)
     return Range(np.where(free, terms.min_mw, pin_mw), np.where(free, terms.max_mw, pin_mw))
-
-
-def choices_of(options: Options) -> Choices:
-    step = options.power_step_db
-    return Choices(options.admission, None if step is None else step / DB_PER_LN)

@@ -11,6 +11,7 @@ from underlay.model.system import Indices, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_problem import DB_PER_LN
+from underlay.pipeline.nr_settings import nr_settings
 from underlay.planning.admission.selection import Reason
 from underlay.planning.plan import Plan
 from underlay.schema.result import Result, Status
@@ -46,6 +47,10 @@ def report(request: CheckedRequest, allocation: Plan, seconds: float) -> Result:
 
     labels = network.pilot_labels
     data_dbm, pilot_dbm = _powers_dbm(request, allocation)
+    nr = None
+    if request.options.nr is not None:
+        nr, data_dbm = nr_settings(network, request.options.nr, served, data_dbm)
+        pilot_dbm = data_dbm
     vectors = {
         "id": network.link_labels("id"),
         "pilot": [labels[t] for t in allocation.pilot.tolist()],
@@ -93,6 +98,7 @@ def report(request: CheckedRequest, allocation: Plan, seconds: float) -> Result:
             "warnings": request.warnings,
             "dropped": dropped,
             "unmet": unmet,
+            "nr": nr,
         }
     )
 
@@ -132,7 +138,7 @@ def _gap_db(
     if bound is None or unmet or not _convex(request, allocation):
         return None
     gap_db = max(DB_PER_LN * bound - objective_db, 0.0)
-    converged = allocation.solution.outcome is Outcome.CONVERGED and options.power_step_db is None
+    converged = allocation.solution.outcome is Outcome.CONVERGED and problem.grid is None
     # A pair's floor binds, and the bound that ignores it says nothing of this optimum.
     return None if converged and gap_db > options.tolerance_db and problem.has_floors else gap_db
 
@@ -149,7 +155,7 @@ def _status(request: CheckedRequest, allocation: Plan, gap_db: float | None, unm
         return "floors_unmet"
     if not problem.system.links or (gap_db is not None and gap_db <= request.options.tolerance_db):
         return "optimal"
-    if outcome is Outcome.STALLED or request.options.power_step_db is not None:
+    if outcome is Outcome.STALLED or problem.grid is not None:
         return "feasible"
     proven = request.options.solver == "reference" and _convex(request, allocation)
     return "optimal" if proven else "locally_optimal"

@@ -9,7 +9,7 @@ from underlay.live.changes import Changed, with_pools
 from underlay.model.kernels.compilation import working_time
 from underlay.model.system import NO_PILOT
 from underlay.network.checked_request import CheckedRequest
-from underlay.pipeline.build_problem import choices_of, problem_of
+from underlay.pipeline.build_problem import problem_of
 from underlay.pipeline.report import report
 from underlay.pipeline.stored_warm_start import pack_start, unpack_start
 from underlay.planning.pilots.reassignment import fill_missing, on_chosen_pilots, reassign
@@ -58,7 +58,7 @@ def _allocate(
 ) -> Plan:
     if request.options.assign_pilots == "d2d":
         # Never warm: the same request must give the same pilots.
-        return reassign(problem, choices_of(request.options), deadline)
+        return reassign(problem, request.options.admission, deadline)
     system = fill_missing(problem)
     if chosen := system is not problem.system:
         problem = replace(problem, system=system)
@@ -68,6 +68,6 @@ def _allocate(
     elif request.options.solver == "reference":
         solution = reference.solve(problem, deadline)
     else:
-        allocation = allocate(problem, choices_of(request.options), deadline, earlier)
+        allocation = allocate(problem, request.options.admission, deadline, earlier)
         return on_chosen_pilots(allocation) if chosen else allocation
     return Plan(system.pilot, np.arange(system.links), problem, solution)

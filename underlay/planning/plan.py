@@ -9,7 +9,7 @@ import numpy as np
 from underlay.model.rates import both_sinrs
 from underlay.model.system import Indices, Vector
 from underlay.planning.admission.selection import Reason, select
-from underlay.planning.rounding import Grid, on_grid
+from underlay.planning.rounding import Rounding, on_grid
 from underlay.planning.subsets import parts, restrict
 from underlay.solvers import dispatch, feasibility
 from underlay.solvers.deadline import Deadline
@@ -17,14 +17,6 @@ from underlay.solvers.objectives import objective_of
 from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
 
 ByLink = TypeVar("ByLink", Powers, Restart)
-
-
-@dataclass(frozen=True, slots=True)
-class Choices:
-    """The request's options that act around the solve."""
-
-    admission: bool = False  # drop a link whose floor is given up, rather than serve it without
-    step: float | None = None  # of the power grid, in ln mW
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,20 +36,21 @@ class Plan:
 
 
 def allocate(
-    problem: Problem, choices: Choices, deadline: Deadline, start: Restart | None = None
+    problem: Problem, admission: bool, deadline: Deadline, start: Restart | None = None
 ) -> Plan:
-    """The best powers on the problem's own pilots, from a warm `start` if there is one."""
+    """The best powers on the problem's own pilots, from a warm `start` if there is one.
+
+    With `admission`, a link whose floor is given up is dropped, rather than served without it.
+    """
     everyone = np.arange(problem.system.links)
     if not problem.has_floors:
-        solution = _solve_parts(problem, choices.step, deadline, start, None)
+        solution = _solve_parts(problem, deadline, start, None)
         return Plan(problem.system.pilot, everyone, problem, solution)
 
-    limited = problem if choices.step is None else on_grid(problem, choices.step)
-    chosen = select(limited, choices.admission, choices.step, deadline)
+    chosen = select(on_grid(problem), admission, deadline)
     served = problem if len(chosen.served) == len(everyone) else restrict(problem, chosen.served)
     solution = _solve_parts(
         replace(served, floor=chosen.floor),
-        choices.step,
         deadline,
         _of(start, chosen.served),
         chosen.valid,
@@ -78,7 +71,6 @@ def _of(vectors: ByLink | None, links: Indices) -> ByLink | None:
 
 def _solve_parts(
     problem: Problem,
-    step: float | None,
     deadline: Deadline,
     start: Restart | None,
     valid: Powers | None,
@@ -92,12 +84,12 @@ def _solve_parts(
         return Solution(Powers(np.empty(0), np.empty(0)), Outcome.CONVERGED, 0)
     pieces = list(parts(problem)) if objective_of(problem).has_bottleneck else []
     if len(pieces) < 2:
-        return _solve(problem, step, deadline, start, valid)
+        return _solve(problem, deadline, start, valid)
 
     powers, price, solutions = Powers(np.empty(links), np.empty(links)), np.zeros(links), []
     restart = np.empty((len(Restart._fields), links))
     for members, part in pieces:
-        solution = _solve(part, step, deadline, _of(start, members), _of(valid, members))
+        solution = _solve(part, deadline, _of(start, members), _of(valid, members))
         powers.data_mw[members], powers.pilot_mw[members] = solution.powers
         restart[:, members] = solution.restart() if solution.restart else np.nan
         solutions.append(solution)
@@ -118,7 +110,6 @@ def _solve_parts(
 
 def _solve(
     problem: Problem,
-    step: float | None,
     deadline: Deadline,
     start: Restart | None,
     valid: Powers | None,
@@ -127,8 +118,8 @@ def _solve(
         solution = feasibility.solve(problem, deadline, start, valid)
     else:
         solution = dispatch.solve(problem, deadline, start)
-    if step is None:
+    if problem.grid is None:
         return solution
-    powers = Grid(on_grid(problem, step), step).round(solution.powers, valid, deadline)
+    powers = Rounding(on_grid(problem)).round(solution.powers, valid, deadline)
     outcome = Outcome.OUT_OF_TIME if deadline.passed() else solution.outcome
     return replace(solution, powers=powers, outcome=outcome)

@@ -1,7 +1,6 @@
 """Rounding powers to the grid that devices can set, without breaking a floor.
 
-The grid is the multiples of `step`, in ln mW. Values and levels are those of `standard_form`, so
-lower is better.
+Powers z are in ln mW. Values and levels are those of `standard_form`, so lower is better.
 """
 
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from underlay.model.kernels.sinr_state import SinrState, evaluate
 from underlay.model.system import Vector
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.log_problem import LogProblem
-from underlay.solvers.problem import Powers, Problem, Range
+from underlay.solvers.problem import PowerGrid, Powers, Problem, Range
 from underlay.solvers.standard_form import StandardForm, mean_gradient, mean_weights, value
 
 _SLACK = 1e-9  # a limit this many steps off the grid is on it
@@ -33,25 +32,36 @@ _LEAST_BRACKET = 1e-3  # in ln SINR: bisection looks at least this far beyond th
 _SWEEPS, _DESCENTS, _SINGLE_MOVES, _PILOT_CANDIDATES = 300, 40, 8, 3
 
 
-def on_grid(problem: Problem, step: float) -> Problem:
-    """The problem with its limits drawn in to multiples of `step`, in ln mW. Pins stay."""
+def on_grid(problem: Problem) -> Problem:
+    """The problem with its limits drawn in to its grid, if it has one. Pins stay."""
+    if problem.grid is None:
+        return problem
+    step, origin, clips = problem.grid
 
     def snapped(limits: Range) -> Range:
         with np.errstate(divide="ignore"):
-            low = np.exp(step * np.ceil(np.log(limits.low_mw) / step - _SLACK))
-        high = np.exp(step * np.floor(np.log(limits.high_mw) / step + _SLACK))
+            low, high = (np.log(limits) - origin) / step
+        high_mw = limits.high_mw if clips else np.exp(origin + step * np.floor(high + _SLACK))
+        low_mw = np.minimum(np.exp(origin + step * np.ceil(low - _SLACK)), high_mw)
         pinned = limits.low_mw == limits.high_mw
-        return Range(np.where(pinned, limits.low_mw, low), np.where(pinned, limits.high_mw, high))
+        return Range(
+            np.where(pinned, limits.low_mw, low_mw), np.where(pinned, limits.high_mw, high_mw)
+        )
 
     return replace(problem, data=snapped(problem.data), pilot=snapped(problem.pilot))
 
 
-class Grid:
-    """Rounding for one problem, whose limits are `on_grid`."""
+class Rounding:
+    """For one problem that has a grid, and whose limits are `on_grid`."""
 
-    def __init__(self, problem: Problem, step: float) -> None:
-        self._log_problem, self._step = LogProblem(problem), step
+    def __init__(self, problem: Problem) -> None:
+        assert problem.grid is not None
+        self._log_problem = LogProblem(problem)
         self._state, self._form = self._log_problem.state, self._log_problem.form
+        # With an origin for each variable: the data powers, then the pilot powers if they are free.
+        self._grid = problem.grid._replace(
+            origin=np.resize(problem.grid.origin, len(self._form.high))
+        )
 
     def meet_floors(self, powers: Powers) -> Powers | None:
         """Powers on the grid that meet the floors, with pilots near these, if any are found."""
@@ -101,7 +111,8 @@ class Grid:
                     break
 
     def _nearest(self, z: Vector, shift: float) -> Vector:
-        rounded = self._step * np.round(z / self._step + shift)
+        step, origin, _ = self._grid
+        rounded = origin + step * np.round((z - origin) / step + shift)
         clipped: Vector = np.clip(rounded, self._form.low, self._form.high)
         return clipped
 
@@ -113,7 +124,7 @@ class Grid:
 
     def _climb(self, z: Vector, level: float) -> float:
         """The value once z has been raised, in place, to meet the floors and the level; or inf."""
-        met = _climb(self._state, self._form, z, self._step, level)
+        met = _climb(self._state, self._form, z, self._grid, level)
         return value(self._form, self._state.cost) if met else inf
 
     def _bisect(
@@ -140,7 +151,7 @@ class Grid:
         for _ in range(_DESCENTS):
             if deadline.passed():
                 break
-            moves, gain = _best_moves(self._state, self._form, z, self._step)
+            moves, gain = _best_moves(self._state, self._form, z, self._grid)
             order = np.argsort(-gain)[: np.count_nonzero(gain > 0)]
             # Moves interact, so try fewer and fewer together, and then the next few alone.
             batches = [order[: len(order) >> i] for i in range(len(order).bit_length())]
@@ -158,12 +169,13 @@ class Grid:
 
 
 @kernel
-def _climb(state: SinrState, form: StandardForm, z: Vector, step: float, level: float) -> bool:
+def _climb(state: SinrState, form: StandardForm, z: Vector, grid: PowerGrid, level: float) -> bool:
     """Raise z in place until the floors and the level hold. False if a link runs out of power.
 
     This is fixed-point power control (Yates, IEEE JSAC, 1995) on a grid. Each link that is short
     rises by the least that could do, so with fixed pilots no solution above z is skipped.
     """
+    step, origin, _ = grid
     before = np.empty(len(z))
     for _ in range(_SWEEPS):
         evaluate(state, z)
@@ -172,12 +184,11 @@ def _climb(state: SinrState, form: StandardForm, z: Vector, step: float, level: 
             short = state.cost[u] + form.log_target[i] - (level if i < form.levels else 0.0)
             if short > 0:
                 j, met = state.groups.detector_link[u], False
-                steps = np.rint(before[j] / step) + ceil(
-                    short / own_sensitivity(state, u, len(z)) / step
-                )
-                if steps * step > form.high[j] + step / 2 or form.low[j] == form.high[j]:
+                rise = short / own_sensitivity(state, u, len(z))
+                if before[j] >= form.high[j] or before[j] + rise > form.high[j] + step * _SLACK:
                     return False
-                z[j] = max(z[j], min(steps * step, form.high[j]))
+                steps = np.rint((before[j] - origin[j]) / step) + ceil(rise / step)
+                z[j] = max(z[j], min(origin[j] + step * steps, form.high[j]))
         if met:
             return True
     return False
@@ -185,16 +196,19 @@ def _climb(state: SinrState, form: StandardForm, z: Vector, step: float, level: 
 
 @kernel
 def _best_moves(
-    state: SinrState, form: StandardForm, z: Vector, step: float
+    state: SinrState, form: StandardForm, z: Vector, grid: PowerGrid
 ) -> tuple[Vector, Vector]:
     """Each variable's downhill neighbour on the grid, and its gain to second order."""
     evaluate(state, z)
     grad, weight = mean_gradient(form, state), mean_weights(form, state)
     curvature = diagonal(link_blocks(state, weight, caused_interference(state, weight)), len(z))
+    step, origin, _ = grid
     moves, gain = np.empty(len(z)), np.empty(len(z))
     for j in range(len(z)):
-        wanted = step * (np.rint(z[j] / step) - np.sign(grad[j]))
+        # Rounded up, so that the step down from a maximum between two points reaches the lower.
+        steps = ceil((z[j] - origin[j]) / step - _SLACK) - np.sign(grad[j])
+        wanted = origin[j] + step * steps
         moves[j] = min(max(wanted, form.low[j]), form.high[j])
         move = moves[j] - z[j]
-        gain[j] = -grad[j] * move - curvature[j] * move**2 / 2 if abs(move) > step / 2 else 0.0
+        gain[j] = -grad[j] * move - curvature[j] * move**2 / 2 if abs(move) > step * _SLACK else 0.0
     return moves, gain

@@ -33,6 +33,7 @@ def restrict(problem: Problem, links: Indices) -> Problem:
         pilot=Range(problem.pilot.low_mw[links], problem.pilot.high_mw[links]),
         weight=problem.weight[links],
         floor=problem.floor[links],
+        grid=problem.grid and problem.grid._replace(origin=problem.grid.origin[links]),
     )
 
 

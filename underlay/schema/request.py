@@ -11,7 +11,7 @@ from underlay.network.checked_request import CheckedRequest
 from underlay.network.checks import check_network
 from underlay.network.gain_set import Unit
 from underlay.network.limits import ReadLimits
-from underlay.network.options import Options
+from underlay.network.options import ObjectiveName, Options
 from underlay.schema.base import Document, Model, checked_form, validate
 from underlay.schema.fields import (
     AnySpelling,
@@ -27,6 +27,7 @@ from underlay.schema.fields import (
     Within,
 )
 from underlay.schema.gains import Gains
+from underlay.schema.nr import Nr
 from underlay.schema.tensors import describe_tensors
 from underlay.schema.to_columns import network_columns
 
@@ -186,8 +187,8 @@ class SolveRequest(Document):
     network: Network
     processing: Annotated[Literal["mr", "zf"], AnySpelling()]
     """How base stations combine their antennas: maximum ratio or zero-forcing."""
-    objective: Annotated[Literal["max_min", "max_product", "none"], AnySpelling()]
-    """Raise the least SINR, raise the mean SINR in dB, or only predict."""
+    objective: Annotated[ObjectiveName, AnySpelling()]
+    """What to optimise; `none` only predicts."""
     optimize: Defaulted[Annotated[Literal["data", "joint", "tied"], AnySpelling()]] = "data"
     """Data powers alone; data and pilot powers; or one power for both."""
     solver: Defaulted[Annotated[Literal["native", "reference"], AnySpelling()]] = "native"
@@ -204,11 +205,13 @@ class SolveRequest(Document):
     """Drop links until every `min_se` can be met."""
     power_step_db: Omissible[Annotated[float, Within(0.001, 100, "dB")]] = None
     """Optimised powers are whole multiples of this, in dBm."""
+    nr: Omissible[Nr] = None
+    """Also give the powers as NR settings. Needs `optimize: tied`."""
     strict: Annotated[Defaulted[Flag], Field(exclude_if=operator.not_)] = False
     """Refuse input that would only get a warning. A live network holds each change to it too."""
 
     def _check(self, limits: ReadLimits) -> CheckedRequest:
-        options = Options._make(getattr(self, name) for name in Options._fields)
+        options = Options.from_json({name: getattr(self, name) for name in Options._fields})
         request = CheckedRequest(checked_form(self.network), options)
         request.check()
         return request

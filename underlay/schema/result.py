@@ -70,6 +70,36 @@ class SolverReport(Answer):
     """From arrays in to powers out."""
 
 
+class NrCells(Answer):
+    id: list[int | str]
+    p0_nominal_dbm: list[int]
+    """p0-NominalWithGrant."""
+    alpha: list[float]
+
+
+class NrUsers(Answer):
+    id: list[int | str]
+    p0_offset_db: list[int | None]
+    """p0 in the user's P0-PUSCH-AlphaSet."""
+    closed_loop_db: list[int | None]
+    """What its TPC commands must add up to; 0 wherever the offset's range suffices."""
+
+
+class NrPairs(Answer):
+    id: list[int | str]
+    p0_dbm: list[int | None]
+    """sl-P0-PSSCH-PSCCH-r17, for open loop on the pair's own path loss."""
+    alpha: list[float | None]
+
+
+class NrSettings(Answer):
+    """What gives each `data_power_dbm` under TS 38.213. A dropped link's entries are null."""
+
+    cells: NrCells
+    cellular_users: NrUsers
+    d2d_pairs: NrPairs
+
+
 class Result(Answer):
     """Powers, and the SINRs and SEs that they give."""
 
@@ -83,3 +113,5 @@ class Result(Answer):
     """The links that admission turned away."""
     unmet: list[LinkNote]
     """The served links whose `se` is below their floor."""
+    nr: NrSettings | None = None
+    """Null unless the request has `nr`."""

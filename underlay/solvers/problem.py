@@ -17,6 +17,14 @@ class Range(NamedTuple):
     high_mw: Vector
 
 
+class PowerGrid(NamedTuple):
+    """The powers that devices can set: whole steps from each link's origin, both in ln mW."""
+
+    step: float
+    origin: Vector  # [links]
+    clips: bool  # a device that is asked for more sends its maximum, which need not be on the grid
+
+
 class Powers(NamedTuple):
     data_mw: Vector
     pilot_mw: Vector
@@ -51,6 +59,7 @@ class Problem:
     floor: Vector  # least SINR, or 0; a pair's applies to the SINR that gives its exact SE
     exact_d2d: bool  # pairs count in the objective with that SINR too
     tolerance: float  # on the objective's value, in its natural-log units
+    grid: PowerGrid | None = None  # the solvers ignore it, and `planning.rounding` rounds to it
 
     @property
     def has_floors(self) -> bool:

@@ -12,11 +12,12 @@ from underlay.model.rates import both_sinrs
 from underlay.pipeline.build_problem import problem_of
 from underlay.planning.admission.selection import Reason
 from underlay.planning.pilots.reassignment import reassign
-from underlay.planning.plan import Choices, allocate
+from underlay.planning.plan import allocate
 from underlay.planning.subsets import parts
 from underlay.solvers import reference
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.objectives import objective_value
+from underlay.solvers.problem import PowerGrid
 
 MODES = list(product(["mr", "zf"], ["data", "joint", "tied"]))
 modes = pytest.mark.parametrize(("processing", "optimize"), MODES)
@@ -35,8 +36,9 @@ def with_offsets(problem, offset):
     return replace(problem, system=replace(problem.system, sinr_offset=offset))
 
 
-def planned(problem, **choices):
-    return allocate(problem, Choices(**choices), Deadline(60))
+def planned(problem, admission=False, step=None):
+    grid = step and PowerGrid(step, np.zeros(problem.system.links), False)
+    return allocate(replace(problem, grid=grid), admission, Deadline(60))
 
 
 def reached(plan):
@@ -138,7 +140,7 @@ def test_pilots_are_chosen_for_the_sinrs_with_their_offsets():
     problem = problem_for(drop(0, pairs=20), "zf")
     offset = offsets(problem, -15, 15)
     found, expected, plain = (
-        reassign(variant, Choices(), Deadline(60))
+        reassign(variant, False, Deadline(60))
         for variant in (
             with_offsets(problem, offset),
             replace(problem, weight=problem.weight / offset),

@@ -6,7 +6,7 @@ import numpy as np
 
 from underlay.model.system import Indices, Mask
 from underlay.planning.admission.neighbourhoods import Neighbourhoods
-from underlay.planning.rounding import Grid
+from underlay.planning.rounding import Rounding
 from underlay.planning.subsets import excerpt, restrict
 from underlay.solvers import feasibility
 from underlay.solvers.deadline import Deadline
@@ -22,15 +22,13 @@ _LEAST_SAVING = 3  # a neighbourhood is worth checking if the network is so many
 class FloorChecks:
     """Checks sets of `kept` links. The others are silent if `dropping`, and else lose their floors.
 
-    `able` marks the links that can reach their floors alone. With a `step`, the floors must hold on
+    `able` marks the links that can reach their floors alone. With a grid, the floors must hold on
     its grid. A verdict's prices are over all links, and its powers over those that send.
     """
 
-    def __init__(
-        self, problem: Problem, able: Mask, dropping: bool, step: float | None, deadline: Deadline
-    ) -> None:
+    def __init__(self, problem: Problem, able: Mask, dropping: bool, deadline: Deadline) -> None:
         self.problem, self.deadline, self.iterations = problem, deadline, 0
-        self._able, self._dropping, self._step = able, dropping, step
+        self._able, self._dropping = able, dropping
         self._sizes = [size for size in _NEIGHBOURS if _LEAST_SAVING * size < problem.system.links]
         self.large = bool(self._sizes)
         self._neighbourhoods: Neighbourhoods | None = None
@@ -46,7 +44,7 @@ class FloorChecks:
         """Whether the kept links' floors hold. A conflict is first sought `near` a given link."""
         if near is not None and (conflict := self.conflict_near(kept, near)):
             return conflict
-        return self._check(*self.subproblem(kept), self._step)
+        return self._check(*self.subproblem(kept))
 
     def short_links(self, kept: Mask) -> Indices:
         """Links that seem unable to reach their floors, worst first; none in a small network."""
@@ -63,7 +61,9 @@ class FloorChecks:
             nearest = self._neighbours().around(link)[:size]
             links = np.sort(nearest[kept[nearest]])
             in_use = np.count_nonzero(np.bincount(pilots[kept] if self._dropping else pilots))
-            verdict = self._check(links, excerpt(self.problem, links, int(in_use)), None)
+            verdict = self._check(
+                links, replace(excerpt(self.problem, links, int(in_use)), grid=None)
+            )
             if not verdict.holds:
                 return verdict
         return None
@@ -73,16 +73,16 @@ class FloorChecks:
             self._neighbourhoods = Neighbourhoods(self.problem, self._able, self._sizes[-1])
         return self._neighbourhoods
 
-    def _check(self, links: Indices, problem: Problem, step: float | None) -> Verdict:
+    def _check(self, links: Indices, problem: Problem) -> Verdict:
         verdict = feasibility.check(problem, self.deadline)
         self.iterations += verdict.iterations
-        if verdict.holds and step is not None and len(links):
-            grid = Grid(problem, step)
-            powers = grid.meet_floors(verdict.powers)
+        if verdict.holds and problem.grid is not None and len(links):
+            rounding = Rounding(problem)
+            powers = rounding.meet_floors(verdict.powers)
             if powers is None:
                 # Rounding needs a margin, which a check that stops at the floors does not leave.
                 verdict = feasibility.check(problem, self.deadline, widest=True)
-                powers = grid.meet_floors(verdict.powers)
+                powers = rounding.meet_floors(verdict.powers)
             verdict = verdict._replace(holds=powers is not None, powers=powers or verdict.powers)
         price = np.zeros(self.problem.system.links)
         price[links] = verdict.price

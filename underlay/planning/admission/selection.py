@@ -45,15 +45,15 @@ class Selection:
     iterations: int
 
 
-def select(problem: Problem, admission: bool, step: float | None, deadline: Deadline) -> Selection:
+def select(problem: Problem, admission: bool, deadline: Deadline) -> Selection:
     """Give up few links' floors: with `admission` they are dropped, and else served without one.
 
-    With a `step`, the limits must be on its grid, and the floors hold on it.
+    If the problem has a grid, its limits must be on it, and the floors hold on it.
     """
     alone = _best_alone(problem)
     able = alone >= problem.floor
     deadline = deadline.share(_TIME_SHARE)
-    checks = FloorChecks(problem, able, admission, step, deadline)
+    checks = FloorChecks(problem, able, admission, deadline)
     removable = np.ones_like(able) if admission else problem.floor > 0
     search = _KeptLinks(checks, able, removable)
     impossible = not admission and (
@@ -62,7 +62,7 @@ def select(problem: Problem, admission: bool, step: float | None, deadline: Dead
     if checks.large and problem.has_free_pilots:
         # Checks with free pilots are slow. Full pilot powers soon give a set that is valid too.
         fixed = FloorChecks(
-            problem.with_pilots_at(problem.pilot.high_mw), able, admission, step, deadline
+            problem.with_pilots_at(problem.pilot.high_mw), able, admission, deadline
         )
         search.remove_until_feasible(fixed)
         checks.iterations += fixed.iterations

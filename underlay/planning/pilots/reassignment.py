@@ -7,7 +7,7 @@ import numpy as np
 from underlay.model.system import NO_PILOT, Indices, System
 from underlay.planning.admission.selection import Reason
 from underlay.planning.pilots import local_search
-from underlay.planning.plan import Choices, Plan, allocate
+from underlay.planning.plan import Plan, allocate
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.objectives import objective_of, objective_value
 from underlay.solvers.problem import Outcome, Powers, Problem
@@ -32,7 +32,7 @@ def fill_missing(problem: Problem) -> System:
     )
 
 
-def reassign(problem: Problem, choices: Choices, deadline: Deadline) -> Plan:
+def reassign(problem: Problem, admission: bool, deadline: Deadline) -> Plan:
     """A plan with the pairs' pilots chosen too, at least as good as that on the given pilots."""
     system = problem.system
     given = system.pilot[system.users :]
@@ -45,7 +45,7 @@ def reassign(problem: Problem, choices: Choices, deadline: Deadline) -> Plan:
     system = fill_missing(problem)
 
     def attempt(pilot: Indices) -> Plan:
-        return allocate(replace(problem, system=replace(system, pilot=pilot)), choices, deadline)
+        return allocate(replace(problem, system=replace(system, pilot=pilot)), admission, deadline)
 
     best = attempt(system.pilot)
     merit, iterations, tried = _merit(best), best.solution.iterations, {best.pilot.tobytes()}

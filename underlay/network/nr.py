@@ -1,0 +1,56 @@
+"""The powers that NR's power control can give: TS 38.213 §7.1.1 (PUSCH) and §16.2.1 (PSSCH).
+
+A device sends min(its maximum, P0 + 10 log₁₀(2^μ · resource blocks) + α · path loss), in dBm.
+"""
+
+from collections.abc import Iterator
+from math import log10
+
+import numpy as np
+
+from underlay.errors import Fault
+from underlay.model.system import Vector
+from underlay.network.checked_network import CheckedNetwork
+from underlay.network.options import NrCarrier
+
+# From TS 38.331.
+ALPHAS = (0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
+SUBCARRIERS_KHZ = (15, 30, 60, 120, 480, 960)  # 240 kHz carries no data
+MOST_RESOURCE_BLOCKS = 275
+LEAST_P0_DBM, MOST_P0_DBM = -202, 24  # p0-NominalWithGrant, and sl-P0-PSSCH-PSCCH-r17
+LEAST_P0_OFFSET_DB, MOST_P0_OFFSET_DB = -16, 15  # p0 in P0-PUSCH-AlphaSet
+
+
+def power_at_p0_zero_dbm(network: CheckedNetwork, carrier: NrCarrier) -> Vector:
+    """[links], the terms of the formula that are not P0."""
+    bandwidth_db = 10 * log10(carrier.subcarrier_khz / SUBCARRIERS_KHZ[0] * carrier.resource_blocks)
+    return bandwidth_db - carrier.alpha * network.own_gain_db
+
+
+def settable_range_dbm(network: CheckedNetwork, carrier: NrCarrier) -> tuple[Vector, Vector]:
+    """[links] each. P0's range bounds a pair. Closed-loop commands take a user anywhere."""
+    rest_dbm, is_pair = (
+        power_at_p0_zero_dbm(network, carrier),
+        np.arange(network.links) >= network.size.users,
+    )
+    return (
+        np.where(is_pair, LEAST_P0_DBM + rest_dbm, -np.inf),
+        np.where(is_pair, MOST_P0_DBM + rest_dbm, np.inf),
+    )
+
+
+def unsettable_powers(network: CheckedNetwork, carrier: NrCarrier) -> Iterator[Fault]:
+    """Pins and minimums that no setting would give."""
+    settings, (_, most_dbm) = network.settings, settable_range_dbm(network, carrier)
+    for link in np.flatnonzero(~np.isnan(settings.data_power_dbm)).tolist():
+        yield Fault(
+            network.source(link, "data_power_dbm"),
+            "cannot be pinned with `nr`, whose settings move in whole dB: give the link this power "
+            "as its min_power_dbm and its max_power_dbm instead.",
+        )
+    for link in np.flatnonzero(settings.min_power_dbm > most_dbm).tolist():
+        yield Fault(
+            network.source(link, "min_power_dbm"),
+            f"is above the {most_dbm[link]:.4g} dBm that a pair sends at NR's greatest P0 of "
+            f"{MOST_P0_DBM} dBm: lower it, and check that the gains are not divided by the noise.",
+        )
