@@ -51,7 +51,7 @@ def solve_nr(network, objective="max_min", nr=NR, **options):
 
 @pytest.mark.parametrize("objective", ["max_min", "max_product"])
 @pytest.mark.parametrize("alpha", [0, 0.8, 1])
-def test_the_settings_give_the_powers_and_those_the_ses_near_the_optimum(objective, alpha):
+def test_the_settings_give_the_powers_and_are_no_worse_than_the_nearest_ones(objective, alpha):
     network = drop(1) | {"min_power_dbm": -30.3}
     result = solve_nr(network, objective, NR | {"alpha": alpha})
     powers = column(result, "data_power_dbm")
@@ -59,10 +59,14 @@ def test_the_settings_give_the_powers_and_those_the_ses_near_the_optimum(objecti
     assert column(predict(network, "zf", powers, powers), "se") == pytest.approx(
         column(result, "se")
     )
-    loss_db = (
-        solve(network, "zf", objective, "tied").summary.objective_db - result.summary.objective_db
-    )
-    assert -0.001 < loss_db < (0.7 if objective == "max_min" else 0.01)
+    unrounded = solve(network, "zf", objective, "tied")
+    # A peer: each power of the unrounded optimum, moved to the nearest that a setting gives.
+    below = np.where(powers == network["max_power_dbm"], np.nan, powers)
+    wanted = column(unrounded, "data_power_dbm")
+    nearest = np.fmin(below + np.round(wanted - below), network["max_power_dbm"])
+    sinr_db = column(predict(network, "zf", nearest, nearest), "sinr_db")
+    peer_db = sinr_db.min() if objective == "max_min" else sinr_db.mean()
+    assert peer_db - 0.001 <= result.summary.objective_db <= unrounded.summary.objective_db + 0.001
     assert set(result.nr.cells.alpha) == set(result.nr.d2d_pairs.alpha) == {alpha}
 
 
