@@ -43,7 +43,7 @@ def configure_logs(settings: Settings) -> None:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(JsonFormatter(settings.secrets()))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
-    for package in ("service", "workers"):
+    for package in ("service", "workers", "underlay"):
         logging.getLogger(package).setLevel(settings.log_level.upper())
     logging.captureWarnings(True)
     # Celery's warning about root is about unpickling messages, and we accept only JSON.

@@ -17,7 +17,7 @@ from service.http.openapi import (
 )
 from service.http.submissions import Submission, Submitter
 from service.http.wire import IdempotencyKey, Limit, Wait, json_response, page
-from underlay.schema.job import Allocation, NetworkPage, StoredNetwork
+from underlay.schema.job import Allocation, Measurements, NetworkPage, StoredNetwork
 from workers.api_store import Versions
 from workers.records import StoredJob
 
@@ -95,6 +95,13 @@ async def get_network(request: Request, name: Name, if_none_match: IfNoneMatch =
     if if_none_match and is_listed(etag, if_none_match):
         return Response(status_code=304, headers={"ETag": etag})
     return json_response(body, headers={"ETag": etag})
+
+
+@router.get("/{name}/measured", responses=answers({200: Measurements}, 404))
+async def get_measurements(request: Request, name: Name) -> Response:
+    """Each link's last report, beside the SE that was predicted for it."""
+    body = await context_of(request).parse(Submitter.measurements, name, network=name)
+    return json_response(body)
 
 
 @router.delete("/{name}", status_code=204, responses=answers({}, 404, 412))

@@ -11,7 +11,7 @@ from service.http.guard import OPEN_PATHS
 from service.http.problems import MEDIA_TYPE, PROBLEMS
 from underlay import Change, Job, SolveRequest
 from underlay.schema import change, request
-from underlay.schema.job import Allocation, JobPage, NetworkPage, StoredNetwork
+from underlay.schema.job import Allocation, JobPage, Measurements, NetworkPage, StoredNetwork
 from workers.errors import UnknownAllocation
 
 Answers = dict[int | str, dict[str, Any]]
@@ -50,7 +50,17 @@ class Readiness(BaseModel):
     running: int
 
 
-MODELS = (Change, Refusal, JobPage, StoredNetwork, NetworkPage, Allocation, Health, Readiness)
+MODELS = (
+    Change,
+    Refusal,
+    JobPage,
+    StoredNetwork,
+    Measurements,
+    NetworkPage,
+    Allocation,
+    Health,
+    Readiness,
+)
 
 
 def _content(model: type[BaseModel], media_type: str, **more: Any) -> dict[str, Any]:

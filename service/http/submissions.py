@@ -86,8 +86,11 @@ class Submitter:
         newest, held = await self._read(name, None)
         network = public_network(newest.record)
         network["request"] = held.request.to_json()
-        network["measured"] = last_reports(held.request.network)
         return network["version"], orjson.dumps(network)
+
+    async def measurements(self, name: str) -> bytes:
+        _, held = await self._read(name, None)
+        return orjson.dumps(last_reports(held.request.network))
 
     async def _apply(
         self, body: bytes, name: str, versions: Versions, once: Idempotency

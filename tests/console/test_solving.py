@@ -42,6 +42,9 @@ def test_dropped_links_and_warnings_are_shown(page):
 
     result = downloaded(page)
     expect(outcome).to_contain_text(result["warnings"][0])
+    assert outcome.inner_text().index(result["warnings"][0]) < outcome.inner_text().index(
+        "Least SE"
+    )
     expect(outcome).to_contain_text(result["dropped"][0]["reason"])
     page.get_by_label("Filter links").fill("dropped")
     assert sorted(column(page, "Link")) == sorted(str(link["id"]) for link in result["dropped"])

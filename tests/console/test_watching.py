@@ -107,6 +107,25 @@ def test_allocation_follows_pairs_joining_and_leaving(page, http):
     expect(allocation.get_by_role("alert")).to_be_visible()
 
 
+def test_reports_are_shown_against_their_predictions_and_settings_beside_the_powers(page, http):
+    request = example("small") | {"nr": {"resource_blocks": 51, "subcarrier_khz": 30}}
+    result = http.put("/networks/field?wait=60", json=request).json()["result"]
+    page.get_by_role("link", name="Networks").click()
+    page.get_by_role("link", name="field").click()
+    expect(page.get_by_role("region", name="Allocation")).to_contain_text("field v1")
+    assert column(page, "P0 offset")[0] == str(result["nr"]["cellular_users"]["p0_offset_db"][0])
+    panel = page.get_by_role("region", name="Predicted and measured")
+    expect(panel).to_be_hidden()
+
+    first, second = result["cellular_users"]["se"]
+    reports = [{"id": "ue1", "se": first}, {"id": "ue2", "se": second / 2}]
+    http.post("/networks/field/changes", json={"measured": {"cellular_users": reports}})
+    expect(panel).to_contain_text(f"{second / 2:.3f} bit/s/Hz{min(first, second):.3f} predicted")
+    expect(panel).to_contain_text("1 of 2")
+    expect(panel).to_contain_text("Furthest below the prediction: user ue2")
+    expect(panel.get_by_role("img").locator(".report")).to_have_count(2)
+
+
 def test_outage_is_shown_and_the_page_recovers_by_itself(page):
     page.get_by_role("link", name="Jobs").click()
     readiness = page.get_by_role("banner").get_by_role("status")

@@ -42,6 +42,9 @@ class Live:
     def stored(self):
         return self.http.get(self.path).json()
 
+    def measured(self):
+        return self.http.get(f"{self.path}/measured").json()
+
     def offsets(self):
         links = links_of(self.stored()["request"]["network"])
         return {link["id"]: link.get("sinr_offset_db", 0) for link in links}
@@ -97,7 +100,7 @@ def test_reports_become_the_offsets_and_the_next_prediction_comes_true(live):
     live.change(measured=reports)
     assert live.offsets() == pytest.approx(NO_OFFSETS | {"ue1": -4, "pair2": 3}, abs=1e-6)
     assert_predicts(live, truth, rel=1e-6)
-    for name, shown in live.stored()["measured"].items():
+    for name, shown in live.measured().items():
         assert (shown["id"], set(shown["version"])) == (before[name]["id"], {1})
         assert shown["predicted_se"] == pytest.approx(before[name]["se"])
         assert shown["se"] == pytest.approx([report["se"] for report in reports[name]])
@@ -111,7 +114,7 @@ def test_an_sinr_is_read_as_the_one_that_gives_the_links_se(live):
     sinr_db = 10 * log10(2 ** (se / prelog) - 1)
     live.change(measured={"accuracy_db": 0, "d2d_pairs": [{"id": "pair1", "sinr_db": sinr_db - 2}]})
     assert live.offsets() == pytest.approx(NO_OFFSETS | {"pair1": -2}, abs=1e-6)
-    assert live.stored()["measured"]["cellular_users"]["id"] == []
+    assert live.measured()["cellular_users"]["id"] == []
 
 
 def test_an_se_of_zero_lowers_the_offset_but_leaves_the_network_solvable(live):
@@ -172,7 +175,7 @@ def test_a_put_starts_every_link_afresh(live):
     live.change(measured=reports)
     live.put()
     assert "replaced by a PUT" in live.change(measured=reports)["warnings"][0]
-    assert (live.offsets(), live.stored()["measured"]) == (NO_OFFSETS, None)
+    assert (live.offsets(), live.measured()["cellular_users"]["id"]) == (NO_OFFSETS, [])
 
 
 @pytest.mark.parametrize("order", ["reports first", "together", "gains first"])
@@ -252,9 +255,9 @@ def test_the_client_sends_reports_and_reads_them_back(live, service_url):
     name = live.path.rpartition("/")[2]
     with underlay.Client(service_url) as client:
         job = client.report_measurements(name, live.reports(with_offsets(ue1=-4)), wait=30)
-        stored = client.get_network(name)
+        stored, measured = client.get_network(name), client.measurements(name)
         with pytest.raises(underlay.errors.UnknownAllocation, match="does not exist yet"):
             client.report_measurements(name, {"version": 9})
     assert job.network.version == stored.solved_version == 2
     assert stored.request.network.cellular_users[0].sinr_offset_db == pytest.approx(-4)
-    assert stored.measured.cellular_users.se[0] < stored.measured.cellular_users.predicted_se[0]
+    assert measured.cellular_users.se[0] < measured.cellular_users.predicted_se[0]

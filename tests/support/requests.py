@@ -10,7 +10,7 @@ from underlay import InvalidRequest, SolveRequest
 from underlay.formats.reading import as_request, read_request
 from underlay.schema.pydantic_errors import faults_of
 
-EXAMPLE_FILE = Path(__file__).parents[2] / "examples/request.json"
+EXAMPLE_FILE = Path(__file__).with_name("request.json")
 GONE = ...
 
 

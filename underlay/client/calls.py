@@ -18,7 +18,15 @@ from underlay import errors
 from underlay.client.exchange import LAST_ANSWER_S, OutOfTime, Steps, encode, exchange, parse
 from underlay.faults import show
 from underlay.schema.change import Change
-from underlay.schema.job import Allocation, Job, JobPage, JobStatus, NetworkPage, StoredNetwork
+from underlay.schema.job import (
+    Allocation,
+    Job,
+    JobPage,
+    JobStatus,
+    Measurements,
+    NetworkPage,
+    StoredNetwork,
+)
 from underlay.schema.request import SolveRequest
 from underlay.schema.result import Result
 
@@ -181,6 +189,12 @@ class Calls(Generic[Http]):
         """Send a change that has only a `measured` part. Raises `UnknownAllocation`."""
         path, body = _path("networks", name) + "/changes", encode(Change, {"measured": measured})
         return (yield from self._write("POST", path, body, wait, idempotency_key, if_match))
+
+    @call
+    def measurements(self, name: str) -> Steps[Measurements]:
+        """Each link's last report, beside the SE that was predicted for it."""
+        response = yield from self._send("GET", _path("networks", name) + "/measured")
+        return parse(Measurements, response)
 
     @call
     def get_network(self, name: str) -> Steps[StoredNetwork]:

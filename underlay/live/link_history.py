@@ -53,10 +53,8 @@ def patches_for(
     return patches
 
 
-def last_reports(network: CheckedNetwork) -> dict[str, Any] | None:
+def last_reports(network: CheckedNetwork) -> dict[str, Any]:
     """As `schema.job.Measurements` has them."""
-    if not has_reported(network):
-        return None
     found = {}
     for name in LINK_LISTS:
         links = network.lists[name]

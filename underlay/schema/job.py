@@ -77,6 +77,8 @@ class LastReports(Answer):
 
 
 class Measurements(Answer):
+    """Each link's last report, beside what was predicted for it."""
+
     cellular_users: LastReports
     d2d_pairs: LastReports
 
@@ -84,8 +86,6 @@ class Measurements(Answer):
 class StoredNetwork(NetworkSummary):
     request: SolveRequest
     """With both pools and every pilot spelled out. It can be posted to `/solve` as it is."""
-    measured: Measurements | None = None
-    """Each link's last report beside its prediction; null if none has reported."""
 
 
 class Allocation(Answer):

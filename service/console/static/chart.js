@@ -8,7 +8,7 @@ const MARGIN = { left: 44, right: 14, top: 8, bottom: 40 };
 const MOST_STEPS = 500;
 
 /** Round values from 0 to at least `most`, about `wanted` of them. */
-function ticksTo(most, wanted) {
+export function ticksTo(most, wanted) {
   const power = 10 ** Math.floor(Math.log10(most / wanted));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power * wanted >= most);
   const length = Math.ceil(most / step) + 1;
@@ -27,8 +27,8 @@ function staircase(sorted, x, y) {
 
 const median = (sorted) => (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 
-function plot(title, series, width) {
-  const ticks = ticksTo(Math.max(0.01, ...series.map(({ sorted }) => sorted.at(-1))), width / 60);
+/** The grid and labels of a plot with SE across, and the scales that place values on it. */
+export function axes(width, { ticks, caption }, yTicks, yLabel) {
   const [left, right, top, bottom] = [
     MARGIN.left,
     width - MARGIN.right,
@@ -36,20 +36,30 @@ function plot(title, series, width) {
     HEIGHT - MARGIN.bottom,
   ];
   const x = (se) => left + (se / ticks.at(-1)) * (right - left);
-  const y = (share) => bottom - share * (bottom - top);
+  const y = (value) => bottom - (value / yTicks.at(-1)) * (bottom - top);
   const label = (text, x, y, anchor) => svg("text", { x, y, "text-anchor": anchor }, text);
-  return svg(
-    "svg",
-    { width, height: HEIGHT, role: "img", "aria-label": `Distribution of SE: ${title}` },
-    [0, 0.25, 0.5, 0.75, 1].map((share) => [
-      svg("path", { class: "grid", d: `M${left} ${y(share)}H${right}` }),
-      label(`${share * 100}%`, left - 6, y(share) + 4, "end"),
+  const grid = [
+    yTicks.map((value) => [
+      svg("path", { class: "grid", d: `M${left} ${y(value)}H${right}` }),
+      label(yLabel(value), left - 6, y(value) + 4, "end"),
     ]),
     ticks.map((se) => [
       svg("path", { class: "grid", d: `M${x(se)} ${top}V${bottom}` }),
       label(String(se), x(se), bottom + 16, "middle"),
     ]),
-    label("SE, bit/s/Hz", (left + right) / 2, HEIGHT - 5, "middle"),
+    label(caption, (left + right) / 2, HEIGHT - 5, "middle"),
+  ];
+  const frame = (name, marks) =>
+    svg("svg", { width, height: HEIGHT, role: "img", "aria-label": name }, grid, marks);
+  return { x, y, frame };
+}
+
+function plot(title, series, width) {
+  const ticks = ticksTo(Math.max(0.01, ...series.map(({ sorted }) => sorted.at(-1))), width / 60);
+  const across = { ticks, caption: "SE, bit/s/Hz" };
+  const { x, y, frame } = axes(width, across, [0, 0.25, 0.5, 0.75, 1], (up) => `${up * 100}%`);
+  return frame(
+    `Distribution of SE: ${title}`,
     series.map(({ style, sorted }) =>
       svg("path", { class: `line ${style}`, d: staircase(sorted, x, y) }),
     ),

@@ -11,6 +11,7 @@ const OPTIMISING = [
   "admission",
   "assign_pilots",
   "power_step_db",
+  "nr",
 ];
 
 export class Draft {

@@ -7,9 +7,12 @@ const PAGE = 25;
 const COLUMNS = [
   { field: "id", heading: "Link" },
   { field: "se", heading: "SE", unit: "bit/s/Hz", digits: 3 },
-  { field: "full_power_se", heading: "At full power", unit: "bit/s/Hz", digits: 3 },
+  { field: "full_power_se", heading: "At full power", unit: "bit/s/Hz", digits: 3, optional: true },
   { field: "data_power_dbm", heading: "Data power", unit: "dBm", digits: 1 },
   { field: "pilot_power_dbm", heading: "Pilot power", unit: "dBm", digits: 1 },
+  { field: "p0_offset_db", heading: "P0 offset", unit: "dB", digits: 0, optional: true },
+  { field: "p0_dbm", heading: "Sidelink P0", unit: "dBm", digits: 0, optional: true },
+  { field: "closed_loop_db", heading: "Closed loop", unit: "dB", digits: 0, optional: true },
   { field: "sinr_db", heading: "SINR", unit: "dB", digits: 2 },
   { field: "pilot", heading: "Pilot" },
   { field: "type", heading: "Kind" },
@@ -28,7 +31,7 @@ export function linksOf(result, fullPower) {
     ...result.dropped.map((link) => [linkKey(link), "dropped"]),
   ]);
   return Object.entries(KINDS).flatMap(([kind, type]) => {
-    const vectors = result[`${kind}s`];
+    const vectors = { ...result[`${kind}s`], ...result.nr?.[`${kind}s`] };
     return vectors.id.map((id, index) => ({
       ...Object.fromEntries(
         Object.entries(vectors).map(([field, values]) => [field, values[index]]),
@@ -42,10 +45,10 @@ export function linksOf(result, fullPower) {
 }
 
 /** Empty cells come last in both directions. */
-function ordering({ field, digits }, sign) {
+function ordering({ field, unit }, sign) {
   return ({ [field]: a }, { [field]: b }) => {
     if (a == null || b == null) return (a == null) - (b == null);
-    return sign * (digits ? a - b : naturally(a, b));
+    return sign * (unit ? a - b : naturally(a, b));
   };
 }
 
@@ -71,7 +74,7 @@ export function linkTable() {
     const order = { 1: "ascending", "-1": "descending" }[sign];
     return el(
       "th",
-      { scope: "col", class: column.digits && "number", "aria-sort": order },
+      { scope: "col", class: column.unit && "number", "aria-sort": order },
       button(
         [el("span", {}, column.heading), column.unit && el("small", {}, column.unit)],
         toggle,
@@ -80,8 +83,8 @@ export function linkTable() {
     );
   }
 
-  function cell(link, { field, digits }) {
-    if (digits) return el("td", { class: "number" }, fixed(link[field], digits));
+  function cell(link, { field, unit, digits }) {
+    if (unit) return el("td", { class: "number" }, fixed(link[field], digits));
     return el("td", { class: field }, el("bdi", {}, link[field]));
   }
 
@@ -135,8 +138,8 @@ export function linkTable() {
     ),
     show(newer) {
       links = newer;
-      const compared = links.some((link) => link.full_power_se !== undefined);
-      columns = COLUMNS.filter(({ field }) => compared || field !== "full_power_se");
+      const used = (field) => links.some((link) => link[field] !== undefined);
+      columns = COLUMNS.filter(({ field, optional }) => !optional || used(field));
       turnTo(page);
     },
   };

@@ -5,6 +5,7 @@ import { byId, el, redraw } from "./dom.js";
 import { badge, linkNames, moment } from "./format.js";
 import { linkKey, linksOf } from "./links.js";
 import { listing } from "./listing.js";
+import { measuredView } from "./measured.js";
 import { problemNotice } from "./problem.js";
 import { resultView } from "./result.js";
 
@@ -52,7 +53,10 @@ function turnover(before, after) {
 function follow(name, signal) {
   const [trouble, body] = [el("div"), el("div")];
   const events = el("ul", { class: "events", "aria-label": "Changes", role: "log" });
-  const view = resultView(el("div", { class: "panel" }, el("h3", {}, "Changes"), events));
+  const changes = el("div", { class: "panel" }, el("h3", {}, "Changes"), events);
+  const measured = measuredView();
+  const view = resultView([measured.element, changes]);
+  const route = `networks/${encodeURIComponent(name)}`;
   let [version, links] = [0, null];
   redraw(body, el("p", { class: "panel empty" }, "Waiting for the first allocation…"));
   redraw(detail, trouble, lastJob, body);
@@ -80,11 +84,13 @@ function follow(name, signal) {
   // The pause lets a burst of changes cost one redraw.
   poll(0.2, signal, async () => {
     const wait = trouble.hasChildNodes() ? 0 : WAIT_S;
-    const path = `networks/${encodeURIComponent(name)}/allocation?after=${version}&wait=${wait}`;
+    const path = `${route}/allocation?after=${version}&wait=${wait}`;
     try {
       const answer = await call(path, { signal });
       redraw(trouble);
-      if (answer.data) show(answer);
+      if (!answer.data) return;
+      show(answer);
+      measured.show((await call(`${route}/measured`, { signal })).data);
     } catch (error) {
       if (!trouble.textContent.includes(error.message)) redraw(trouble, problemNotice(error));
       await pause(1);

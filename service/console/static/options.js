@@ -21,7 +21,7 @@ const OPTIONS = [
   {
     field: "optimize",
     label: "Powers",
-    choices: words({ data: "Data only", joint: "Pilot and data", tied: "Pilot = data" }),
+    choices: words({ data: "Data only", joint: "Pilot and data", tied: "Pilot = data, as in NR" }),
   },
   {
     field: "d2d_model",

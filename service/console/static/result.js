@@ -29,7 +29,7 @@ function account({ status, solver: { name, iterations, seconds } }) {
   return status === "evaluated" ? MEANINGS[status] : `${MEANINGS[status]} ${effort}`;
 }
 
-function figure(name, value, unit, remark) {
+export function figure(name, value, unit, remark) {
   return el(
     "div",
     {},
@@ -93,7 +93,7 @@ function notice(tone, title, items) {
   );
 }
 
-function findings({ summary, warnings, dropped, unmet }) {
+function findings({ summary, dropped, unmet }) {
   const bottleneck = summary.bottleneck ?? [];
   return [
     bottleneck.length > 0 &&
@@ -106,7 +106,6 @@ function findings({ summary, warnings, dropped, unmet }) {
       ),
     notice("bad", `${plural(unmet.length, "link")} below the floor`, byReason(unmet)),
     notice("warn", `${plural(dropped.length, "link")} dropped`, byReason(dropped)),
-    notice("warn", plural(warnings.length, "warning"), warnings),
   ];
 }
 
@@ -142,6 +141,8 @@ export function resultView(belowSummary) {
     const links = linksOf(result, fullPower);
     redraw(
       summary,
+      // First, since a doubt about the input is a doubt about all that follows.
+      notice("warn", plural(result.warnings.length, "warning"), result.warnings),
       el(
         "div",
         { class: "row spread" },
