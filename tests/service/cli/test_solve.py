@@ -1,3 +1,4 @@
+import csv
 import gzip
 import json
 
@@ -24,11 +25,10 @@ def test_the_table_has_a_row_for_each_link_and_the_summary():
     assert rows["status"] == ["optimal"]
 
 
-def test_the_table_shows_dropped_links_and_warnings_and_no_control_characters():
-    pair = {"id": "\x1b[2J", "pilot": 0, "min_se": 90, "max_power_dbm": 40}
+def test_the_table_shows_dropped_links_and_no_control_characters():
+    pair = {"id": "\x1b[2J", "pilot": 0, "min_se": 90}
     text = run("-", body=example({"/admission": True, "/network/d2d_pairs/0": pair})).stdout
     assert "dropped     pair \\x1b[2J: " in text
-    assert "warning     A power above 33 dBm" in text
     assert "\x1b" not in text
 
 
@@ -49,6 +49,43 @@ def test_a_refusal_goes_to_standard_error_with_its_place(where):
     outcome = run("-", "--json", *where, body=example({"/processing": "mmse"}))
     assert (outcome.exit_code, outcome.stdout) == (1, "")
     assert outcome.stderr == "Error: /processing: is 'mmse': write 'mr' or 'zf'.\n"
+
+
+LOUD = {"/network/max_power_dbm": 40}
+
+
+@pytest.mark.parametrize("form", [[], ["--json"], ["--csv"]], ids=str)
+def test_warnings_go_to_standard_error(form):
+    outcome = run("-", *form, body=example(LOUD))
+    assert outcome.exit_code == 0
+    assert "warning     A power above 33 dBm" in outcome.stderr
+    assert ("above 33 dBm" in outcome.stdout) == (form == ["--json"])
+
+
+def test_strict_refuses_what_would_get_a_warning_and_nothing_else(where):
+    outcome = run("-", "--strict", *where, body=example(LOUD | {"/strict": False}))
+    assert (outcome.exit_code, outcome.stdout) == (1, "")
+    assert "A power above 33 dBm" in outcome.stderr
+    assert "optimal" in run(EXAMPLE_FILE, "--strict", *where).stdout
+
+
+def test_csv_has_a_row_for_each_link_with_the_results_own_figures():
+    body = example({"/admission": True, "/network/d2d_pairs/0/min_se": 90})
+    outcome, result = run("-", "--csv", body=body), underlay.solve(body)
+    *users, dropped, pair = csv.DictReader(outcome.stdout.splitlines())
+    assert [float(user["se"]) for user in users] == result.cellular_users.se
+    assert (pair["kind"], pair["id"]) == ("d2d_pair", "pair2")
+    assert float(pair["se_approx"]) == result.d2d_pairs.se_approx[1]
+    assert (dropped["data_power_dbm"], dropped["note"][:8]) == ("", "dropped:")
+    assert outcome.stderr == f"status      {result.status}\n"
+    assert run(EXAMPLE_FILE, "--csv", "--json").exit_code == 2
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+49", "-x", "@A1", "\t=1", -5, '=A1,"b"\n'])
+def test_an_id_that_a_spreadsheet_would_run_stays_text(name):
+    text = run("-", "--csv", body=example({"/network/cellular_users/0/id": name})).stdout
+    rows = csv.DictReader(text.splitlines(keepends=True))
+    assert [row["id"] for row in rows][:2] == [f"'{name}", "ue2"]
 
 
 def test_limits_are_set_as_for_the_service():
