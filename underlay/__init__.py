@@ -7,6 +7,7 @@ from underlay.errors import InvalidRequest, ServiceError, SolverFailed, Underlay
 
 if TYPE_CHECKING:
     from underlay.client import AsyncClient, Client
+    from underlay.importing.importer import import_file
     from underlay.pipeline import solve
     from underlay.schema.change import Change
     from underlay.schema.job import Job
@@ -25,6 +26,7 @@ __all__ = [
     "SolveRequest",
     "SolverFailed",
     "UnderlayError",
+    "import_file",
     "solve",
 ]
 
@@ -37,6 +39,7 @@ _HOMES = {
     "Network": "schema.request",
     "Result": "schema.result",
     "SolveRequest": "schema.request",
+    "import_file": "importing.importer",
     "solve": "pipeline",
 }
 

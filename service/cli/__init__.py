@@ -4,10 +4,12 @@ from typing import Any
 
 import click
 
+from service.cli.importing import import_
 from service.cli.roles import api, serve, worker
 from service.cli.scenario import scenario
 from service.cli.solve import solve
 from service.cli.study import study
+from service.cli.terminal import printable
 from underlay.errors import UnderlayError
 
 
@@ -17,7 +19,8 @@ class Commands(click.Group):
         try:
             return super().invoke(ctx)
         except UnderlayError as error:
-            raise click.ClickException(str(error)) from error
+            lines = map(printable, str(error).split("\n"))
+            raise click.ClickException("\n".join(lines)) from error
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -30,5 +33,6 @@ main.add_command(serve)
 main.add_command(api)
 main.add_command(worker)
 main.add_command(solve)
+main.add_command(import_)
 main.add_command(scenario)
 main.add_command(study)

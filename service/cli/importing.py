@@ -1,0 +1,157 @@
+"""`underlay import`: a file of measurements, as a solve request."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import click
+
+import underlay
+from service.cli.terminal import tell
+from underlay.importing.options import CHOICES, MAX_INFLATED_BYTES
+from underlay.network.limits import DEFAULT_LIMITS
+
+BAR_STEPS = 1000
+
+
+class AnyCase(click.Choice[str]):
+    """Takes `dB` and `path-loss-dB`, as a request does."""
+
+    def normalize_choice(self, choice: object, ctx: click.Context | None) -> str:
+        return str(choice).lower().replace("-", "_")
+
+
+@click.command("import")
+@click.argument("file")
+@click.option("--transmitter", metavar="COL", help="Reports: the column of the user or sender.")
+@click.option(
+    "--receiver",
+    metavar="COL",
+    multiple=True,
+    help="Reports: the column of the cell. Repeat it, and --value, for neighbours.",
+)
+@click.option("--value", metavar="COL", multiple=True, help="Reports: the column of the level.")
+@click.option("--rows", type=AnyCase(CHOICES["rows"]), help="A matrix: what its rows are.")
+@click.option("--variable", metavar="NAME", help="An array: its name, if the file has several.")
+@click.option(
+    "--axes", metavar="LIST", help="An array: its axes in order, from bs, cell, user, drop."
+)
+@click.option("--drop", type=int, metavar="N", help="An array: which drop, counted from 0.")
+@click.option(
+    "--unit",
+    type=AnyCase(CHOICES["unit"]),
+    metavar="UNIT",
+    help=f"Of the values: {', '.join(CHOICES['unit'])}.",
+)
+@click.option(
+    "--reference-dbm",
+    type=float,
+    metavar="DBM",
+    help="For RSRP: the power sent per resource element.",
+)
+@click.option(
+    "--where",
+    metavar="COL=PATTERN",
+    multiple=True,
+    help="Keep the rows that match a shell-style pattern. May be repeated.",
+)
+@click.option(
+    "--latest",
+    metavar="COL",
+    help="Keep each transmitter's newest report, by this time. Otherwise reports are averaged.",
+)
+@click.option("--serving", metavar="COL", help="Each user's cell. Otherwise its strongest.")
+@click.option("--pairs", metavar="FILE", help="A table id,transmitter,receiver of D2D pairs.")
+@click.option(
+    "--cells",
+    metavar="LIST",
+    help="The base stations, as ids or patterns. Otherwise all other receivers.",
+)
+@click.option(
+    "--users", metavar="LIST", help="The cellular users. Otherwise all other transmitters."
+)
+@click.option(
+    "--noise-dbm", type=float, metavar="DBM", help="Noise power at each receiver. Required."
+)
+@click.option(
+    "--max-power-dbm", type=float, metavar="DBM", help="The most that a device sends. Required."
+)
+@click.option("--antennas", type=int, metavar="N", help="At each base station. By default 100.")
+@click.option(
+    "--coherence-samples", type=int, metavar="N", help="In a coherence block. By default 200."
+)
+@click.option(
+    "--cellular-pilots",
+    type=int,
+    metavar="N",
+    help="By default as many as the fullest cell has users.",
+)
+@click.option("--d2d-pilots", type=int, metavar="N", help="By default one for each pair.")
+@click.option("--min-se", type=float, metavar="SE", help="A guarantee for each link, in bit/s/Hz.")
+@click.option("--processing", metavar="NAME", default="mr", help="mr, the default, or zf.")
+@click.option(
+    "--objective",
+    metavar="NAME",
+    default="max_min",
+    help="max_min, the default, or any other of a request's, such as max_product or none.",
+)
+@click.option(
+    "--optimize", metavar="NAME", default="data", help="data, the default, joint or tied."
+)
+@click.option(
+    "--missing",
+    metavar="VALUE",
+    multiple=True,
+    help="A further mark for 'not measured'. May be repeated.",
+)
+@click.option("--sheet", metavar="NAME", help="The workbook's sheet, if several fit.")
+@click.option(
+    "--encoding", metavar="NAME", help="A code page such as cp1251, for text that is not Unicode."
+)
+@click.option("--date-order", type=AnyCase(CHOICES["date_order"]), help="How to read 01/02/2026.")
+@click.option(
+    "--max-inflated-bytes",
+    type=click.IntRange(min=1),
+    metavar="N",
+    default=MAX_INFLATED_BYTES,
+    help="What a compressed file may inflate to. By default 1 GiB.",
+)
+def import_(file: str, **options: Any) -> None:
+    """Print a solve request made from the measurements in FILE.
+
+    FILE is a table of reports or a matrix (CSV, TSV, JSON Lines, .xlsx), or holds an array (.mat,
+    .npz, .npy). It may be gzipped, and - is standard input. What was read and what was left out
+    goes to standard error. Begin with no options, to see what the file holds and a command to try:
+
+    \b
+    underlay import reports.csv
+    underlay import losses.csv --rows transmitters --unit path_loss_db \\
+        --noise-dbm -94 --max-power-dbm 23 | underlay solve -
+    """
+    with _progress_bar() as progress:
+        source = sys.stdin.buffer if file == "-" else file
+        request = underlay.import_file(source, progress=progress, **options)
+    text = json.dumps(request)
+    tell("read", request.read)
+    tell("left out", request.left_out)
+    tell("warning", request.warnings)
+    if len(text) >= DEFAULT_LIMITS.body_bytes:
+        tell("warning", [f"The request is large: solve it with --max-body-bytes {len(text) + 2}."])
+    click.echo(text)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal, which appears only once a file has taken more than one step."""
+    bar = click.progressbar(length=BAR_STEPS, label="Reading", file=sys.stderr)
+    with ExitStack() as stack:
+
+        def advance(share: float) -> None:
+            if share < 1 and not bar.entered and sys.stderr.isatty():
+                stack.enter_context(bar)
+            if bar.entered and (steps := round(share * BAR_STEPS) - bar.pos) > 0:
+                bar.update(steps)
+
+        yield advance

@@ -1,0 +1,1 @@
+"""From a user's file of measurements to a request: `underlay.import_file` and `underlay import`."""

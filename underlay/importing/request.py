@@ -1,0 +1,209 @@
+"""The request that a file's measurements and the user's options make."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from underlay.errors import Fault, InvalidRequest
+from underlay.faults import count, show, some
+from underlay.formats.reading import checked
+from underlay.importing.measurements import Ints, Measurements
+from underlay.importing.notes import Notes, refusal
+from underlay.importing.options import Options, flag
+from underlay.importing.roles import Roles
+from underlay.network.checked_request import CheckedRequest
+from underlay.network.limits import DEFAULT_LIMITS
+
+# The paper's setup, as in `underlay scenario`.
+DEFAULT_ANTENNAS = 100
+DEFAULT_COHERENCE_SAMPLES = 200
+
+DECIMALS_DB = 9  # hides the round-off of averaging, and so the order of the rows
+
+_OPTION_FIELD = re.compile(r"(?:/network(?:/cells/\d+)?)?/(\w+)")
+
+
+def check_settings(options: Options) -> CheckedRequest:
+    """Try the options on a network with no links, so that a slip shows before a long read."""
+    return _validate(_request(options, {"cells": [_cell("any", options)], "gains": {"unit": "db"}}))
+
+
+def build_request(
+    measured: Measurements, roles: Roles, options: Options, notes: Notes
+) -> dict[str, Any]:
+    cell_ids = [measured.receivers[cell] for cell in roles.cells]
+    user_ids = [measured.transmitters[user] for user in roles.users]
+    links = len(user_ids) + len(roles.pair_ids)
+    if not links:
+        raise notes.explain_absence("The file gives no link to solve for.")
+    if links > DEFAULT_LIMITS.links:
+        raise refusal(
+            f"The file gives {links:,} links, and the limit is {DEFAULT_LIMITS.links:,}: take a "
+            "part of it with --where, --cells or --users."
+        )
+    pilots = (
+        _pilots_in_order(roles.serving) if measured.pilots is None else measured.pilots[roles.users]
+    )
+    cellular_pool, d2d_pool = _pool_sizes(measured, roles, pilots, options)
+    users = [
+        {"id": name, "cell": measured.receivers[cell], "pilot": pilot}
+        for name, cell, pilot in zip(user_ids, roles.serving, pilots.tolist(), strict=True)
+    ]
+    receivers = {"bs": (roles.cells, cell_ids), "d2d": (roles.pair_receivers, roles.pair_ids)}
+    transmitters = {"cu": (roles.users, user_ids), "d2d": (roles.pair_transmitters, roles.pair_ids)}
+    blocks = {
+        f"{sender}_to_{hearer}": _block(measured, *receivers[hearer], *transmitters[sender])
+        for hearer in receivers
+        for sender in transmitters
+    }
+    network = {
+        "cells": [_cell(name, options) for name in cell_ids],
+        "cellular_users": users,
+        "d2d_pairs": [{"id": name} for name in roles.pair_ids],
+        "pilots": {"cellular": list(range(cellular_pool)), "d2d": list(range(d2d_pool))},
+        "gains": {"unit": "db"} | {name: block for name, block in blocks.items() if block},
+    }
+    request = _request(options, network)
+    notes.warnings += _validate(request).warnings
+    _describe(measured, roles, cellular_pool, d2d_pool, options, notes)
+    return request
+
+
+def _describe(
+    measured: Measurements,
+    roles: Roles,
+    cellular_pool: int,
+    d2d_pool: int,
+    options: Options,
+    notes: Notes,
+) -> None:
+    if users := len(roles.users):
+        cell = "its strongest cell" if measured.serving is None else "the cell that the file names"
+        pilots = count(cellular_pool, "pilot")
+        notes.read.append(f"{count(users, 'cellular user')} on {pilots}, each served by {cell}")
+    if pairs := len(roles.pair_ids):
+        notes.read.append(f"{count(pairs, 'D2D pair')} on {count(d2d_pool, 'pilot')}")
+    if cells := [measured.receivers[cell] for cell in roles.cells]:
+        notes.read.append(f"{count(len(cells), 'cell')}: {some(cells)}")
+        if options.antennas is None:
+            notes.warnings.append(f"No --antennas was given, so each cell has {DEFAULT_ANTENNAS}.")
+    if options.coherence_samples is None:
+        notes.warnings.append(
+            f"No --coherence-samples was given, so a block has {DEFAULT_COHERENCE_SAMPLES}."
+        )
+
+
+def _cell(name: str, options: Options) -> dict[str, Any]:
+    return {
+        "id": name,
+        "antennas": DEFAULT_ANTENNAS if options.antennas is None else options.antennas,
+    }
+
+
+def _coherence_samples(options: Options) -> int:
+    given = options.coherence_samples
+    return DEFAULT_COHERENCE_SAMPLES if given is None else given
+
+
+def _request(options: Options, lists_and_gains: dict[str, Any]) -> dict[str, Any]:
+    network = {
+        "coherence_samples": _coherence_samples(options),
+        "noise_dbm": options.noise_dbm,
+        "max_power_dbm": options.max_power_dbm,
+    } | ({} if options.min_se is None else {"min_se": options.min_se})
+    return {
+        "network": network | lists_and_gains,
+        "processing": options.processing,
+        "objective": options.objective,
+        "optimize": options.optimize,
+    }
+
+
+def _validate(request: dict[str, Any]) -> CheckedRequest:
+    """Refuse what a solve would refuse, naming the option where one is at fault."""
+    try:
+        return checked(request)
+    except InvalidRequest as error:
+        first: dict[str, Fault] = {}
+        for at, detail in error.faults:
+            field = _OPTION_FIELD.fullmatch(at)
+            if field and hasattr(Options, field[1]) and field[1] != "cells":
+                first.setdefault(field[1], Fault("", f"{flag(field[1])} {detail}"))
+            else:
+                cause = "Check --unit, --noise-dbm and --max-power-dbm. " * ("/gains" in at)
+                first.setdefault(
+                    "", Fault("", f"{cause}The request would be refused at {at}: {detail}")
+                )
+        raise InvalidRequest(first.values()) from None
+
+
+def _pilots_in_order(serving: Ints) -> Ints:
+    """0, 1, 2 and so on for the users of each cell."""
+    order = np.argsort(serving, kind="stable")
+    pilots = np.empty_like(order)
+    pilots[order] = np.arange(len(order)) - np.searchsorted(serving[order], serving[order])
+    return pilots
+
+
+def _pool_sizes(
+    measured: Measurements, roles: Roles, pilots: Ints, options: Options
+) -> tuple[int, int]:
+    """By default, as many cellular pilots as the fullest cell needs, and a D2D pilot a pair."""
+    needed, pairs = int(pilots.max(initial=-1)) + 1, len(roles.pair_ids)
+    cellular = needed if options.cellular_pilots is None else options.cellular_pilots
+    d2d = pairs if options.d2d_pilots is None else options.d2d_pilots
+    samples = _coherence_samples(options)
+    if pairs and not d2d:
+        raise refusal(f"--d2d-pilots is 0, but there are {count(pairs, 'pair')}: give at least 1.")
+    if cellular < needed or needed >= samples:
+        fullest = measured.receivers[roles.serving[pilots.argmax()]]
+        room = (
+            count(cellular, "cellular pilot")
+            if cellular < needed
+            else f"{samples:,} samples in a coherence block"
+        )
+        raises = [f"--cellular-pilots to {needed}"] * (cellular < needed)
+        raises += [f"--coherence-samples above {needed + d2d}"] * (needed + d2d >= samples)
+        raise refusal(
+            f"Cell {show(fullest)} has {count(needed, 'user')}, and each needs a pilot of its "
+            f"own, but the network has only {room}. Keep the users that send at the same time, "
+            f"with --users or --where, or raise {' and '.join(raises)}."
+        )
+    if cellular + d2d >= samples:
+        raise refusal(
+            f"The pilots ({cellular:,} cellular, {d2d:,} D2D) leave none of the {samples:,} "
+            "samples of a coherence block for data: lower --d2d-pilots, which pairs can share, "
+            "or --cellular-pilots, or raise --coherence-samples."
+        )
+    return cellular, d2d
+
+
+def _block(
+    measured: Measurements, rows: Ints, row_ids: list[str], columns: Ints, column_ids: list[str]
+) -> list[list[float | None]] | dict[str, dict[str, float]] | None:
+    """A matrix if at least half of it was measured, otherwise a map."""
+    row = _places(rows, len(measured.receivers))[measured.receiver]
+    column = _places(columns, len(measured.transmitters))[measured.transmitter]
+    paths = np.flatnonzero((row >= 0) & (column >= 0))
+    paths = paths[np.lexsort((column[paths], row[paths]))]
+    row, column, gain_db = row[paths], column[paths], measured.gain_db[paths].round(DECIMALS_DB)
+    if not len(paths):
+        return None
+    if len(rows) * len(columns) <= min(2 * len(paths), DEFAULT_LIMITS.gain_entries):
+        matrix = np.full((len(rows), len(columns)), None, object)
+        matrix[row, column] = gain_db
+        return list(matrix.tolist())
+    block: dict[str, dict[str, float]] = {}
+    for receiver, transmitter, gain in zip(
+        row.tolist(), column.tolist(), gain_db.tolist(), strict=True
+    ):
+        block.setdefault(row_ids[receiver], {})[column_ids[transmitter]] = gain
+    return block
+
+
+def _places(chosen: Ints, size: int) -> Ints:
+    """The place of each of `size` nodes among the chosen ones, or -1."""
+    places = np.full(size, -1)
+    places[chosen] = np.arange(len(chosen))
+    return places
