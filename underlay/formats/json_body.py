@@ -1,4 +1,4 @@
-"""From bytes, however they were saved, to JSON values, in bounded memory."""
+"""From bytes in any Unicode encoding, gzipped or not, to JSON values, in bounded memory."""
 
 import json
 import re
@@ -13,6 +13,7 @@ import orjson
 
 from underlay.errors import Fault, InvalidRequest, MalformedBody, TooLarge
 from underlay.faults import pointer, refuse
+from underlay.formats.other_formats import other_format_advice
 from underlay.network.limits import ReadLimits
 
 _NOT_PUNCTUATION = bytes(set(range(256)) - set(b'{}[]:,"'))
@@ -20,14 +21,24 @@ _DEPTH_STEPS = bytes.maketrans(b"{[]}", b"\x01\x01\xff\xff")
 
 
 def decode(body: bytes, limits: ReadLimits) -> Any:
-    text = _as_utf8(_inflated(body, limits.body_bytes))
+    """The JSON value of a body. Raises `InvalidRequest`."""
+    body = _inflated(body, limits.body_bytes)
+    try:
+        return _parse(_as_utf8(body), limits)
+    except InvalidRequest:
+        if advice := other_format_advice(body):
+            raise _malformed(advice) from None
+        raise
+
+
+def _parse(text: bytes, limits: ReadLimits) -> Any:
     outline = _outline(text)
     _check_outline(outline, limits)
     try:
         document = orjson.loads(text)
     except orjson.JSONDecodeError:
         return _parse_carefully(text)
-    # A repeated key leaves fewer members than there were colons.
+    # orjson keeps the last of a repeated key, which leaves fewer members than there are colons.
     if _members(document, outline.count(b"{")) != outline.count(b":"):
         del document
         return _parse_carefully(text)
@@ -92,9 +103,10 @@ def _outline(text: bytes) -> bytes:
 
 
 def _check_outline(outline: bytes, limits: ReadLimits) -> None:
-    """Refuse what no valid input could hold before it is built, at up to 30 times its size.
+    """Refuse a body with more values than any valid input, before it is parsed.
 
-    The bounds are generous, so that a near miss gets the exact count and place later on.
+    Parsed JSON takes up to 30 times the memory of its text. The bounds here are generous, so that
+    a body just over a limit reaches the later checks, which give the exact count and place.
     """
     steps = np.frombuffer(outline.translate(_DEPTH_STEPS, b":,"), np.int8)
     most_brackets = 2 * (8 * limits.links + 10_000)
@@ -119,7 +131,11 @@ def _check_outline(outline: bytes, limits: ReadLimits) -> None:
 
 
 def _members(document: Any, objects: int) -> int:
-    """Count level by level until every object is found, which is before the gains' level."""
+    """How many members a document's objects have in all.
+
+    It goes down level by level and stops once it has seen that many `objects`, so it never visits
+    the many numbers of the gains.
+    """
     members, level = 0, [document]
     while level:
         found = [value for value in level if type(value) is dict]

@@ -1,14 +1,26 @@
-"""What is wrong with a change in itself, before the network that it would make is looked at."""
+"""What is wrong or doubtful in a change itself, apart from the network that it would make."""
 
 from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
 
 from underlay.errors import Fault
 from underlay.faults import pointer, show
 from underlay.network.checked_network import CheckedNetwork
+from underlay.network.gain_blocks import EMPTY, GainMap
 from underlay.network.gain_fitting import misfits
-from underlay.network.gain_set import GainSet, to_db
-from underlay.network.listing import NOUN, unknown_id
-from underlay.network.plausibility import linear_as_db
+from underlay.network.gain_set import BLOCKS, GainSet
+from underlay.network.input_warnings.gain_order import (
+    mostly_stronger_elsewhere,
+    report_code_hint,
+    shortfall_db,
+    wrong_order,
+)
+from underlay.network.input_warnings.gain_units import linear_over_noise, rounded, wrong_units
+from underlay.network.input_warnings.pilot_pools import pools_like_counts
+from underlay.network.listing import NOUN, places, unknown_id
+from underlay.network.plausibility import linear_as_db, strongest_gain_db, zero_gain_advice
 from underlay.schema.change import Change
 
 _NEAR_0_DB = -10
@@ -43,10 +55,56 @@ def id_faults(network: CheckedNetwork, change: Change, name: str) -> Iterator[Fa
 
 
 def fresh_gain_faults(fresh: GainSet, network: CheckedNetwork) -> Iterator[Fault]:
-    """For a network that has its new lists, and still its old gains."""
+    """Faults in a change's gains. The `network` has its new lists, and still its old gains."""
     for name, block in fresh.blocks.items():
         yield from misfits(name, block, network.ids)
-    for fault in linear_as_db(fresh, fresh.extremes()):
+    for fault in linear_as_db(fresh):
         # A few gains near 0 dB are only believable among others that reach as high.
-        if not (to_db(network.gains.extremes(), network.gains.unit) > _NEAR_0_DB).any():
+        if not strongest_gain_db(network.gains) > _NEAR_0_DB:
             yield fault
+    if fresh.unit == "linear":
+        yield from _own_gains_of_zero(fresh, network)
+
+
+def _own_gains_of_zero(fresh: GainSet, network: CheckedNetwork) -> Iterator[Fault]:
+    """Once merged into gains in dB, a linear 0 could no longer be told from a null."""
+    for name in ("cu_to_bs", "d2d_to_d2d"):
+        block, links = fresh.blocks.get(name, EMPTY), BLOCKS[name].transmitters
+        own = network.lists[links].label("cell" if name == "cu_to_bs" else "id").values
+        for entry in np.flatnonzero(block.values == 0).tolist():
+            receiver, sender = map(str, block.path(entry))
+            place = network.ids[links].get(sender)
+            if place is not None and str(own[place]) == receiver:
+                advice = zero_gain_advice(f"{NOUN[links]} {show(sender)}", "its own receiver")
+                yield Fault(pointer("gains", name, receiver, sender), advice)
+
+
+def change_warnings(change: Change, fresh: GainSet, network: CheckedNetwork) -> Iterator[Fault]:
+    """Doubts about a change that the warnings of the `network` that it made would not show.
+
+    `fresh` holds the change's gains as they were written. Mixed with older gains, or converted to
+    their unit, they lose the pattern that gives a mistake away. Links that joined without a pilot
+    must not have been given one yet.
+    """
+    if change.join.d2d_pairs or change.join.cellular_users:
+        for at, detail in pools_like_counts(network):
+            yield Fault(f"/network{at}", detail)
+    if not fresh.entries or not network.links:
+        return
+    doubts = [*linear_over_noise(fresh), *rounded(fresh, network), *_report_codes(fresh, network)]
+    if doubts and not any(chain(wrong_units(network), wrong_order(network))):
+        yield from doubts
+
+
+def _report_codes(fresh: GainSet, network: CheckedNetwork) -> Iterator[Fault]:
+    """RSRP report codes sent as path losses, for too few users to show in the whole network."""
+    block = fresh.blocks["cu_to_bs"]
+    if not isinstance(block, GainMap) or not (hint := report_code_hint(fresh)):
+        return
+    users = places(block.transmitters, network.ids["cellular_users"])
+    shortfall = shortfall_db(network, "cu_to_bs")[users]
+    if len(users) > 1 and mostly_stronger_elsewhere(shortfall):
+        yield Fault(
+            "/gains/cu_to_bs",
+            f"Most users of this change are stronger at another cell than at their own.{hint}",
+        )

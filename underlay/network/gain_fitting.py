@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +12,25 @@ from underlay.network.gain_blocks import EMPTY, Block, GainMap, GainMatrix
 from underlay.network.gain_set import BLOCKS, Ends, GainSet
 from underlay.network.listing import NOUN, Ids, places, unknown_id
 
+_SQUARE_BLOCK_TOO = "Check d2d_to_d2d too, where nothing shows that it is transposed."
+
+
+class FrameBlock(GainMap):
+    """A DataFrame. Each axis is labelled with ids, or else numbered in the order of its list."""
+
+
+class SparseBlock(GainMap):
+    """A sparse matrix. Both axes are numbered in the order of their lists."""
+
+
+def numbered(size: int) -> tuple[str, ...]:
+    """The labels of an axis that has only positions."""
+    return tuple(map(str, range(size)))
+
 
 def fitted(gains: GainSet, ids: Ids) -> GainSet:
     """Each matrix in its full shape, and each map indexed by the lists and without nulls."""
-    blocks = dict(gains.blocks)
+    blocks = {name: _with_ids(name, block, ids) for name, block in gains.blocks.items()}
     refuse(fault for name, block in blocks.items() for fault in misfits(name, block, ids))
     for name, block in blocks.items():
         receivers, transmitters = (ids[end] for end in BLOCKS[name])
@@ -27,10 +43,26 @@ def fitted(gains: GainSet, ids: Ids) -> GainSet:
     return GainSet(gains.unit, blocks)
 
 
+def _with_ids(name: str, block: Block, ids: Ids) -> Block:
+    """A DataFrame or a sparse matrix with the ids of the lists on each axis that is numbered."""
+    if not isinstance(block, FrameBlock | SparseBlock):
+        return block
+    ends, axes = BLOCKS[name], [block.receivers, block.transmitters]
+    for axis, (labels, end) in enumerate(zip(axes, ends, strict=True)):
+        are_ids = isinstance(block, FrameBlock) and ids[end].keys() >= set(labels)
+        if are_ids or labels != numbered(len(labels)):
+            continue
+        shape = len(block.receivers), len(block.transmitters)
+        if len(labels) != len(ids[end]) and (detail := _wrong_shape(shape, ends, ids)):
+            refuse([Fault(pointer("gains", name), detail)])
+        axes[axis] = tuple(ids[end])
+    return replace(block, receivers=axes[0], transmitters=axes[1])
+
+
 def _reindexed(
     block: GainMap, receivers: Mapping[str, int], transmitters: Mapping[str, int]
 ) -> GainMap:
-    """The map's gains between the given receivers and transmitters."""
+    """The same gains without the nulls, with rows and columns counted in the network's lists."""
     row = places(block.receivers, receivers)[block.row]
     column = places(block.transmitters, transmitters)[block.column]
     kept = (row >= 0) & (column >= 0) & ~np.isnan(block.values)
@@ -49,18 +81,31 @@ def misfits(name: str, block: Block, ids: Ids) -> Iterator[Fault]:
     receivers, transmitters = ids[ends.receivers], ids[ends.transmitters]
     strangers = [text for text in block.receivers if text not in receivers]
     if strangers and all(text in transmitters for text in block.receivers):
-        yield Fault(
-            pointer("gains", name, strangers[0]),
-            f"is a {NOUN[ends.transmitters]}, but the outer keys are receivers, here "
-            f"{NOUN[ends.receivers]}s: transpose the map.",
-        )
+        yield Fault(pointer("gains", name, strangers[0]), _transposed_map(block, ends))
         return
+    by_position = ""
+    if isinstance(block, FrameBlock):
+        by_position = " To read a DataFrame in the order of the lists, give its to_numpy()."
     for text in strangers:
-        yield Fault(pointer("gains", name, text), unknown_id(text, ends.receivers, ids))
+        detail = unknown_id(text, ends.receivers, ids)
+        yield Fault(pointer("gains", name, text), detail + by_position)
     for column in np.flatnonzero(places(block.transmitters, transmitters) < 0).tolist():
         if (uses := np.flatnonzero(block.column == column)).size:
             at = pointer("gains", name, *block.path(uses[0]))
-            yield Fault(at, unknown_id(block.transmitters[column], ends.transmitters, ids))
+            detail = unknown_id(block.transmitters[column], ends.transmitters, ids)
+            yield Fault(at, detail + by_position)
+
+
+def _transposed_map(block: GainMap, ends: Ends) -> str:
+    receivers = f"receivers, here {NOUN[ends.receivers]}s"
+    if isinstance(block, FrameBlock):
+        fix = f"the rows are {receivers}: transpose the DataFrame."
+    else:
+        fix = (
+            f"the outer keys are {receivers}: transpose the map. In pandas, to_dict() and "
+            "to_json() are keyed by column, so give them orient='index'."
+        )
+    return f"is a {NOUN[ends.transmitters]}, but {fix} {_SQUARE_BLOCK_TOO}"
 
 
 def _wrong_shape(shape: tuple[int, ...], ends: Ends, ids: Ids) -> str | None:
@@ -73,7 +118,7 @@ def _wrong_shape(shape: tuple[int, ...], ends: Ends, ids: Ids) -> str | None:
     has = f"{count(shape[0], 'row')} of {shape[1]:,}" if shape[1:] else count(size, "gain")
     lists = " and ".join(count(len(ids[end]), NOUN[end]) for end in dict.fromkeys(ends))
     fix = (
-        "Rows are receivers: transpose it."
+        f"Rows are receivers: transpose it. {_SQUARE_BLOCK_TOO}"
         if shape == (columns, rows)
         else "Write a row per receiver, each with a gain per transmitter."
     )

@@ -1,4 +1,4 @@
-"""What the input models share: no unknown fields, plain refusals, and being checked only once."""
+"""Base classes of the input models. They refuse unknown fields, and check a document only once."""
 
 from collections.abc import Iterator, Mapping
 from functools import cache
@@ -36,9 +36,12 @@ class Model(UpgradedPickles):
             if not isinstance(data, Mapping):
                 raise ValueError(f"is {show(data)}: write an object, with {_listing(cls)}.")
             data = dict(data)
-        if not _field_names(cls).issuperset(data):
-            raise as_validation_error(cls.__name__, _unknown_fields(cls, data))
-        return data
+        if _field_names(cls).issuperset(data):
+            return data
+        renamed = {_field_for(cls, key): value for key, value in data.items()}
+        if len(renamed) < len(data) or not _field_names(cls).issuperset(renamed):
+            raise as_validation_error(cls.__name__, _field_faults(cls, data))
+        return renamed
 
 
 @cache
@@ -50,20 +53,38 @@ def _listing(model: type[Model]) -> str:
     return "the fields " + ", ".join(model.model_fields)
 
 
-def _unknown_fields(model: type[Model], data: Mapping[Any, object]) -> Iterator[Fault]:
-    unused = [name for name in model.model_fields if name not in data]
+@cache
+def _fields_without_underscores(model: type[Model]) -> dict[str, str]:
+    return {name.replace("_", ""): name for name in model.model_fields}
+
+
+def _field_for(model: type[Model], key: Any) -> Any:
+    """The field that a key spells in camel case, as protobuf and Go do, or else the key."""
+    if not isinstance(key, str) or key in _field_names(model):
+        return key
+    return _fields_without_underscores(model).get(key.lower(), key)
+
+
+def _field_faults(model: type[Model], data: Mapping[Any, object]) -> Iterator[Fault]:
+    """Keys that are no field, and keys that spell the same one."""
+    keys: dict[Any, Any] = {}
+    unused = dict.fromkeys(model.model_fields)
     for key in data:
-        if key not in _field_names(model):
+        unused.pop(_field_for(model, key), None)
+    for key in data:
+        if (field := _field_for(model, key)) not in _field_names(model):
             guess = suggest(key, unused) if isinstance(key, str) else ""
             fix = guess or f" Remove it, or use one of {_listing(model)}."
             yield Fault(pointer(key), f"is not a field here.{fix}")
+        elif (first := keys.setdefault(field, key)) != key:
+            yield Fault(pointer(key), f"is the same field as {show(first)}: keep one of them.")
 
 
 class Document(Model):
     """A model whose fields are also checked against each other, in their columnar form."""
 
-    # That form, once it has passed. Pydantic neither copies nor compares a slot, so a changed copy
-    # starts out unchecked.
+    # Holds the columnar form once the checks have passed. It is a slot because pydantic neither
+    # copies nor compares slots, so a copy with changed fields starts out unchecked.
     __slots__ = ("_checked",)
 
     def _check(self, limits: ReadLimits) -> object:
@@ -71,7 +92,7 @@ class Document(Model):
         return None
 
     def _prepare(self) -> None:
-        """Derive ahead of time what a solve will ask for."""
+        """Compute and cache the arrays that a solve will need, so that the solve starts at once."""
 
     @model_validator(mode="wrap")
     @classmethod

@@ -4,65 +4,77 @@ Released pickles name `GainMatrix` and `GainMap` in this module, so it must keep
 """
 
 import itertools
-import struct
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from functools import reduce
-from itertools import chain
-from operator import iadd
-from types import NoneType
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 
 from underlay.errors import Fault, InvalidRequest
 from underlay.faults import count, pointer, refuse, show
-from underlay.model.system import Vector
 from underlay.network.gain_blocks import EMPTY, Block, GainMap, GainMatrix
-from underlay.schema.fields import is_blank, plain, read_label
+from underlay.network.gain_fitting import FrameBlock, SparseBlock, numbered
+from underlay.schema.array_libraries import (
+    SparseArray,
+    as_sparse,
+    is_data_frame,
+    is_series,
+    plain,
+    tensor_as_numpy,
+)
+from underlay.schema.fields import as_number, is_blank, read_label
+from underlay.schema.gain_values import read_gain_array, read_gains
 
-_NAN = "is NaN: for no coupling write null (None in Python)."
+_NAN_IN_FRAME = (
+    "is NaN, which a pivot leaves where nothing was measured. For no coupling use fillna(-np.inf) "
+    "in 'db', fillna(np.inf) in 'path_loss_db', or fillna(0) in 'linear'."
+)
 
 
-def read_block(value: object) -> Block:
+def read_block(value: Any) -> Block:
     """A matrix or a map in any accepted form. Raises `InvalidRequest`."""
-    if isinstance(value, Block):
-        return replace(value)  # read-only again, after a deep copy or a pickle
-    if type(value) is np.ndarray and value.dtype.kind in "fiu" and value.ndim in (1, 2):
-        matrix = GainMatrix(np.array(value, np.float64, order="C"))
-        nans = np.flatnonzero(np.isnan(matrix.values))
-        refuse(Fault(pointer(*matrix.path(int(entry))), _NAN) for entry in nans)
-        return matrix if len(value) else EMPTY
-    value = plain(value)
+    if type(value) is not list and type(value) is not dict:
+        if isinstance(value, Block):
+            return replace(value)  # read-only again, after a deep copy or a pickle
+        if is_data_frame(value):
+            return _read_frame(value)
+        if (sparse := as_sparse(value)) is not None:
+            return _read_sparse(sparse)
+        value = tensor_as_numpy(value)
+        if type(value) is np.ndarray and value.dtype.kind in "fiu" and value.ndim in (1, 2):
+            values = read_gain_array(value, _places(value.shape))
+            return GainMatrix(values.reshape(value.shape)) if len(value) else EMPTY
+        value = plain(value)
     if is_blank(value):
         return EMPTY
     if isinstance(value, Mapping):
         return _read_map(value)
     if isinstance(value, list | tuple):
         return _read_matrix(value) if value else EMPTY
-    if problem := _number_fault(value):
-        fix = (
-            problem
-            if isinstance(value, int | float)
-            else f"is {show(value)}: write a matrix or a map."
-        )
-        raise InvalidRequest([Fault("", fix)])
-    return GainMatrix(np.array([value], np.float64))
+    if not isinstance(as_number(value), int | float | complex):
+        raise InvalidRequest([Fault("", f"is {show(value)}: write a matrix or a map.")])
+    return GainMatrix(read_gains([[value]], [()]))
+
+
+def _places(shape: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    """Every index of an array in turn, at no cost until one is asked for."""
+    yield from np.ndindex(shape)
 
 
 def _read_matrix(given: Sequence[object]) -> GainMatrix:
     if not isinstance(plain(given[0]), list | tuple):
-        return GainMatrix(_numbers(list(given), zip(range(len(given)))))
-    rows: list[Any] = list(map(plain, given))
-    refuse(_ragged_rows(rows))
+        return GainMatrix(read_gains([given], _places((len(given),))))
+    rows: Sequence[Any] = given
+    if set(map(type, rows)) != {list} or len(set(map(len, rows))) > 1:
+        rows = list(map(plain, given))
+        refuse(_ragged_rows(rows))
     shape = len(rows), len(rows[0])
-    paths = ((r, c) for r in range(shape[0]) for c in range(shape[1]))
-    return GainMatrix(_numbers(reduce(iadd, rows, []), paths).reshape(shape))
+    return GainMatrix(read_gains(rows, _places(shape)).reshape(shape))
 
 
-def _ragged_rows(rows: list[Any]) -> Iterator[Fault]:
+def _ragged_rows(rows: Sequence[Any]) -> Iterator[Fault]:
     for index, row in enumerate(rows):
         if not isinstance(row, (list, tuple)):
             yield Fault(f"/{index}", f"is {show(row)}: write a row, with a gain per transmitter.")
@@ -77,7 +89,7 @@ def _ragged_rows(rows: list[Any]) -> Iterator[Fault]:
 def _read_map(given: Mapping[Any, Any]) -> GainMap:
     rows = _keyed_by_text(given)
     if not set(map(type, rows.values())) <= {dict}:
-        rows = {receiver: {} if is_blank(row) else row for receiver, row in rows.items()}
+        rows = {receiver: _as_mapping(row, receiver) for receiver, row in rows.items()}
         refuse(
             Fault(pointer(receiver), f"is {show(row)}: write an object, {{transmitter id: gain}}.")
             for receiver, row in rows.items()
@@ -91,48 +103,56 @@ def _read_map(given: Mapping[Any, Any]) -> GainMap:
     column = np.fromiter(map(columns.__getitem__, keys), np.int32, len(keys))
     sizes = np.fromiter(map(len, rows.values()), np.int64, len(rows))
     gains = list(chain.from_iterable(row.values() for row in rows.values()))
-    values = _numbers(gains, ((receiver, key) for receiver, row in rows.items() for key in row))
+    paths = ((receiver, key) for receiver, row in rows.items() for key in row)
+    values = read_gains([gains], paths)
     row = np.repeat(np.arange(len(rows), dtype=np.int32), sizes)
     return GainMap(tuple(rows), tuple(columns), row, column, values)
 
 
+def _as_mapping(row: Any, receiver: str) -> Any:
+    if is_series(row):
+        return dict(zip(_as_ids(row.index, receiver), row.tolist(), strict=True))
+    return {} if is_blank(row) else row
+
+
 def _keyed_by_text(given: Mapping[Any, Any], *path: str) -> dict[str, Any]:
     """Python's dicts, unlike JSON's objects, may have numbers for keys."""
-    keyed = {}
-    for key, value in given.items():
+    return dict(zip(_as_ids(given, *path), given.values(), strict=True))
+
+
+def _as_ids(keys: Iterable[object], *path: str) -> tuple[str, ...]:
+    """A map's keys or a DataFrame's labels, as text and each only once."""
+    ids: dict[str, None] = {}
+    for key in keys:
         try:
             text = key if type(key) is str else str(read_label(key))
         except ValueError as error:
             raise InvalidRequest([Fault(pointer(*path, key), f"The key {error}")]) from None
-        if text in keyed:
+        if text in ids:
             raise InvalidRequest([Fault(pointer(*path, text), "is given twice: keep one.")])
-        keyed[text] = value
-    return keyed
+        ids[text] = None
+    return tuple(ids)
 
 
-def _numbers(gains: list[Any], paths: Iterable[tuple[object, ...]]) -> Vector:
-    """Convert all at once, and look at them one by one only when one is unusual."""
-    if gains and isinstance(gains[0], int | float):
-        with suppress(struct.error, OverflowError):
-            values = np.frombuffer(struct.Struct(f"{len(gains)}d").pack(*gains))
-            if not (
-                np.isnan(values) | (values == 0) | (values == 1)
-            ).any():  # True and False pack as 1 and 0
-                return values
-    if set(map(type, gains)) <= {float, int, NoneType, np.float64}:
-        with suppress(OverflowError):
-            values = np.fromiter(gains, np.float64, len(gains))
-            if not any(gains[k] is not None for k in np.flatnonzero(np.isnan(values)).tolist()):
-                return values
-    gains = list(map(plain, gains))
-    faults = zip(paths, map(_number_fault, gains), strict=True)
-    refuse(Fault(pointer(*path), detail) for path, detail in faults if detail)
-    return np.array(gains, np.float64)
+def _read_frame(frame: Any) -> FrameBlock:
+    receivers, transmitters = _as_ids(frame.index), _as_ids(frame.columns)
+    values = read_gain_array(frame.to_numpy(), product(receivers, transmitters), _NAN_IN_FRAME)
+    row, column = np.indices(frame.shape, np.int32).reshape(2, frame.size)
+    return FrameBlock(receivers, transmitters, row, column, values)
 
 
-def _number_fault(gain: object) -> str | None:
-    if isinstance(gain, float):
-        return _NAN if gain != gain else None
-    if gain is None or (type(gain) is int and gain.bit_length() < 1000):
-        return None
-    return f"is {show(gain)}: write a gain as a number without quotes, or null for no coupling."
+def _read_sparse(sparse: SparseArray) -> SparseBlock:
+    if len(sparse.shape) != 2:
+        detail = f"has the shape {sparse.shape}: give a matrix, with a row per receiver."
+        raise InvalidRequest([Fault("", detail)])
+    row, column = sparse.coordinates
+    flat = np.sort(np.ravel_multi_index(sparse.coordinates, sparse.shape))
+    refuse(
+        Fault(pointer(*divmod(entry, sparse.shape[1])), "is stored twice: keep one.")
+        for entry in np.unique(flat[1:][flat[1:] == flat[:-1]]).tolist()
+    )
+    values = read_gain_array(sparse.values, zip(map(int, row), map(int, column), strict=True))
+    receivers, transmitters = map(numbered, sparse.shape)
+    return SparseBlock(
+        receivers, transmitters, row.astype(np.int32), column.astype(np.int32), values
+    )

@@ -1,5 +1,6 @@
 """The kinds of value in a request: each one's range, its lenient forms and its refusal."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -19,19 +20,39 @@ from pydantic_core import CoreSchema, PydanticUseDefault, core_schema
 
 from underlay.errors import Fault
 from underlay.faults import show
+from underlay.schema.array_libraries import plain
 from underlay.schema.base import limits_of
 from underlay.schema.pydantic_errors import LONG_WAY, SHORTCUT, as_validation_error, faults_of
 
 T = TypeVar("T")
 
-_NUMPY = (np.generic, np.ndarray)
+_QUOTED_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,19})")  # protobuf's JSON quotes 64-bit integers
+# JSON has no such numbers, so R's jsonlite and protobuf write them as strings.
+_QUOTED_NON_FINITE = {
+    **dict.fromkeys(("inf", "+inf", "infinity", "+infinity"), math.inf),
+    **dict.fromkeys(("-inf", "-infinity"), -math.inf),
+    **dict.fromkeys(("na", "nan"), math.nan),
+}
 
 
-def plain(value: object) -> object:
-    """NumPy's scalars and arrays as Python's."""
-    if not isinstance(value, _NUMPY):
+def as_scalar(value: object) -> object:
+    """The item of a list of one, as R writes every scalar, or of `loadmat`'s 1 × 1 array."""
+    item = value = plain(value)
+    for _ in ("row", "column"):
+        if isinstance(item, list | tuple) and len(item) == 1:
+            item = plain(item[0])
+    return value if isinstance(item, list | tuple | Mapping) else item
+
+
+def as_number(value: object) -> object:
+    """Like `as_scalar`, and the number for a string that is a JSON writer's spelling of one."""
+    if type(value) is float or type(value) is int:
         return value
-    return float(value) if isinstance(value, np.floating) else value.tolist()
+    if not isinstance(value := as_scalar(value), str):
+        return value
+    if _QUOTED_INTEGER.fullmatch(value):
+        return int(value)
+    return _QUOTED_NON_FINITE.get(value.lower(), value)
 
 
 def is_blank(value: object) -> bool:
@@ -58,7 +79,7 @@ class Within:
     def _real(self, value: object, noun: str = "number") -> float:
         if (type(value) is float or type(value) is int) and self.low <= value <= self.high:
             return value
-        value, hint = plain(value), ""
+        value, hint = as_number(value), ""
         if isinstance(value, int | float) and not isinstance(value, bool):
             if self.low <= value <= self.high:
                 return value
@@ -85,7 +106,9 @@ class AnySpelling:
         words = {word.replace("_", ""): word for word in get_args(kind)}
 
         def read(value: object) -> object:
-            if isinstance(value, str) and len(value) < 100:
+            if type(value) is str and value in words:
+                return words[value]
+            if isinstance(value := as_scalar(value), str) and len(value) < 100:
                 squashed = re.sub(r"[\s_\-\u2010-\u2015\u200b\ufeff]", "", value.lower())
                 if squashed in words:
                     return words[squashed]
@@ -96,7 +119,8 @@ class AnySpelling:
 
 
 def read_label(value: object) -> int | str:
-    value = plain(value)
+    """An id or a pilot label. Raises `ValueError`."""
+    value = as_scalar(value)
     if isinstance(value, str):
         if not value:
             raise ValueError("is empty: write some text or a whole number.")
@@ -111,7 +135,7 @@ def read_label(value: object) -> int | str:
 
 
 class AsLabel:
-    """Clean labels, three to a link, are taken without a call into Python."""
+    """Like `read_label`, but pydantic's core takes the usual forms: each link has three labels."""
 
     def __get_pydantic_core_schema__(self, *_: object) -> CoreSchema:
         return core_schema.union_schema(
@@ -129,13 +153,20 @@ class AsLabel:
 
 
 def _read_flag(value: object) -> bool:
-    if isinstance(flag := plain(value), bool):
+    if isinstance(flag := as_scalar(value), bool):
         return flag
     raise ValueError(f"is {show(flag)}: write true or false, without quotes.")
 
 
+def _none_if_blank(value: object) -> object:
+    """Also for `[null]`, which is R's null in a list of one."""
+    if type(value) is list and (not value or (len(value) == 1 and value[0] is None)):
+        return None
+    return value
+
+
 def _default_if_blank(value: object) -> object:
-    if is_blank(value):
+    if _none_if_blank(value) is None:
         raise PydanticUseDefault
     return value
 
@@ -143,7 +174,9 @@ def _default_if_blank(value: object) -> object:
 def _read_list(
     value: object, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
 ) -> object:
-    """MATLAB writes a list of one as its only item."""
+    """Also takes a bare item, which is how MATLAB writes a list of one."""
+    if isinstance(value, np.ndarray) and value.ndim == 2 and len(value) == 1:
+        value = value[0]  # `loadmat` gives a vector as a matrix of one row
     value = plain(value)
     if isinstance(value, Mapping) and not value:  # Lua and PHP have one empty container
         value = ()
@@ -164,20 +197,23 @@ def _read_list(
     try:
         return handler(items)
     except ValidationError:
-        # The list stops at its first fault, so that thousands of them cost nothing.
+        # The handler stopped at the first bad item. Find the next few, and not all the thousands.
         raise as_validation_error("list", faults()) from None
 
 
 Listed = Annotated[tuple[T, ...], Field(fail_fast=True), WrapValidator(_read_list)]
 Defaulted = Annotated[T, BeforeValidator(_default_if_blank)]
-Nullable = Annotated[T | None, BeforeValidator(lambda value: None if is_blank(value) else value)]
+Nullable = Annotated[T | None, BeforeValidator(_none_if_blank)]
 Omissible = Annotated[Nullable[T], Field(exclude_if=lambda value: value is None)]
 
 _IF_MILLIWATTS = "If this is in mW, convert it: dBm = 10·log10(mW), so 200 mW is 23 dBm."
+# Far below any device's range, because a result may hold such a power and be pinned to evaluate it.
+LEAST_PINNED_DBM = -1000
 
 Label = Annotated[int | str, AsLabel()]
 Flag = Annotated[bool, BeforeValidator(_read_flag)]
 Power = Annotated[float, Within(-150, 100, "dBm", _IF_MILLIWATTS)]
+PinnedPower = Annotated[float, Within(LEAST_PINNED_DBM, 100, "dBm", _IF_MILLIWATTS)]
 Noise = Annotated[float, Within(-300, 100, "dBm", _IF_MILLIWATTS)]
 Efficiency = Annotated[float, Within(0, 1000, "bit/s/Hz", "Divide a bit rate by the bandwidth.")]
 Weight = Annotated[float, Within(1e-6, 1e6)]

@@ -61,11 +61,12 @@ class Gains(Model):
 
     @model_validator(mode="after")
     def _in_range(self) -> Self:
+        """Refuse negative linear gains and infinities, except the one that means no coupling."""
         no_coupling = {"db": -math.inf, "path_loss_db": math.inf}.get(self.unit)
         for name, block in gain_set(self).blocks.items():
             values = block.values
             odd = np.isinf(values) if no_coupling else np.isinf(values) | (values < 0)
-            if not odd.any():
+            if not np.count_nonzero(odd):
                 continue
             if wrong := np.flatnonzero(odd & (values != no_coupling))[:1].tolist():
                 at = pointer(name, *block.path(wrong[0]))

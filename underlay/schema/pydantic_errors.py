@@ -9,12 +9,14 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 from underlay.errors import Fault
 from underlay.faults import MAX_FAULTS, pointer, steps
 
-# Names for a union's branches, which pydantic adds to an error's path. Only the last explains.
+# Pydantic reports an error for each branch of a union, with the branch's name in its path. A label
+# is a union of fast shortcuts and one full check, and only the full check's message is of use.
 SHORTCUT, LONG_WAY = "(shortcut)", "(long way)"
+_OFTEN_ZERO = ("id", "cell", "pilot", "noise_dbm", "max_power_dbm")
 
 
 def as_validation_error(title: str, faults: Iterable[Fault]) -> ValidationError:
-    """Raised inside a validator, it gains the path of the enclosing fields."""
+    """When a validator raises this error, pydantic prefixes each path with the enclosing fields."""
     errors = [
         InitErrorDetails(
             type=PydanticCustomError("refused", "{detail}", {"detail": detail}),
@@ -46,6 +48,11 @@ def _detail(line: ErrorDetails) -> str:
     match line["type"]:
         case "value_error":
             return str(line["ctx"]["error"])
+        case "missing" if line["loc"][-1] in _OFTEN_ZERO:
+            return (
+                f"is missing: add the field '{line['loc'][-1]}', even if it is 0, which protobuf "
+                "and Go's omitempty leave out."
+            )
         case "missing":
             return f"is missing: add the field '{line['loc'][-1]}'."
         case _:
