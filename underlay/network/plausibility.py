@@ -6,7 +6,7 @@ import numpy as np
 
 from underlay.errors import Fault
 from underlay.faults import pointer, show
-from underlay.model.system import Mask
+from underlay.model.system import Mask, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.gain_blocks import GainMatrix
 from underlay.network.gain_set import BLOCKS, GainSet, Unit, to_db
@@ -18,6 +18,7 @@ TRANSPOSED_BY_DB = 10
 THERMAL_BELOW_DBM = -50  # With more noise than this, the gains are taken to be divided by it.
 MOST_LINEAR_NOISE = 1e-3  # A `noise_dbm` between 0 and this looks like mW or W.
 MOST_REPORT_CODE = 127  # RSRP-Range of TS 38.331; LTE's codes end at 97
+_ROUNDING = 1e-9  # left on a whole number by a conversion to linear and back
 _NO_COUPLING_DB = -1000  # stands for null where gains are subtracted
 
 REPORT_CODE_ADVICE = (
@@ -72,8 +73,11 @@ def strongest_gain_db(gains: GainSet) -> float:
 def like_report_codes(gains: GainSet) -> bool:
     """Whether every gain, as written, is a whole number in the range of 3GPP's RSRP reports."""
     values = np.concatenate([block.values.ravel() for block in gains.blocks.values()])
-    is_code = values == values.clip(0, MOST_REPORT_CODE).round()
-    return bool((is_code | np.isnan(values)).all())
+    return _are_report_codes(values[~np.isnan(values)])
+
+
+def _are_report_codes(values: Vector) -> bool:
+    return bool((np.abs(values - values.clip(0, MOST_REPORT_CODE).round()) < _ROUNDING).all())
 
 
 def _ends(network: CheckedNetwork, name: str, row: int, column: int) -> tuple[Label, Label]:
@@ -150,12 +154,10 @@ def _why_so_strong(network: CheckedNetwork, unit: Unit, gain_db: float, power_db
 def _why_positive_db(network: CheckedNetwork) -> str:
     gains = network.gains
     # In a live network, the gains of a change stand among older ones that are right.
-    written = {name: to_db(block.values, gains.unit) for name, block in gains.blocks.items()}
-    positive = {name: GainMatrix(db[db > 0].round(6)) for name, db in written.items()}
-    codes = like_report_codes(GainSet("db", positive))
-    every_db = np.concatenate([db.ravel() for db in written.values()])
-    own_db = network.own_gain_db[network.own_gain_db > 0]
-    if codes and len(own_db) > 1 and np.median(own_db) > np.median(every_db[every_db > 0]):
+    every_db = np.concatenate([to_db(b.values, gains.unit).ravel() for b in gains.blocks.values()])
+    positive_db, own_db = every_db[every_db > 0], network.own_gain_db[network.own_gain_db > 0]
+    codes = _are_report_codes(positive_db)
+    if codes and len(own_db) > 1 and np.median(own_db) > np.median(positive_db):
         return (
             "They are not path losses either, as links have their highest values at their own "
             f"receivers. {REPORT_CODE_ADVICE}"

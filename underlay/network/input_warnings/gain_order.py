@@ -92,7 +92,7 @@ def _pairs_mixed_up(network: CheckedNetwork) -> bool:
     shortfall = shortfall_db(network, "d2d_to_d2d")
     if 2 * np.count_nonzero(shortfall > PAIR_MARGIN_DB) <= len(shortfall):
         return False
-    if not _median_beyond_chance(shortfall):
+    if not _median_beyond_chance(shortfall - PAIR_MARGIN_DB):
         return False
     block, unit = network.gains.blocks["d2d_to_d2d"], network.gains.unit
     row, column, values = block.entries()
