@@ -22,12 +22,16 @@ def pack_start(network: CheckedNetwork, plan: Plan) -> bytes:
 
 
 def unpack_start(network: CheckedNetwork, stored: bytes) -> Restart:
-    """For a later version of the network. Links that have joined since get NaN."""
+    """For a later version of the network.
+
+    Links that have joined since get NaN. Those that were dropped get 0, which is what they sent.
+    """
     reader, parts, width = Reader(_WARM_START, stored), [], len(_FIELDS)
     for name in LINK_LISTS:
         before, index = reader.header[name], network.ids[name]
         # Links that have left all land in a last row, which is cut off.
         values = np.full((len(index) + 1, width), np.nan)
-        values[places(before, index)] = reader.take("<f8", width * len(before)).reshape(-1, width)
+        rows = reader.take("<f8", width * len(before)).reshape(-1, width)
+        values[places(before, index)] = np.where(np.isnan(rows[:, :1]), 0.0, rows)
         parts.append(values[:-1])
     return Restart(**dict(zip(_FIELDS, np.concatenate(parts).T.copy(), strict=True)))

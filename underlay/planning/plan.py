@@ -41,8 +41,11 @@ def allocate(
     """The best powers on the problem's own pilots, from a warm `start` if there is one.
 
     With `admission`, a link whose floor is given up is dropped, rather than served without it.
+    In the `start`, a link that was dropped has the power 0, and one that is new has NaN.
     """
     everyone = np.arange(problem.system.links)
+    if start is not None:  # To the solvers, a link that comes back is new.
+        start = Restart(*np.where(start.data_mw == 0, np.nan, start))
     if not problem.has_floors:
         solution = _solve_parts(problem, deadline, start, None)
         return Plan(problem.system.pilot, everyone, problem, solution)
