@@ -1,5 +1,6 @@
 """Times a change to a live network of 1,200 links, against posting the whole network again."""
 
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from workers.api_store import MOST_EDITS
 
 DROPS, JOINS = 9, 3
 WEAK_DROPS, WEAKER_DB = 3, 40
+REPORT_ROUNDS = 30
 CHANGES = "/networks/city/changes?wait=60"
 
 JOIN_HEADINGS = (
@@ -21,7 +23,8 @@ JOIN_HEADINGS = (
 ORDINARY_JOIN = Table("A pair joins", JOIN_HEADINGS)
 WEAK_JOIN = Table("A weak pair joins", JOIN_HEADINGS)
 STREAM = Table("A long stream of changes", ("Change", "Median", "Mean", "Slowest"))
-TABLES = [ORDINARY_JOIN, WEAK_JOIN, STREAM]
+REPORTS = Table("Reports", ("Change", "Round trip", "Less the solve", "÷ a join"))
+TABLES = [ORDINARY_JOIN, WEAK_JOIN, STREAM, REPORTS]
 
 
 def joining(network, index, weaker_db=0):
@@ -94,9 +97,47 @@ def stream_rows(http):
         yield kind, *(f"{measure(found):.1f}" for measure in (np.median, np.mean, max))
 
 
+def reporting(job, noise, links):
+    """The change by which the first `links` of each list report their SE, a few percent off."""
+    reports = {
+        name: [
+            {"id": link, "se": round(se * noise.uniform(0.9, 1.1), 3)}
+            for link, se in zip(
+                *(job["result"][name][f][:links] for f in ("id", "se")), strict=True
+            )
+        ]
+        for name in ("cellular_users", "d2d_pairs")
+    }
+    return {"measured": {"version": job["network"]["version"]} | reports}
+
+
+def report_rows(http):
+    """In turns, so that all see the same machine. The late report is one version behind."""
+    city, noise, times = network(1200, 0), np.random.default_rng(0), defaultdict(list)
+    problem = {"processing": "zf", "objective": "max_product", "optimize": "tied"}
+    send(http, "PUT", "/networks/city?wait=60", {"network": city} | problem)
+
+    def change(kind, body):
+        elapsed, response = timed(http, "POST", CHANGES, orjson.dumps(body))
+        job = response.json()
+        times[kind].append((elapsed, elapsed - 1000 * job["result"]["solver"]["seconds"]))
+        return job
+
+    for index in range(REPORT_ROUNDS):
+        change("a pair leaves", leaving(city, index))
+        joined = change("a pair joins", joining(city, index))
+        newer = change("20 links report", reporting(joined, noise, 10))
+        change("every link reports", reporting(newer, noise, None))
+        change("every link reports late", reporting(newer, noise, None))
+    for kind, found in times.items():
+        per_join = np.median(np.divide(found, times["a pair joins"]), axis=0)[0]
+        yield kind, *(f"{ms:.1f}" for ms in np.median(found, axis=0)), ratio(per_join)
+
+
 def main():
     with underlay_service(workers=1) as http:
         ORDINARY_JOIN.print(join_rows(http, DROPS, JOINS))
         # The hard case for a warm start: under max-min, the weak pair is the new bottleneck.
         WEAK_JOIN.print(join_rows(http, WEAK_DROPS, 1, WEAKER_DB))
         STREAM.print(stream_rows(http))
+        REPORTS.print(report_rows(http))

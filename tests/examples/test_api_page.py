@@ -28,7 +28,7 @@ def test_the_python_examples_run_in_order(service_url, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec("\n".join(blocks("python", service_url)), {})
     first, last = capsys.readouterr().out.splitlines()
-    assert first.startswith("optimal [")
+    assert first.startswith("locally_optimal [")
     assert last == "['pair2']"
 
 
@@ -46,7 +46,10 @@ def test_every_field_and_option_value_is_on_the_page(model):
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", PAGE))))
     for part in (schema, *schema["$defs"].values()):
         for name, field in part["properties"].items():
-            assert {name, *field.get("enum", ())} <= words
+            assert {
+                name,
+                *(str(v) for v in field.get("enum", ()) if not isinstance(v, float)),
+            } <= words
 
 
 def test_every_route_is_on_the_page(http):

@@ -4,8 +4,10 @@ import json
 import re
 import shutil
 
+import numpy as np
 import pytest
 
+from testbed.networks import column
 from tests.support.manual import ROOT, blocks, shell
 
 PAGES = ["README.md", *(f"docs/{page.name}" for page in sorted((ROOT / "docs").glob("*.md")))]
@@ -28,15 +30,27 @@ def test_the_readme_shows_the_real_answer(service_url):
     assert f"{shown['cellular_users']['data_power_dbm'][0]:.2f}" in shell(command)
 
 
-def test_the_controller_guide_ends_in_commands_that_reach_the_powers(service_url, capsys):
+def test_the_controller_guide_ends_in_settings_that_give_the_powers(service_url, capsys):
     names = {}
     exec("\n".join(blocks("docs/controller.md", "python", service_url)), names)
-    result, lines = names["result"], capsys.readouterr().out.splitlines()
-    targets = result.cellular_users.data_power_dbm + result.d2d_pairs.data_power_dbm
+    result, (cell, *users, pair) = names["result"], capsys.readouterr().out.splitlines()
     assert result.summary.min_se >= 1
-    for line, target in zip(lines, targets, strict=True):
-        device, steps = line.split(" ", 1)
-        assert names["sending_dbm"][device] + sum(json.loads(steps)) == target
+
+    def whole_numbers(line):
+        return sum(map(int, re.findall(r"(-?\d+) dB", line)))
+
+    p0_dbm = [*(whole_numbers(cell) + whole_numbers(user) for user in users), whole_numbers(pair)]
+    path_loss_db = np.array([101, 116, 82])
+    sent_dbm = np.minimum(23, p0_dbm + 10 * np.log10(2 * 51) + 0.8 * path_loss_db)
+    assert sent_dbm == pytest.approx(column(result, "data_power_dbm"))
+    assert names["corrected"].summary.objective_db != pytest.approx(result.summary.objective_db)
+
+
+def test_the_documented_report_applies_to_the_example(http):
+    (change,) = map(json.loads, blocks("docs/feedback.md", "json"))
+    http.put("/networks/feedback?wait=60", content=(ROOT / "examples/request.json").read_bytes())
+    assert http.post("/networks/feedback/changes?wait=60", json=change).json()["result"]
+    assert http.get("/networks/feedback/measured").json()["d2d_pairs"]["se"] == [pytest.approx(5.1)]
 
 
 def test_the_papers_commands_run(tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 
 from underlay.errors import Fault, InvalidRequest
 from underlay.faults import pointers_under, refuse
-from underlay.live.change_checks import fresh_gain_faults, id_faults
+from underlay.live.change_checks import change_warnings, fresh_gain_faults, id_faults
 from underlay.live.error_pointers import pointer_into_change
 from underlay.live.feedback import fresh_gain_patches, renews_gains, report_patches
 from underlay.live.list_edits import list_edit
@@ -148,7 +148,8 @@ def _with_links_and_gains(
         changed.check()
     except InvalidRequest as error:
         refuse(Fault(pointer_into_change(at, after, change) or at, why) for at, why in error.faults)
-    return Changed(changed, None if maps else edit)
+    doubts = [*change_warnings(change, fresh, after)]
+    return Changed(changed, None if maps else edit).with_warnings(doubts)
 
 
 def _fresh_entries(fresh: GainSet, network: CheckedNetwork) -> Iterator[tuple[str, Entries]]:
