@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import refuse, show, some
+from underlay.faults import count, refuse, show, some
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.gain_fitting import fitted
 from underlay.network.gain_set import Unit
@@ -29,7 +29,8 @@ def check_lists(network: CheckedNetwork, limits: ReadLimits) -> None:
     if (links := network.links) > limits.links:
         detail = f"has {links:,} links, over the limit of {limits.links:,}: split the network."
         refuse([Fault("", detail)])
-    refuse(chain(_label_faults(network, limits), _user_faults(network), _pool_faults(network)))
+    faults = _user_faults(network), _crowded_cells(network), _pool_faults(network)
+    refuse(chain(_label_faults(network, limits), *faults))
 
 
 def check_values(network: CheckedNetwork, limits: ReadLimits, written_in: Unit) -> None:
@@ -89,13 +90,34 @@ def _user_faults(network: CheckedNetwork) -> Iterator[Fault]:
             )
 
 
+def _crowded_cells(network: CheckedNetwork) -> Iterator[Fault]:
+    """Cells with more users than the declared pool has pilots, each at one of those users."""
+    users, pool = network.lists["cellular_users"], network.declared_pools.get("cellular")
+    cells = users.label("cell")
+    if pool is None or len(users) <= len(pool):
+        return
+    sizes = np.bincount(cells.codes)
+    for code in np.flatnonzero(sizes > len(pool)).tolist():
+        members = np.flatnonzero(cells.codes == code)
+        # The last one without a pilot is the likeliest to have just joined or been handed over.
+        place = members[np.argsort(users.label("pilot").codes[members] < 0, kind="stable")][-1]
+        yield Fault(
+            f"/cellular_users/{place}/cell",
+            f"Cell {show(cells.values[place])} has {count(len(members), 'user')}, but the cellular "
+            f"pool has {count(len(pool), 'pilot')}, and each user of a cell needs its own: declare "
+            f"at least {len(members):,} in `pilots.cellular`, serve some of these users from "
+            "another cell, or leave them out.",
+        )
+
+
 def _pool_faults(network: CheckedNetwork) -> Iterator[Fault]:
     for (pool, labels), name in zip(network.pools.items(), LINK_LISTS, strict=True):
         known, pilots = set(map(str, labels)), network.lists[name].label("pilot")
         if known and known >= pilots.distinct.keys():
             continue
         for place, pilot in enumerate(pilots.values):
-            if not known or (pilot is not None and str(pilot) not in known):
+            # Whether a user may lack a pilot depends on the options: see `pilot_checks`.
+            if (not known and pool == "d2d") if pilot is None else str(pilot) not in known:
                 yield Fault(f"/{name}/{place}/pilot", _outside_pool(pilot, pool, labels))
     cellular, d2d = map(len, network.pools.values())
     length = cellular + d2d

@@ -11,22 +11,43 @@ from underlay.network.options import Options
 
 
 def pilot_faults(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
+    yield from under("/network", _missing_pilots(network, options.assign_pilots))
     if options.processing == "zf":
-        yield from under("/network", _antenna_faults(network, options.assign_pilots == "d2d"))
+        yield from under("/network", _antenna_faults(network, options.assign_pilots))
 
 
-def _antenna_faults(network: CheckedNetwork, reassigned: bool) -> Iterator[Fault]:
-    """ZF spends an antenna on each pilot in use. Pairs that are free to can share one."""
+def _missing_pilots(network: CheckedNetwork, mode: str) -> Iterator[Fault]:
+    """Only `all` gives a user a pilot, and only from a declared pool."""
+    needs = [] if mode == "all" else ["set assign_pilots to 'all'"]
+    if network.declared_pools.get("cellular") is None:
+        needs.append('declare the pool in the network\'s `pilots`, as in {"cellular": [0, 1]}')
+    if needs:
+        detail = f"is missing: add the field 'pilot'. To have it chosen, {' and '.join(needs)}."
+        for place in np.flatnonzero(network.lists["cellular_users"].label("pilot").codes < 0):
+            yield Fault(f"/cellular_users/{place}/pilot", detail)
+
+
+def _antenna_faults(network: CheckedNetwork, mode: str) -> Iterator[Fault]:
+    """ZF spends an antenna on each pilot in use.
+
+    Pairs that are free to can share one, and users that are free to need as many as the fullest
+    cell has users.
+    """
     cells, users, pairs = network.lists.values()
-    serving = users.label("cell").distinct
-    fixed = 0 if reassigned else len(pairs.label("pilot").distinct)
-    in_use = len(users.label("pilot").distinct) + max(fixed, min(len(pairs), 1))
+    serving = users.label("cell")
+    cellular = len(users.label("pilot").distinct)
+    if mode == "all":
+        cellular = int(np.bincount(serving.codes).max(initial=0))
+    fixed = len(pairs.label("pilot").distinct) if mode == "missing" else 0
+    in_use = cellular + max(fixed, min(len(pairs), 1))
+    fix = "use fewer pilots, or processing 'mr'"
+    if mode == "all":
+        fix = "serve fewer users in the fullest cell, or use processing 'mr'"
     antennas = cells.number("antennas")
     for place in np.flatnonzero(antennas <= in_use).tolist():
-        if str(cell := cells.ids.values[place]) in serving:
+        if str(cell := cells.ids.values[place]) in serving.distinct:
             yield Fault(
                 f"/cells/{place}/antennas",
                 f"is {antennas[place]:,.0f}, but zero-forcing with {count(in_use, 'pilot')} in use "
-                f"needs at least {in_use + 1:,} antennas in cell {show(cell)}: use fewer "
-                "pilots, or processing 'mr'.",
+                f"needs at least {in_use + 1:,} antennas in cell {show(cell)}: {fix}.",
             )

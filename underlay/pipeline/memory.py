@@ -2,6 +2,7 @@
 
 from underlay.model.system import NO_PILOT
 from underlay.network.checked_request import CheckedRequest
+from underlay.planning.pilots.user_search import fewest_pilots
 from underlay.solvers import reference
 from underlay.solvers.interior_point.method import LARGEST_CORE
 
@@ -15,8 +16,10 @@ def memory_needed(request: CheckedRequest) -> int:
     """Peak bytes, beyond those of an idle worker."""
     system, options = request.network.system, request.options
     needed = _PER_GAIN * len(system.gains.value) + _PER_LINK * system.links
-    if options.assign_pilots == "d2d" or (system.pilot == NO_PILOT).any():
+    if options.assign_pilots != "missing" or (system.pilot == NO_PILOT).any():
         needed += 8 * (system.receivers + system.cells) * system.d2d_pilots
+    if options.assign_pilots == "all":  # three sums at each cell, and one cell's costs
+        needed += 8 * (3 * system.cells + fewest_pilots(system)) * system.cellular_pilots
     if options.objective == "none":
         return needed
     if options.solver == "reference":

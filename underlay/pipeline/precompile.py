@@ -8,7 +8,7 @@ from underlay.pipeline.solving import solve_version
 from underlay.solvers.interior_point.method import CORE
 
 _OPTIONS: tuple[dict[str, Any], ...] = (
-    {"objective": "max_min", "optimize": "joint"},
+    {"objective": "max_min", "optimize": "joint", "assign_pilots": "all"},
     {"objective": "max_product", "admission": True, "power_step_db": 1},
 )
 

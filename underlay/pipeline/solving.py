@@ -12,7 +12,8 @@ from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_problem import problem_of
 from underlay.pipeline.report import report
 from underlay.pipeline.stored_warm_start import pack_start, unpack_start
-from underlay.planning.pilots.reassignment import fill_missing, on_chosen_pilots, reassign
+from underlay.planning.pilots.filling import fill_missing
+from underlay.planning.pilots.reassignment import on_chosen_pilots, reassign
 from underlay.planning.plan import Plan, allocate
 from underlay.schema.result import Result
 from underlay.solvers import reference
@@ -56,9 +57,9 @@ def _timed(
 def _allocate(
     request: CheckedRequest, problem: Problem, deadline: Deadline, earlier: Restart | None
 ) -> Plan:
-    if request.options.assign_pilots == "d2d":
+    if (mode := request.options.assign_pilots) != "missing":
         # Never warm: the same request must give the same pilots.
-        return reassign(problem, request.options.admission, deadline)
+        return reassign(problem, mode == "all", request.options.admission, deadline)
     system = fill_missing(problem)
     if chosen := system is not problem.system:
         problem = replace(problem, system=system)
@@ -69,5 +70,5 @@ def _allocate(
         solution = reference.solve(problem, deadline)
     else:
         allocation = allocate(problem, request.options.admission, deadline, earlier)
-        return on_chosen_pilots(allocation) if chosen else allocation
+        return on_chosen_pilots(allocation, users_too=False) if chosen else allocation
     return Plan(system.pilot, np.arange(system.links), problem, solution)

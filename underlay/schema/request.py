@@ -94,8 +94,9 @@ class CellularUser(Link):
 
     cell: Label
     """The id of the serving cell."""
-    pilot: Label
-    """A label of the cellular pool that no other user of this cell has."""
+    pilot: Omissible[Label] = None
+    """A label of the cellular pool that no other user of this cell has. Under `assign_pilots: all`
+    it may be left out, where `pilots.cellular` is declared."""
 
 
 class D2DPair(Link):
@@ -197,8 +198,8 @@ class SolveRequest(Document):
     """How near to the optimum is near enough."""
     time_limit_s: Defaulted[Annotated[float, Within(1e-9, 600, "seconds")]] = 30.0
     """Counts from the start of the solve. Afterwards the best powers so far are returned."""
-    assign_pilots: Defaulted[Annotated[Literal["missing", "d2d"], AnySpelling()]] = "missing"
-    """Choose pilots for the pairs that have none, or for every pair."""
+    assign_pilots: Defaulted[Annotated[Literal["missing", "d2d", "all"], AnySpelling()]] = "missing"
+    """Choose pilots for the pairs that have none, for every pair, or for every link."""
     d2d_model: Defaulted[Annotated[Literal["approx", "exact"], AnySpelling()]] = "approx"
     """What the objective counts for a pair: the paper's closed form, or the exact bound."""
     admission: Defaulted[Flag] = False

@@ -39,8 +39,8 @@ const OPTIONS = [
   },
   {
     field: "assign_pilots",
-    label: "D2D pilots",
-    choices: words({ missing: "Keep given", d2d: "Reassign" }),
+    label: "Pilots",
+    choices: words({ missing: "Keep given", d2d: "Reassign D2D", all: "Reassign all" }),
   },
   { field: "power_step_db", label: "Power step, dB", placeholder: "none" },
   {

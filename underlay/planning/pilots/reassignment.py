@@ -4,55 +4,40 @@ from dataclasses import replace
 
 import numpy as np
 
-from underlay.model.system import NO_PILOT, Indices, System
+from underlay.model.system import NO_PILOT, Indices
 from underlay.planning.admission.selection import Reason
-from underlay.planning.pilots import local_search
+from underlay.planning.pilots.filling import fill_missing
+from underlay.planning.pilots.pair_search import pilots_allowed
+from underlay.planning.pilots.proposals import Round, propose
 from underlay.planning.plan import Plan, allocate
 from underlay.solvers.deadline import Deadline
-from underlay.solvers.objectives import objective_of, objective_value
-from underlay.solvers.problem import Outcome, Powers, Problem
+from underlay.solvers.objectives import objective_value
+from underlay.solvers.problem import Outcome, Problem
 
-# For each round, how much of the weight goes to the bottleneck, where the objective has one.
-_FOCUS = (0.0, 0.9, 0.5, 0.99, 0.9, 0.0)
-# Random restarts of the local search: at most so many, and together reading at most so many gains.
-_RESTARTS, _RESTART_GAINS = 16, 200_000
-
-
-def fill_missing(problem: Problem) -> System:
-    """The system with the least harmful pilot, at full power, for each pair that has none."""
-    system = problem.system
-    missing = system.pilot[system.users :] == NO_PILOT
-    if not np.count_nonzero(missing):
-        return system
-    high = problem.data.high_mw
-    powers = Powers(high, high if problem.tied else problem.pilot.high_mw)
-    weight = objective_of(problem).pilot_search_weights(problem)
-    return replace(
-        system, pilot=local_search.assign(system, problem.zero_forcing, powers, weight, missing)
-    )
+_PAIR_ROUNDS = tuple(Round(focus, pair_tries=17) for focus in (0.0, 0.9, 0.5, 0.99, 0.9, 0.0))
+_ALL_ROUNDS = (
+    Round(0.5, pair_tries=3, user_tries=2, resize=True),
+    Round(0.9, pair_tries=1, user_tries=2),
+    Round(0.5, pair_tries=1, user_tries=2),
+    Round(0.99, pair_tries=1, user_tries=2),
+    Round(0.9, pair_tries=1, user_tries=2),
+)
 
 
-def reassign(problem: Problem, admission: bool, deadline: Deadline) -> Plan:
-    """A plan with the pairs' pilots chosen too, at least as good as that on the given pilots."""
-    system = problem.system
-    given = system.pilot[system.users :]
-    if len(np.unique(given[given != NO_PILOT])) > local_search.pilots_allowed(
-        system, problem.zero_forcing
-    ):
-        # ZF has too few antennas for the given pilots, so they are all chosen afresh.
-        cleared = np.where(np.arange(system.links) < system.users, system.pilot, NO_PILOT)
-        problem = replace(problem, system=replace(system, pilot=cleared))
-    system = fill_missing(problem)
+def reassign(problem: Problem, users_too: bool, admission: bool, deadline: Deadline) -> Plan:
+    """A plan with the pairs' pilots chosen too, or everyone's. It is no worse than on the given."""
+    system = fill_missing(problem if users_too else _without_unaffordable_pilots(problem))
 
     def attempt(pilot: Indices) -> Plan:
         return allocate(replace(problem, system=replace(system, pilot=pilot)), admission, deadline)
 
     best = attempt(system.pilot)
     merit, iterations, tried = _merit(best), best.solution.iterations, {best.pilot.tobytes()}
-    for focus in _FOCUS if len(given) else ():
+    rounds = _ALL_ROUNDS if users_too and system.users else _PAIR_ROUNDS
+    for seed, how in enumerate(rounds if system.links else ()):
         if deadline.passed():
             break
-        pilot = _proposal(problem, best, focus)
+        pilot = propose(problem, best, how, seed)
         if pilot.tobytes() not in tried:
             tried.add(pilot.tobytes())
             trial = attempt(pilot)
@@ -61,14 +46,25 @@ def reassign(problem: Problem, admission: bool, deadline: Deadline) -> Plan:
                 best, merit = trial, trial_merit
     outcome = Outcome.OUT_OF_TIME if deadline.passed() else best.solution.outcome
     solution = replace(best.solution, outcome=outcome, iterations=iterations)
-    return on_chosen_pilots(replace(best, solution=solution))
+    return on_chosen_pilots(replace(best, solution=solution), users_too)
 
 
-def on_chosen_pilots(plan: Plan) -> Plan:
+def _without_unaffordable_pilots(problem: Problem) -> Problem:
+    """Where ZF has too few antennas for the pairs' given pilots, they are all chosen afresh."""
+    system = problem.system
+    given = system.pilot[system.users :]
+    if len(np.unique(given[given != NO_PILOT])) <= pilots_allowed(system, problem.zero_forcing):
+        return problem
+    cleared = np.where(np.arange(system.links) < system.users, system.pilot, NO_PILOT)
+    return replace(problem, system=replace(system, pilot=cleared))
+
+
+def on_chosen_pilots(plan: Plan, users_too: bool) -> Plan:
     """The plan without its claim that the floors cannot hold, where other pilots might let them."""
     system = plan.problem.system
-    no_choice = system.d2d_pilots < 2 or system.users == system.links
-    if no_choice or Reason.TOO_WEAK in plan.given_up.values():
+    pairs_choose = system.d2d_pilots > 1 and system.users < system.links
+    users_choose = users_too and system.cellular_pilots > 1 and system.users > 1
+    if not (pairs_choose or users_choose) or Reason.TOO_WEAK in plan.given_up.values():
         return plan
     return replace(plan, impossible=False)
 
@@ -80,22 +76,3 @@ def _merit(plan: Plan) -> tuple[int, float]:
     sinrs = plan.sinrs()
     missed = len(plan.pilot) - np.count_nonzero(sinrs[1] >= plan.problem.floor)
     return -int(missed), objective_value(plan.problem, plan.solution.powers, sinrs)
-
-
-def _proposal(problem: Problem, best: Plan, focus: float) -> Indices:
-    """The pilots that the local search finds at the best plan's powers."""
-    system = replace(problem.system, pilot=best.pilot)
-    powers = Powers(problem.data.high_mw.copy(), problem.pilot.high_mw.copy())
-    powers.data_mw[best.served], powers.pilot_mw[best.served] = best.solution.powers
-    objective = objective_of(problem)
-    weight = objective.pilot_search_weights(problem)
-    weight = weight / weight.sum()
-    if objective.has_bottleneck:
-        weight *= 1 - focus
-        if (price := best.solution.price) is not None and price.any():
-            weight[best.served] += focus * price / price.sum()
-    pairs = system.links - system.users
-    tries = 1 + min(_RESTARTS, _RESTART_GAINS // len(system.gains.value))
-    return local_search.assign(
-        system, problem.zero_forcing, powers, weight, np.ones(pairs, np.bool_), tries
-    )

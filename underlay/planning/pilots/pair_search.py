@@ -10,7 +10,7 @@ import numpy as np
 
 from underlay.model.kernels.compilation import kernel
 from underlay.model.system import NO_PILOT, Indices, Mask, System, Vector
-from underlay.planning.pilots.scores import PilotLoads, ScoreTerms, score_terms
+from underlay.planning.pilots.pair_scores import PilotLoads, ScoreTerms, score_terms
 from underlay.solvers.problem import Powers
 
 _SWEEPS = 30  # over all pairs, at most; the search ends at the first that moves none
@@ -32,18 +32,22 @@ def assign(
     weight: Vector,
     movable: Mask,
     tries: int = 1,
+    move_cost: Vector | None = None,
 ) -> Indices:
     """Every link's pilot, after the `movable` pairs, which include any without one, have chosen.
 
-    Further `tries` start afresh, placing the pairs in other orders, and the best is kept.
+    Further `tries` start afresh, placing the pairs in other orders, and the best is kept. A pair's
+    `move_cost`, [pairs], is added to the score if it ends up on another pilot than it had.
     """
     terms, fixed = score_terms(system, zero_forcing, powers, weight, movable)
     allowed = pilots_allowed(system, zero_forcing)
     given = system.pilot[system.users :]
     given = np.where(given == NO_PILOT, NO_PILOT, given - system.cellular_pilots)
+    home, move_cost = given.copy(), np.zeros(len(given)) if move_cost is None else move_cost
 
     def improve(pilot: Indices, order: Indices) -> float:
-        return _improve(terms, PilotLoads._make(map(np.copy, fixed)), allowed, pilot, order)
+        loads = PilotLoads._make(map(np.copy, fixed))
+        return _improve(terms, loads, allowed, pilot, order, home, move_cost)
 
     order, shuffler = np.flatnonzero(movable), np.random.default_rng(0)
     best, least = given, improve(given, order)
@@ -56,7 +60,13 @@ def assign(
 
 @kernel
 def _improve(
-    terms: ScoreTerms, loads: PilotLoads, allowed: int, pilot: Indices, order: Indices
+    terms: ScoreTerms,
+    loads: PilotLoads,
+    allowed: int,
+    pilot: Indices,
+    order: Indices,
+    home: Indices,
+    move_cost: Vector,
 ) -> float:
     """Move each pair in `order` to its best pilot, until none moves. Returns the score.
 
@@ -74,6 +84,8 @@ def _improve(
             if before != NO_PILOT:
                 _count(terms, loads, j, before, -1)
             cost = _costs(terms, loads, allowed, pilot, j)
+            if home[j] != NO_PILOT:
+                cost[home[j]] -= move_cost[j]
             best = np.argmin(cost)
             if before == NO_PILOT or cost[best] < cost[before] - _LEAST_GAIN:
                 pilot[j], moved = best, True
@@ -82,6 +94,8 @@ def _improve(
             break
 
     total, in_use = 0.0, np.count_nonzero(loads.sharers)
+    for j in order:
+        total += move_cost[j] if pilot[j] != home[j] else 0.0
     for r in range(receivers):
         if r >= cells:
             sharing = loads.arriving[r, pilot[r - cells]]
