@@ -5,20 +5,28 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from service.cli.terminal import printable
 
 if TYPE_CHECKING:
-    from underlay.schema.result import LinkRef, LinkResults, Result
+    from underlay.schema.result import LinkRef, Result
 
-_HEADINGS = {
+Columns = dict[str, Sequence[Any]]
+
+_FIGURES = {
     "data_power_dbm": "data dBm",
     "pilot_power_dbm": "pilot dBm",
     "sinr_db": "SINR dB",
     "se": "bit/s/Hz",
 }
-_CSV_FIELDS = ("id", "pilot", *_HEADINGS, "se_approx")
+_NR_SETTINGS = {
+    "p0_nominal_dbm": "P0 nominal dBm",
+    "p0_offset_db": "P0 offset dB",
+    "closed_loop_db": "closed loop dB",
+    "p0_dbm": "P0 dBm",
+    "alpha": "alpha",
+}
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -31,16 +39,24 @@ def as_csv(result: Result) -> str:
     notes: dict[tuple[str, object], str] = {}
     notes |= {(note.kind, note.id): f"dropped: {note.reason}" for note in result.dropped}
     notes |= {(note.kind, note.id): f"unmet: {note.reason}" for note in result.unmet}
+    users, pairs = _link_columns(result)
     text = io.StringIO()
-    writer = csv.DictWriter(text, ["kind", *_CSV_FIELDS, "note"])
+    writer = csv.DictWriter(text, ["kind", *(pairs | users), "note"])
     writer.writeheader()
-    for kind, links in (("cellular_user", result.cellular_users), ("d2d_pair", result.d2d_pairs)):
-        columns = {field: getattr(links, field) for field in _CSV_FIELDS if hasattr(links, field)}
+    for kind, columns in (("cellular_user", users), ("d2d_pair", pairs)):
         for values in zip(*columns.values(), strict=True):
             row = dict(zip(columns, values, strict=True))
             labels = {field: _inert(row[field]) for field in ("id", "pilot")}
             writer.writerow(row | labels | {"kind": kind, "note": notes.get((kind, row["id"]))})
     return text.getvalue()
+
+
+def _link_columns(result: Result) -> tuple[Columns, Columns]:
+    """The users' and the pairs' vectors by field, with their NR settings if there are any."""
+    users, pairs = dict(result.cellular_users), dict(result.d2d_pairs)
+    if result.nr is None:
+        return users, pairs
+    return users | dict(result.nr.cellular_users), pairs | dict(result.nr.d2d_pairs)
 
 
 def _inert(label: int | str | None) -> str:
@@ -53,26 +69,32 @@ def _figure(value: float | None) -> str:
     return "-" if value is None else f"{value:.2f}"
 
 
+def _label(value: object) -> str:
+    return "-" if value is None else printable(str(value))
+
+
 def _name(link: LinkRef) -> str:
     return f"{'pair' if link.kind == 'd2d_pair' else 'user'} {link.id}"
 
 
-def _table(title: str, links: LinkResults) -> Iterator[str]:
-    labels: dict[str, Sequence[object]] = {title: links.id, "pilot": links.pilot}
+def _table(title: str, vectors: Columns) -> Iterator[str]:
+    headings = {"id": title, "pilot": "pilot", **_FIGURES, **_NR_SETTINGS}
     columns = [
-        [heading, *("-" if label is None else printable(str(label)) for label in column)]
-        for heading, column in labels.items()
+        [heading, *map(_figure if field in _FIGURES else _label, vectors[field])]
+        for field, heading in headings.items()
+        if field in vectors
     ]
-    columns += [[text, *map(_figure, getattr(links, field))] for field, text in _HEADINGS.items()]
     first, *widths = (max(map(len, column)) for column in columns)
     for name, *cells in zip(*columns, strict=True):
         yield "  ".join([name.ljust(first), *map(str.rjust, cells, widths)])
 
 
 def _lines(result: Result) -> Iterator[str]:
-    for title, links in (("cellular user", result.cellular_users), ("D2D pair", result.d2d_pairs)):
-        if links.id:
-            yield from _table(title, links)
+    users, pairs = _link_columns(result)
+    cells = dict(result.nr.cells) if result.nr else {}
+    for title, vectors in (("cell", cells), ("cellular user", users), ("D2D pair", pairs)):
+        if vectors.get("id"):
+            yield from _table(title, vectors)
             yield ""
     summary, solver = result.summary, result.solver
     facts = [

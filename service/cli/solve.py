@@ -47,26 +47,18 @@ def solve(
 
     Warnings go to standard error.
     """
-    from underlay.formats.json_body import check_size
-
     if as_json and csv:
         raise click.UsageError("Give --json or --csv, not both.")
-    body = bytearray()
-    while chunk := file.read(2**20):
-        body += chunk
-        check_size(len(body), limits["body_bytes"])
+    body = _body(file, limits["body_bytes"])
     if url is None:
-        request = _read(bytes(body), ReadLimits(**limits), strict)  # before the solver has to load
+        request = _read(body, ReadLimits(**limits), strict)  # before the solver has to load
         result = _solve_here(request)
     else:
-        if strict:
-            body[:] = (
-                _read(bytes(body), ReadLimits(**limits), strict)
-                .model_dump_json(exclude_unset=True)
-                .encode()
-            )
+        if strict:  # the field travels in the body, which must be written again
+            request = _read(body, ReadLimits(**limits), strict)
+            body = request.model_dump_json(exclude_unset=True).encode()
         with underlay.Client(url, retry_for=5) as client:
-            result = client.solve(bytes(body))
+            result = client.solve(body)
     if csv:
         text = as_csv(result)
         if sys.stdout.isatty():
@@ -76,7 +68,24 @@ def solve(
     click.echo(text.encode(), nl=False)
     if csv:
         tell("status", [result.status])
+        if result.nr:  # a cell's settings have no link's row to stand in
+            cells = result.nr.cells
+            settings = zip(cells.id, cells.p0_nominal_dbm, cells.alpha, strict=True)
+            tell(
+                "cell",
+                (f"{cell}: P0 nominal {p0} dBm, alpha {alpha}" for cell, p0, alpha in settings),
+            )
     tell("warning", result.warnings)
+
+
+def _body(file: BinaryIO, most_bytes: int) -> bytes:
+    from underlay.formats.json_body import check_size
+
+    body = bytearray()
+    while chunk := file.read(2**20):
+        body += chunk
+        check_size(len(body), most_bytes)
+    return bytes(body)
 
 
 def _read(body: bytes, limits: ReadLimits, strict: bool) -> underlay.SolveRequest:

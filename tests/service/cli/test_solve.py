@@ -88,6 +88,25 @@ def test_an_id_that_a_spreadsheet_would_run_stays_text(name):
     assert [row["id"] for row in rows][:2] == [f"'{name}", "ue2"]
 
 
+def test_the_table_and_the_csv_show_nr_settings():
+    nr = {"resource_blocks": 51, "subcarrier_khz": 30, "alpha": 0.8}
+    body = example({"/nr": nr, "/optimize": "tied"})
+    settings = underlay.solve(body).nr
+    cells, users, pairs = settings.cells, settings.cellular_users, settings.d2d_pairs
+    lines = run("-", body=body).stdout.splitlines()
+    rows = {line.split()[0]: line.split()[-2:] for line in lines if line}
+    assert rows[cells.id[1]] == [str(cells.p0_nominal_dbm[1]), "0.8"]
+    assert rows["ue2"] == [str(users.p0_offset_db[1]), str(users.closed_loop_db[1])]
+    assert rows["pair2"] == [str(pairs.p0_dbm[1]), str(pairs.alpha[1])]
+    outcome = run("-", "--csv", body=body)
+    user, *_, pair = csv.DictReader(outcome.stdout.splitlines())
+    assert (int(user["p0_offset_db"]), int(pair["p0_dbm"])) == (
+        users.p0_offset_db[0],
+        pairs.p0_dbm[1],
+    )
+    assert f"{cells.id[1]}: P0 nominal {cells.p0_nominal_dbm[1]} dBm, alpha 0.8" in outcome.stderr
+
+
 def test_limits_are_set_as_for_the_service():
     assert "limit of 5" in run(EXAMPLE_FILE, env={"UNDERLAY_MAX_LINKS": "5"}).stderr
     assert "limit of 99 bytes" in run(EXAMPLE_FILE, "--max-body-bytes", 99).stderr
