@@ -3,7 +3,7 @@
 import fnmatch
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import reduce
 from operator import and_
@@ -41,12 +41,17 @@ def _is_text(cells: Iterable[str]) -> bool:
 
 
 def measure_table(
-    table: Table, options: Options, notes: Notes, on_chunk: Callable[[], None]
+    table: Table,
+    options: Options,
+    pair_receivers: Collection[str],
+    notes: Notes,
+    on_chunk: Callable[[], None],
 ) -> Measurements:
     try:
-        return _TableReader(table, options).read(notes, on_chunk)
+        return _TableReader(table, options, pair_receivers).read(notes, on_chunk)
     except DayComesFirst:
-        return _TableReader(table, replace(options, date_order="dmy")).read(notes, on_chunk)
+        options = replace(options, date_order="dmy")
+        return _TableReader(table, options, pair_receivers).read(notes, on_chunk)
 
 
 class _RowFilter:
@@ -78,8 +83,8 @@ class _TableReader:
     its peers in the header, and is transposed at the end if its rows are receivers.
     """
 
-    def __init__(self, table: Table, options: Options) -> None:
-        self.table, self.options = table, options
+    def __init__(self, table: Table, options: Options, pair_receivers: Collection[str]) -> None:
+        self.table, self.options, self.pair_receivers = table, options, pair_receivers
         self.nodes, self.peers, self.filtered_nodes = Ids(), Ids(), Ids()
         self.skipped: Counter[tuple[str, str]] = Counter()  # by kind and reason
         self.remarks: list[str] = []  # a matrix's columns of text
@@ -120,8 +125,9 @@ class _TableReader:
         in_use = [c for c in range(len(header)) if header[c] or any(row[c] for row in table.sample)]
         named = {self.time_column, self.serving_column, *self.filter.patterns}
         texts = [c for c in in_use if c not in named and _is_text(row[c] for row in table.sample)]
-        ids = in_use[0]
-        if len(texts) == 1 and any(looks_like_a_level(row[ids]) for row in table.sample):
+        ids = next((c for c in in_use if c not in (self.time_column, self.serving_column)), 0)
+        in_doubt = ids in named or any(looks_like_a_level(row[ids]) for row in table.sample)
+        if in_doubt and len(texts) == 1 and not _is_text(row[ids] for row in table.sample):
             ids = texts[0]
         remarks = [column for column in texts if column != ids]
         self.remarks = [header[column] or f"#{column + 1}" for column in remarks]
@@ -228,6 +234,10 @@ class _TableReader:
         cells = peer_cells
         for column in self.peer_filters:
             kept = self.filter.matches(column, peer_cells)[entry]
+            if self.pair_receivers:  # which are no cells, and so on no band
+                kept |= np.array(
+                    [trim(peer_cells[at]) in self.pair_receivers for at in entry], bool
+                )
             self.skipped["value", "of neighbours that --where does not keep"] += int((~kept).sum())
             entry = entry[kept]
         if len(entry) < len(peer_cells):

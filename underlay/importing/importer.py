@@ -116,7 +116,7 @@ def import_file(
     notes = Notes()
     pair_list = [] if pairs is None else _read_pairs(pairs, options, notes)
     with open_file(file, max_inflated_bytes) as opened:
-        measured = _measure(opened, options, notes, progress or (lambda _: None))
+        measured = _measure(opened, options, pair_list, notes, progress or (lambda _: None))
     if not measured.gain_db.size:
         raise notes.explain_absence(f"{opened.name} has no measured value.")
     source = f"{unit} less {reference_dbm:g} dBm" if options.is_rsrp else unit
@@ -157,7 +157,9 @@ def _read_pairs(source: Source, options: Options, notes: Notes) -> list[Pair]:
         return read_pairs(_table(file, PAIR_COLUMNS, None, options.encoding), notes)
 
 
-def _measure(file: File, options: Options, notes: Notes, progress: Progress) -> Measurements:
+def _measure(
+    file: File, options: Options, pairs: list[Pair], notes: Notes, progress: Progress
+) -> Measurements:
     check_format(options, file)
     if file.format not in ("text", "xlsx"):
         variables = list_variables(file)
@@ -168,7 +170,11 @@ def _measure(file: File, options: Options, notes: Notes, progress: Progress) -> 
     if needed := still_needed(options):
         raise table_help(table, options, needed)
     measured = measure_table(
-        table, options, notes, lambda: progress(file.stream.tell() / file.size)
+        table,
+        options,
+        {pair.receiver for pair in pairs},
+        notes,
+        lambda: progress(file.stream.tell() / file.size),
     )
     progress(1.0)
     return measured

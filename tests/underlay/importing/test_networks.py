@@ -92,6 +92,18 @@ def test_user_1_and_cell_1_are_different_nodes():
     assert gains(request) == {("1", "1"): -90, ("2", "1"): -100}
 
 
+@pytest.mark.parametrize("options", [{"latest": "t"}, {"where": "t=2"}])
+def test_a_matrix_may_begin_with_a_column_that_an_option_names(options):
+    request = imported("t,ue,x,y\n1,a,-70,-75\n2,a,-90,-99\n", MATRIX, **options)
+    assert gains(request) == {("a", "x"): -90, ("a", "y"): -99}
+
+
+def test_a_pattern_for_the_serving_cell_keeps_the_gains_to_pairs():
+    text = "ue,own,cell,level\na,x1,x1,-90\na,x1,y,-95\na,x1,r,-100\nt,x1,r,-70\n"
+    request = imported(text, serving="own", where="own=x?", pairs=pairs("p,t,r"))
+    assert (ids(request, "cells"), gains(request, "cu_to_d2d")) == (["x1"], {("a", "p"): -100})
+
+
 def test_rows_may_be_receivers():
     request = imported("bs,a,b\nx,-90,-99\ny,-100,-80\n", MATRIX, rows="receivers")
     assert gains(request) == {("a", "x"): -90, ("b", "x"): -99, ("a", "y"): -100, ("b", "y"): -80}

@@ -109,7 +109,7 @@ def zipped(name, text):
         (CLEAN.replace("-95", "-95123"), "row 4, column 'level': -95123 is too far from 0"),
         (CLEAN.replace("1e3", ""), "row 4, column 'ue': the row has a value but no id"),
         (CLEAN.replace("1e3", '"1e3'), "row 4: a quoted cell does not end"),
-        (CLEAN.replace("1e3", "1\0e3"), "row 4: text has no zero bytes"),
+        (CLEAN.replace("1e3", "1\0e3"), "row 4: there is a zero byte"),
         (CLEAN.replace("level", "levels"), "no column 'level'. Did you mean 'levels'?"),
         ("ue,cell,level,level\na,b,-1,-2\n", "Choose one by its number: '#3', '#4'"),
         ("ue,cell,level\nКлиент,b,-90\n".encode("cp1251"), "row 2: the text is not UTF-8"),

@@ -156,8 +156,9 @@ def _hdf5(file: File) -> Iterator[tuple[str, Variable]]:
 def _read_dataset(file: File, dataset: Any, index: Index) -> NDArray[Any]:
     if dataset.external or dataset.is_virtual:
         raise refusal(f"{file.name} keeps this variable in other files: save it as one file.")
-    if dataset.chunks:  # only chunked data is compressed
-        file.check_inflated(max(dataset.size, math.prod(dataset.chunks)) * dataset.dtype.itemsize)
+    size = max(dataset.size, math.prod(dataset.chunks or ())) * dataset.dtype.itemsize
+    if size > file.size:  # so it is compressed, or was declared and never written
+        file.check_inflated(size)
     array = np.asarray(dataset[index])
     return array["real"] + 1j * array["imag"] if array.dtype.names else array
 

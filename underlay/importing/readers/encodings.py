@@ -71,8 +71,8 @@ class Text:
             if (zero := text.find("\0")) >= 0:
                 row += text.count("\n", 0, zero)
                 raise refusal(
-                    f"{name}, row {row}: text has no zero bytes, and this is no .xlsx, .mat, .npz "
-                    "or .npy file either: remove them, or save it as one of those or as CSV."
+                    f"{name}, row {row}: there is a zero byte, so the file is not plain text: "
+                    "remove it, or save the data as CSV, .xlsx, .mat, .npz or .npy."
                 )
             unbroken = 0 if "\n" in text or "\r" in text else unbroken + len(block)
             if unbroken >= MAX_LINE_BYTES:
