@@ -22,6 +22,16 @@ def small_drop(seed=0, **setup):
     return drop(seed, **{"cells": 4, "users": 2, "pairs": 4, "d2d_pilots": 2} | setup)
 
 
+def varied_drop(seed=0):
+    """A small drop with weights, SINR offsets, a pin and a minimum power."""
+    network, random = small_drop(seed), np.random.default_rng(seed)
+    for link in links_of(network):
+        link.update(weight=random.uniform(0.5, 2), sinr_offset_db=random.uniform(-2, 2))
+    network["d2d_pairs"][0]["data_power_dbm"] = 5
+    network["d2d_pairs"][1]["min_power_dbm"] = 10
+    return network
+
+
 def wild(seed, span_db=120):
     """Uneven cells, idle pilots and missing gains, with SNRs spread over `span_db` from −30 dB."""
     random = np.random.default_rng(seed)

@@ -9,7 +9,7 @@ from underlay.errors import Fault
 from underlay.faults import refuse, show, under
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.nr import unsettable_powers
-from underlay.network.options import Options
+from underlay.network.options import PAPER_OBJECTIVES, Options
 from underlay.network.pilot_checks import pilot_faults
 
 
@@ -42,6 +42,12 @@ def _idle_options(options: Options) -> Iterator[Fault]:
 def _beyond_reference(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
     if options.solver != "reference":
         return
+    if options.objective not in (*PAPER_OBJECTIVES, "none"):
+        yield Fault(
+            "/objective",
+            f"The reference solver does not support objective {show(options.objective)}, as the "
+            "paper has no method for it: use solver 'native'.",
+        )
     asked = {
         "admission": ("/admission", options.admission),
         "d2d_model 'exact'": ("/d2d_model", options.d2d_model == "exact"),

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
-ObjectiveName = Literal["max_min", "max_product", "none"]
+ObjectiveName = Literal["max_min", "max_product", "proportional_fair", "none"]
+PAPER_OBJECTIVES = ("max_min", "max_product")  # the reference solver has methods for no other
 
 
 class NrCarrier(NamedTuple):

@@ -19,7 +19,7 @@ from underlay.model.system import Vector
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.log_problem import LogProblem
 from underlay.solvers.problem import PowerGrid, Powers, Problem, Range
-from underlay.solvers.standard_form import StandardForm, mean_gradient, mean_weights, value
+from underlay.solvers.standard_form import StandardForm, mean_derivatives, mean_gradient, value
 
 _SLACK = 1e-9  # a limit this many steps off the grid is on it
 _SHIFTS = (0, -0.25, 0.25, -0.5, -1, -2)  # in steps, added before rounding: each gives a candidate
@@ -125,7 +125,7 @@ class Rounding:
     def _climb(self, z: Vector, level: float) -> float:
         """The value once z has been raised, in place, to meet the floors and the level; or inf."""
         met = _climb(self._state, self._form, z, self._grid, level)
-        return value(self._form, self._state.cost) if met else inf
+        return value(self._form, self._state) if met else inf
 
     def _bisect(
         self, reached: float, z: Vector, beyond: float, deadline: Deadline
@@ -200,8 +200,9 @@ def _best_moves(
 ) -> tuple[Vector, Vector]:
     """Each variable's downhill neighbour on the grid, and its gain to second order."""
     evaluate(state, z)
-    grad, weight = mean_gradient(form, state), mean_weights(form, state)
-    curvature = diagonal(link_blocks(state, weight, caused_interference(state, weight)), len(z))
+    grad, (weight, bend) = mean_gradient(form, state), mean_derivatives(form, state)
+    blocks = link_blocks(state, weight, caused_interference(state, weight), bend)
+    curvature = diagonal(blocks, len(z))
     step, origin, _ = grid
     moves, gain = np.empty(len(z)), np.empty(len(z))
     for j in range(len(z)):

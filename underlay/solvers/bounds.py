@@ -17,6 +17,7 @@ from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.gain_products import sum_columns
 from underlay.model.kernels.sinr_state import SinrState
 from underlay.model.system import Vector
+from underlay.solvers import utilities
 from underlay.solvers.standard_form import StandardForm
 
 _FAR_BELOW = 20.0  # in ln mW: a minimum power this far under a derived limit gives the weaker bound
@@ -33,6 +34,15 @@ def _unit_sinr_powers(state: SinrState, size: int) -> Vector:
         if size > links:
             unit[links + u] = unit[u] - log(state.pilot_length)
     return unit
+
+
+@kernel
+def _least_costs(form: StandardForm, unit: Vector) -> Vector:
+    """No link's cost is below this, at any powers up to its maxima, [links]."""
+    least = np.full(form.links, -inf)
+    for j in range(len(unit)):
+        least[j % form.links] = max(least[j % form.links], unit[j] - form.high[j])
+    return least
 
 
 @kernel
@@ -54,37 +64,54 @@ def drop_under_a_level(
 def drop_under_a_mean(
     form: StandardForm, state: SinrState, z: Vector, grad: Vector, reached: float
 ) -> float:
-    """The tangent drop for max-product: at an optimum the mean cost is at most that `reached`.
+    """The tangent drop for a convex mean, which at an optimum is at most that `reached`.
 
-    So the costs share one budget above their least values. The plane falls furthest if all of it
-    goes to the link along which the plane is steepest.
+    So the costs share one budget above their least values, and each spends it at least at the
+    mean's slope there. The plane falls furthest if all of it goes to the link along which the plane
+    is steepest.
     """
     unit, least = _unit_sinr_powers(state, len(z)), np.empty(len(z))
-    budget, steepest = reached, 0.0
+    least_cost, weight = _least_costs(form, unit), form.mean_weight[: form.links]
+    budget = reached - form.constant - utilities.combined(form.utility, weight, least_cost)
+    slope, steepest = utilities.derivatives(form.utility, weight, least_cost)[0], 0.0
     for u in range(form.links):
-        least_cost, downhill = -inf, 0.0
+        downhill = 0.0
         for j in range(u, len(z), form.links):
-            least_cost = max(least_cost, unit[j] - form.high[j])
-        for j in range(u, len(z), form.links):
-            least[j] = unit[j] - least_cost
+            least[j] = unit[j] - least_cost[u]
             if form.low[j] > least[j] - _FAR_BELOW:
                 least[j] = form.low[j]
             else:
                 downhill += max(grad[j], 0.0)
-        budget -= form.mean_weight[u] * least_cost
-        steepest = max(steepest, downhill / form.mean_weight[u])
+        steepest = max(steepest, downhill / slope[u])
     return drop_to(form, least, z, grad) + steepest * budget
 
 
 @kernel
+def drop_above_floors(
+    form: StandardForm, state: SinrState, z: Vector, grad: Vector, reached: float
+) -> float:
+    """The tangent drop where each link has a floor or a minimum power, whatever is `reached`."""
+    unit, least = _unit_sinr_powers(state, len(z)), form.low.copy()
+    for i in range(form.levels, len(form.detector)):
+        for j in range(state.groups.detector_link[form.detector[i]], len(z), form.links):
+            least[j] = min(max(unit[j] + form.log_target[i], form.low[j]), form.high[j])
+    return drop_to(form, least, z, grad)
+
+
+@kernel
 def least_useful_powers(form: StandardForm, state: SinrState) -> Vector:
-    """Tighter lower limits on z for max-product without floors: below them, more power pays.
+    """Tighter lower limits on z for a convex mean without floors: below them, more power pays.
 
     A unit of ln p adds at most (A + 2) p G to any detector's cost, and one of ln q at most
     (A + 2) τ q G, whatever the other powers are. Either takes 1 from its own link's. Tied, the
-    two add, and the second is the larger.
+    two add, and the second is the larger. The mean's slope in a cost is at most the link's weight,
+    and at least its slope at the least cost.
     """
     groups, weight, links = state.groups, form.mean_weight, form.links
+    slope = weight
+    if form.utility != utilities.MEAN_COST:
+        least_cost = _least_costs(form, _unit_sinr_powers(state, len(form.low)))
+        slope = utilities.derivatives(form.utility, weight[:links], least_cost)[0]
     price = np.zeros(len(groups.row_is_full))
     for u, r in enumerate(groups.detector_row):
         price[r] += weight[u] * (state.array_gain[u] + 2)
@@ -92,7 +119,7 @@ def least_useful_powers(form: StandardForm, state: SinrState) -> Vector:
     tied = state.pilots_move and len(least) == links
     for j in range(len(least)):
         energy = state.pilot_length if tied or j >= links else 1
-        least[j] = log(weight[j % links] / (energy * harm[j % links]))
+        least[j] = log(slope[j % links] / (energy * harm[j % links]))
         least[j] = min(max(least[j], form.low[j]), form.high[j])
     return least
 

@@ -40,7 +40,7 @@ class Incumbent:
         """Keep these powers if they are the best so far, and return them as variables."""
         z = self.log_problem.variables(powers)
         evaluate(self.log_problem.state, z)
-        if (level := value(self.log_problem.form, self.log_problem.state.cost)) < self.value:
+        if (level := value(self.log_problem.form, self.log_problem.state)) < self.value:
             self.z, self.value = z, level
         return z
 

@@ -42,9 +42,12 @@ class LogProblem:
         if self.pilots is PilotPower.FREE:
             self.low_mw = np.concatenate((self.low_mw, problem.pilot.low_mw))
             self.high_mw = np.concatenate((self.high_mw, problem.pilot.high_mw))
-        terms = *self.objective.coefficients(problem), problem.floor
+        in_mean, in_level = self.objective.coefficients(problem)
         sizes = system.users, len(self.state.cost)
-        self.form = standard_form(self.low_mw, self.high_mw, *terms, *sizes)
+        mean = self.objective.utility, self.objective.constant(problem), self.objective.counts_power
+        self.form = standard_form(
+            self.low_mw, self.high_mw, in_mean, in_level, problem.floor, *sizes, *mean
+        )
         # Apart from the pairs' floors, which are on the exact bound: a proof must leave them out.
         exact_pairs = problem.exact_d2d and bool(problem.weight[system.users : links].any())
         self.convex = self.objective.is_convex(problem, self.state.pilots_move, exact_pairs)

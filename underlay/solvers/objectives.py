@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import Enum, auto
+from math import log
 
 import numpy as np
 
+from underlay.model.rates import spectral_efficiency
 from underlay.model.system import Vector
-from underlay.solvers import bounds
+from underlay.solvers import bounds, utilities
 from underlay.solvers.problem import Powers, Problem
 
 
@@ -25,6 +27,9 @@ class Objective(ABC):
     has_bottleneck = False
     # The kernel of `bounds` by which the interior-point method proves its gap.
     tangent_drop: Callable[..., float]
+    # The mean of `standard_form`: how the costs add up, and whether the total data power counts.
+    utility = utilities.MEAN_COST
+    counts_power = False
 
     @abstractmethod
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
@@ -36,6 +41,10 @@ class Objective(ABC):
 
         The methods take the objective's derivatives from these.
         """
+
+    def constant(self, problem: Problem) -> float:
+        """What the standard form must add, for its value to be minus the objective's."""
+        return 0.0
 
     @abstractmethod
     def algorithm(self, pilots_move: bool) -> Algorithm:
@@ -90,7 +99,26 @@ class MaxProduct(Objective):
         return Algorithm.PROJECTED_NEWTON
 
 
-OBJECTIVES: dict[str, Objective] = {"max_min": MaxMin(), "max_product": MaxProduct()}
+class ProportionalFair(MaxProduct):
+    """The weighted mean of ln SE.
+
+    ln ln(1 + eˣ) is concave and rising in x = ln SINR, so this is convex wherever max-product is.
+    """
+
+    utility = utilities.MEAN_LOG_RATE
+
+    def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
+        return super().value(problem, powers, spectral_efficiency(problem.system, sinr))
+
+    def constant(self, problem: Problem) -> float:
+        return -log(problem.system.prelog / log(2))
+
+
+OBJECTIVES: dict[str, Objective] = {
+    "max_min": MaxMin(),
+    "max_product": MaxProduct(),
+    "proportional_fair": ProportionalFair(),
+}
 
 
 def objective_of(problem: Problem) -> Objective:

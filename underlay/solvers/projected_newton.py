@@ -1,4 +1,4 @@
-"""A weighted mean of costs within power limits, by projected Newton steps.
+"""The mean of the standard form within power limits, by projected Newton steps.
 
 The projection is that of Bertsekas ("Projected Newton methods for optimization problems with simple
 constraints", SIAM J. Control Optim., 1982). Each step is solved inexactly by preconditioned
@@ -17,7 +17,7 @@ from underlay.model.kernels.sinr_state import PilotPower, SinrState, evaluate
 from underlay.model.system import Vector
 from underlay.solvers.bounds import drop_to, least_useful_powers
 from underlay.solvers.log_problem import Iterate, LogProblem, Start
-from underlay.solvers.standard_form import StandardForm, mean_gradient, mean_weights, value
+from underlay.solvers.standard_form import StandardForm, mean_derivatives, mean_gradient, value
 
 _STEPS, _PRODUCTS = 60, 60  # Newton steps before a stall, and Hessian products in each
 _COLD_SWEEPS, _WARM_SWEEPS = 6, 2  # in `_begin`; their formula does not hold for tied pilots
@@ -62,11 +62,11 @@ def _begin(
     z = z.copy()
     evaluate(state, z)
     for _ in range(sweeps):
-        weight = mean_weights(form, state)
+        weight = mean_derivatives(form, state)[0]
         for j, caused in enumerate(caused_interference(state, weight)):
             z[j] = min(max(z[j] + log(weight[j] / caused), form.low[j]), form.high[j])
         evaluate(state, z)
-    current, grad = value(form, state.cost), mean_gradient(form, state)
+    current, grad = value(form, state), mean_gradient(form, state)
     return z, current, grad, drop_to(form, np.minimum(least, z), z, grad)
 
 
@@ -92,7 +92,7 @@ def _step(
             predicted += grad[j] * (trial[j] - z[j])
         if predicted < 0:
             evaluate(state, trial)
-            reached = value(form, state.cost)
+            reached = value(form, state)
             if reached <= current + _ARMIJO * predicted + _ROUNDING:
                 grad = mean_gradient(form, state)
                 return trial, reached, grad, drop_to(form, np.minimum(least, trial), trial, grad)
@@ -106,9 +106,9 @@ def _newton_step(
 ) -> Vector:
     """The damped Newton step in the variables that are not held at a limit."""
     size, links = len(z), len(state.data_mw)
-    weight = mean_weights(form, state)
+    weight, bend = mean_derivatives(form, state)
     caused = caused_interference(state, weight)
-    curvatures = diagonal(link_blocks(state, weight, caused), size)
+    curvatures = diagonal(link_blocks(state, weight, caused, bend), size)
 
     damping, scale, free, step = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
     for j, curvature in enumerate(curvatures):
@@ -136,7 +136,7 @@ def _newton_step(
             break
         for j in range(size):
             direction[j] = scaled[j] + now / before * direction[j]
-        product = newton_product(state, weight, caused, direction, no_weights)[0]
+        product = newton_product(state, weight, caused, bend, direction, no_weights)[0]
         curvature = 0.0
         for j in range(size):
             product[j] = (product[j] + damping[j] * direction[j]) * free[j]

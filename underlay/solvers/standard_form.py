@@ -3,12 +3,13 @@
 The variables z are ln(power in mW): the data powers, then the pilot powers if those are free.
 With each detector's cost g = −ln SINR,
 
-    minimise  t + Σ mean_weight · g    subject to  g + log_target ≤ t  (level constraints)
-                                                   g + log_target ≤ 0  (floor constraints)
-                                                   low ≤ z ≤ high.
+    minimise  t + mean    subject to  g + log_target ≤ t  (level constraints)
+                                      g + log_target ≤ 0  (floor constraints)
+                                      low ≤ z ≤ high.
 
-The *level* t is −ln of the least SINR/weight, and is 0 without level constraints. So values here
-are minus the objective's, and lower is better.
+The *level* t is −ln of the least SINR/weight, and is 0 without level constraints. The *mean* is the
+smooth part: one of the `utilities` of the costs, plus a constant, plus ln of the total data power
+where that counts. So values here are minus the objective's, and lower is better.
 """
 
 from math import inf, log
@@ -20,6 +21,7 @@ from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.derivatives import gradient, with_exponents
 from underlay.model.kernels.sinr_state import SinrState
 from underlay.model.system import Indices, Vector
+from underlay.solvers import utilities
 
 
 class StandardForm(NamedTuple):
@@ -30,6 +32,9 @@ class StandardForm(NamedTuple):
     log_target: Vector  # [constraints], ln of the link's weight or floor
     levels: int  # how many are level constraints; those come first, and the floors after
     links: int
+    utility: int  # a kind in `utilities`
+    constant: float
+    counts_power: bool
 
 
 @kernel
@@ -41,6 +46,9 @@ def standard_form(
     floor: Vector,
     users: int,
     detectors: int,
+    utility: int,
+    constant: float,
+    counts_power: bool,
 ) -> StandardForm:
     """From each link's weight in the mean, its weight in the level and its floor. 0 is none."""
     links, total = len(floor), in_mean.sum()
@@ -59,30 +67,55 @@ def standard_form(
             log_target[count] = log(floor[u])
             count += 1
     low, high = np.log(low_mw), np.log(high_mw)
-    return StandardForm(low, high, mean_weight, detector[:count], log_target[:count], levels, links)
+    constraints = detector[:count], log_target[:count], levels
+    return StandardForm(
+        low, high, mean_weight, *constraints, links, utility, constant, counts_power
+    )
 
 
 @kernel
-def value(form: StandardForm, cost: Vector) -> float:
-    """What is minimised, at these costs; inf if they miss a floor."""
+def value(form: StandardForm, state: SinrState) -> float:
+    """What is minimised, where the state is; inf if a floor is missed there."""
+    cost = state.cost
     for i in range(form.levels, len(form.detector)):
         if cost[form.detector[i]] + form.log_target[i] > 0:
             return inf
     total = -inf if form.levels else 0.0
     for i in range(form.levels):
         total = max(total, cost[form.detector[i]] + form.log_target[i])
-    for u in range(len(cost)):
-        total += form.mean_weight[u] * cost[u]
-    return total
+    return total + mean_value(form, state)
 
 
 @kernel
-def mean_weights(form: StandardForm, state: SinrState) -> Vector:
-    """The mean's derivative in each cost, as the kernels of second derivatives take it."""
-    return with_exponents(state, form.mean_weight)
+def mean_value(form: StandardForm, state: SinrState) -> float:
+    mean = form.constant + utilities.combined(form.utility, form.mean_weight, state.cost)
+    return mean + log(state.data_mw.sum()) if form.counts_power else mean
+
+
+@kernel
+def mean_derivatives(form: StandardForm, state: SinrState) -> tuple[Vector, Vector]:
+    """The mean's slope and bend in each cost, as the kernels of second derivatives take them."""
+    slope, bend = utilities.derivatives(form.utility, form.mean_weight, state.cost)
+    return with_exponents(state, slope), bend
+
+
+@kernel
+def add_power_shares(form: StandardForm, state: SinrState, out: Vector) -> None:
+    """Where the total data power counts, add each link's share of it to `out`, [variables].
+
+    That is the gradient of its logarithm. It is also the Hessian's diagonal, but for a term of rank
+    one, which vanishes along the binding constraints at an optimum.
+    """
+    if form.counts_power:
+        total = state.data_mw.sum()
+        for j, mw in enumerate(state.data_mw):
+            out[j] += mw / total
 
 
 @kernel
 def mean_gradient(form: StandardForm, state: SinrState) -> Vector:
     """The mean's gradient in z."""
-    return gradient(state, form.mean_weight, len(form.low))
+    slope = utilities.derivatives(form.utility, form.mean_weight, state.cost)[0]
+    grad = gradient(state, slope, len(form.low))
+    add_power_shares(form, state, grad)
+    return grad

@@ -67,7 +67,7 @@ def test_first_derivatives_match_finite_differences(case):
     assert exponent * written == pytest.approx(jacobian, **close)
 
     blocks, own = (
-        matrices.link_blocks(state, point.weight, point.caused()),
+        matrices.link_blocks(state, point.weight, point.caused(), 0 * point.weight),
         state.groups.detector_link,
     )
     if point.size > point.links:
@@ -84,15 +84,17 @@ def test_second_derivatives_match_finite_differences(case):
     state, weight, caused = point.state, point.weight, point.caused()
 
     dz, d_weight = np.cos(np.arange(point.size)), np.sin(np.arange(len(weight)))
-    d_grad, d_cost = derivatives.newton_product(state, weight, caused, dz, d_weight)
-    assert d_grad == pytest.approx(hessian @ dz + d_weight @ jacobian, abs=1e-6)
+    bend = 1 + np.cos(np.arange(len(weight)))
+    d_grad, d_cost = derivatives.newton_product(state, weight, caused, bend, dz, d_weight)
+    moved = d_weight + bend * (jacobian @ dz)
+    assert d_grad == pytest.approx(hessian @ dz + moved @ jacobian, abs=1e-6)
     assert d_cost == pytest.approx(jacobian @ dz, abs=1e-6)
 
     rows = matrices.jacobians(state, np.arange(len(weight)), *point.columns)[0]
     written = matrices.curvature(state, weight, caused, *point.columns) - rows.T * weight @ rows
     assert written == pytest.approx(hessian, abs=1e-6)
 
-    blocks = matrices.link_blocks(state, weight, caused)
+    blocks = matrices.link_blocks(state, weight, caused, 0 * bend)
     assert matrices.diagonal(blocks, point.size) == pytest.approx(hessian.diagonal(), abs=1e-6)
     if point.size > point.links:
         assert blocks.xy == pytest.approx(hessian.diagonal(point.links), abs=1e-6)

@@ -29,7 +29,7 @@ def test_the_standard_form_minimises_the_objectives_own_value(name, exact_d2d):
     evaluate(log_problem.state, z)
     powers = log_problem.powers(z)
     expected = objective_value(problem, powers, both_sinrs(problem.system, True, *powers))
-    assert -value(log_problem.form, log_problem.state.cost) == pytest.approx(expected)
+    assert -value(log_problem.form, log_problem.state) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("solver", [dispatch, reference], ids=["native", "reference"])

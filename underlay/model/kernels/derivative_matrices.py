@@ -30,8 +30,11 @@ class LinkBlocks(NamedTuple):
 
 
 @kernel
-def link_blocks(state: SinrState, weight: Vector, caused: Vector) -> LinkBlocks:
-    """Each link's 2 × 2 block of the Hessian of Σ weight · g, and its own entries of ∇g."""
+def link_blocks(state: SinrState, weight: Vector, caused: Vector, bend: Vector) -> LinkBlocks:
+    """Each link's 2 × 2 block of the Hessian of Σ weight · g, and its own entries of ∇g.
+
+    Of the further term Σ bend · ∇g ∇gᵀ, a block has only its own link's share.
+    """
     groups, p, estimated, share = state.groups, state.data_mw, state.estimated, state.share
     links, detectors, gains, nmses = len(p), len(weight), groups.member_gain, state.nmse
     price = interference_prices(state, weight)
@@ -90,6 +93,10 @@ def link_blocks(state: SinrState, weight: Vector, caused: Vector) -> LinkBlocks:
                 )
                 if e == own and u != NOBODY:
                     own_y[u] = state.exponent[u] * (all_y / state.disturbance[u] - nmse)
+    for u, j in enumerate(groups.detector_link):
+        xx[j] += bend[u] * own_x[u] ** 2
+        xy[j] += bend[u] * own_x[u] * own_y[u]
+        yy[j] += bend[u] * own_y[u] ** 2
     return LinkBlocks(xx, xy, yy, own_x, own_y)
 
 

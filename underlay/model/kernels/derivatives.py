@@ -154,18 +154,20 @@ def caused_interference(state: SinrState, weight: Vector) -> Vector:
 
 @kernel
 def newton_product(
-    state: SinrState, weight: Vector, caused: Vector, dz: Vector, d_weight: Vector
+    state: SinrState, weight: Vector, caused: Vector, bend: Vector, dz: Vector, d_weight: Vector
 ) -> tuple[Vector, Vector]:
     """The change in ∇ Σ weight · g, and in each g, along (dz, d_weight).
 
-    `weight` has been through `with_exponents`, and `caused` is its `caused_interference`.
+    `weight` has been through `with_exponents`, and `caused` is its `caused_interference`. Each
+    weight also moves by `bend` times the change in its own cost.
     """
     disturbance, signal = jacobian_product(state, dz)
-    on_signal = with_exponents(state, d_weight)
-    on_disturbance, d_cost = np.empty(len(weight)), np.empty(len(weight))
+    on_signal, on_disturbance = np.empty(len(weight)), np.empty(len(weight))
+    d_cost = np.empty(len(weight))
     for u in range(len(weight)):
-        on_disturbance[u] = on_signal[u] - weight[u] * disturbance[u]
         d_cost[u] = state.exponent[u] * (disturbance[u] - signal[u])
+        on_signal[u] = state.exponent[u] * (d_weight[u] + bend[u] * d_cost[u])
+        on_disturbance[u] = on_signal[u] - weight[u] * disturbance[u]
     out = transposed_product(state, on_disturbance, on_signal, len(dz))
     for j in range(len(caused)):
         out[j] += caused[j] * dz[j]

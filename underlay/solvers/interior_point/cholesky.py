@@ -28,8 +28,9 @@ LEAST_SHIFT, SHIFT_GROWTH, _GREATEST_SHIFT = 1e-4, 4, 1e8
 class NewtonSystem(NamedTuple):
     weight: Vector  # [detectors], of each cost in the Lagrangian, through `with_exponents`
     caused: Vector  # [links], the `caused_interference` of those weights
+    bend: Vector  # [detectors], the mean's second derivative in each cost, where positive
     scale: Vector  # [variables], the size of each one's terms; it spans many decades
-    diagonal: Vector  # [variables], from the power limits' barrier, and damping
+    diagonal: Vector  # [variables], from the power limits' barrier, the total power, and damping
     multiplier: Vector  # [constraints]
     ratio: Vector  # [constraints], multiplier over slack
 
@@ -110,7 +111,8 @@ def _terms(
             rows[height] = i
             height += 1
             has_level |= i < form.levels
-    jacobian, up = np.empty((height, width)), np.empty((height, width))
+    bent = np.count_nonzero(system.bend[detectors[:used]] > 0)
+    jacobian, up = np.empty((height, width)), np.empty((height + bent, width))
     for a in range(height):
         u, root = form.detector[rows[a]], sqrt(system.ratio[rows[a]])
         b, exponent = place[u], state.exponent[u]
@@ -119,8 +121,14 @@ def _terms(
         jacobian[a, width - 1] = -1.0 if rows[a] < form.levels else 0.0
         for c in range(width):
             up[a, c] = root * jacobian[a, c]
-    for b in range(used):
-        root = sqrt(system.weight[detectors[b]])
+    a = height
+    for b, u in enumerate(detectors[:used]):
+        if system.bend[u] > 0:
+            root = sqrt(system.bend[u]) * state.exponent[u]
+            for c in range(width):
+                up[a, c] = root * (down[b, c] - signal[b, c])
+            a += 1
+        root = sqrt(system.weight[u])
         for c in range(width):
             down[b, c] *= root
 

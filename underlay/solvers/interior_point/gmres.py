@@ -78,7 +78,7 @@ def _product(state: SinrState, form: StandardForm, system: NewtonSystem, step: V
     d_weight = np.zeros(len(system.weight))
     for i, u in enumerate(form.detector):
         d_weight[u] += d_multiplier[i]
-    d_grad, d_cost = newton_product(state, system.weight, system.caused, dz, d_weight)
+    d_grad, d_cost = newton_product(state, system.weight, system.caused, system.bend, dz, d_weight)
 
     out = np.empty(len(step))
     for j in range(size):
@@ -94,7 +94,7 @@ def _product(state: SinrState, form: StandardForm, system: NewtonSystem, step: V
 
 @kernel
 def _block_jacobi(state: SinrState, form: StandardForm, system: NewtonSystem) -> BlockJacobi:
-    xx, xy, yy, own_x, own_y = link_blocks(state, system.weight, system.caused)
+    xx, xy, yy, own_x, own_y = link_blocks(state, system.weight, system.caused, system.bend)
     links, rows = len(xx), len(form.detector)
     separate = len(system.diagonal) > links
     for j in range(links):

@@ -100,7 +100,7 @@ def _iterates(
     reached, shift, core = inf, 0.0, CORE
     accuracy = _FINE if rows > form.levels else _ROUGH
     for steps in range(_WARM_STEPS if warm else _STEPS):
-        level = value(form, state.cost)
+        level = value(form, state)
         reached = min(reached, level)
         weight, grad, priced, local_bound = tangent(point.multiplier)
         if provable:

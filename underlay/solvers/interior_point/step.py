@@ -20,8 +20,9 @@ from underlay.model.kernels.derivatives import (
 )
 from underlay.model.kernels.sinr_state import SinrState, evaluate
 from underlay.model.system import Indices, Vector
+from underlay.solvers import utilities
 from underlay.solvers.interior_point.cholesky import NewtonSystem
-from underlay.solvers.standard_form import StandardForm
+from underlay.solvers.standard_form import StandardForm, add_power_shares, mean_value
 
 NARROW = 1e-10  # limits nearer to each other than this are a pin
 _PINNED = 1e40  # on a pinned variable's diagonal, so that its step is 0
@@ -79,14 +80,15 @@ def lagrangian(
     state: SinrState, form: StandardForm, multiplier: Vector, size: int
 ) -> tuple[Vector, Vector, float, float]:
     """Each cost's weight in the Lagrangian, its gradient and value, and Σ level multipliers."""
-    weight, level, total = form.mean_weight.copy(), 0.0, 0.0 if form.levels else 1.0
+    weight = utilities.derivatives(form.utility, form.mean_weight, state.cost)[0]
+    level, total = mean_value(form, state), 0.0 if form.levels else 1.0
     for i, u in enumerate(form.detector):
         weight[u] += multiplier[i]
-        level += multiplier[i] * form.log_target[i]
+        level += multiplier[i] * (state.cost[u] + form.log_target[i])
         total += multiplier[i] if i < form.levels else 0.0
-    for u in range(len(weight)):
-        level += weight[u] * state.cost[u]
-    return weight, gradient(state, weight, size), level, total
+    grad = gradient(state, weight, size)
+    add_power_shares(form, state, grad)
+    return weight, grad, level, total
 
 
 @kernel
@@ -117,13 +119,17 @@ def linearise(
         barrier = ratio[rows + a] + ratio[rows + free + a]
         diagonal[j] = barrier + damping + extra_damping * residual
         error += residual
+    add_power_shares(form, state, diagonal)
+    # Without its negative bends, the step is that for a function above the mean, and so is safe.
+    bend = np.maximum(utilities.derivatives(form.utility, form.mean_weight, state.cost)[1], 0.0)
 
     weight = with_exponents(state, weight)
     caused = caused_interference(state, weight)
     scale = np.empty(len(point.z))
     for j in range(len(scale)):
         scale[j] = weight[j % links] + caused[j % links] + damping
-    system = NewtonSystem(weight, caused, scale, diagonal, point.multiplier[:rows], ratio[:rows])
+    multiplier = point.multiplier[:rows]
+    system = NewtonSystem(weight, caused, bend, scale, diagonal, multiplier, ratio[:rows])
     return system, _right_side(form, box, point, grad, np.zeros(len(ratio))), gap, error
 
 
