@@ -5,11 +5,14 @@ from typing import Any
 
 import click
 
+# Written out, so that `underlay --help` need not load the library.
+OBJECTIVES = ("max_min", "max_product", "proportional_fair", "none")
+
 
 @click.command(context_settings={"show_default": True})
 @click.option("--seed", type=click.IntRange(0), default=0, help="The same seed, the same network.")
 @click.option("--cells", default=9, help="Squares of 1/3 km, on the squarest wrapped grid.")
-@click.option("--users", default=5, help="Cellular users in each cell.")
+@click.option("--users", default=5, help="Cellular users that stand in each cell.")
 @click.option("--pairs", default=10, help="D2D pairs in the whole network.")
 @click.option("--d2d-pilots", "--pilots", default=5, help="Pilots that the pairs share.")
 @click.option("--antennas", default=100, help="Antennas at each base station.")
@@ -20,7 +23,13 @@ import click
     "--shadowing-db",
     "--shadowing",
     default=0.0,
-    help="Standard deviation, independent on each path. Users stay with the cell they stand in.",
+    help="Standard deviation, independent on each path.",
+)
+@click.option(
+    "--strongest-cell",
+    is_flag=True,
+    help="Serve each user from its strongest cell, not the one it stands in. The cellular pilots "
+    "are then as many as the fullest cell needs, and each cell draws its own at random.",
 )
 @click.option(
     "--heard-by",
@@ -32,7 +41,7 @@ import click
 @click.option("--processing", type=click.Choice(["mr", "zf"], case_sensitive=False), default="mr")
 @click.option(
     "--objective",
-    type=click.Choice(["max_min", "max_product", "none"], case_sensitive=False),
+    type=click.Choice(OBJECTIVES, case_sensitive=False),
     default="max_min",
 )
 @click.option(

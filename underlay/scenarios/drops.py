@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,7 @@ class Setup:
 
     Shadowing is log-normal and independent on every path. A user stays with the cell that it
     was dropped in even where shadowing makes another stronger, so all cells are equally full.
+    With `strongest_cell` it is served by the strongest, as in a real network.
     """
 
     cells: int = 9
@@ -33,6 +35,7 @@ class Setup:
     shadowing_db: float = 0  # standard deviation
     heard_by: int | None = None  # receivers kept for each transmitter; None keeps all
     coherence_samples: int = 200
+    strongest_cell: bool = False
 
     def __post_init__(self) -> None:
         least = {
@@ -65,11 +68,20 @@ def draw_network(setup: Setup, seed: int | Sequence[int]) -> dict[str, Any]:
     """One drop, as the `network` of a solve request.
 
     A seed fixes the places and pilots whatever the pair distance, shadowing and `heard_by`.
+    `strongest_cell` changes the users' cells and pilots, and no gain.
     """
     rng = np.random.default_rng(seed)
     home = np.repeat(np.arange(setup.cells), setup.users)
     transmitters, receivers = _draw_places(setup, home, rng)
     d2d_pilot = _draw_d2d_pilots(setup, rng)
+    pilot, pool = np.tile(np.arange(setup.users), setup.cells), setup.users
+    if setup.strongest_cell and setup.users:
+        # The users' gains are drawn twice, since a city's are too many to hold at once.
+        twin = deepcopy(rng)
+        preview = _gain_batches(setup, transmitters[: len(home)], receivers, twin)
+        home = np.concatenate([batch[:, : setup.cells].argmax(axis=1) for batch in preview])
+        pool = int(np.bincount(home).max())
+        pilot = _draw_cellular_pilots(home, pool, twin)
     batches = _gain_batches(setup, transmitters, receivers, rng)
 
     cells = [f"cell{n}" for n in range(setup.cells)]
@@ -86,12 +98,12 @@ def draw_network(setup: Setup, seed: int | Sequence[int]) -> dict[str, Any]:
         "max_power_dbm": MAX_POWER_DBM,
         "cells": [{"id": cell, "antennas": setup.antennas} for cell in cells],
         "cellular_users": [
-            {"id": user, "cell": cells[home[n]], "pilot": n % setup.users}
+            {"id": user, "cell": cells[home[n]], "pilot": int(pilot[n])}
             for n, user in enumerate(users)
         ],
         "d2d_pairs": [{"id": pair, "pilot": int(d2d_pilot[n])} for n, pair in enumerate(pairs)],
         "pilots": {
-            "cellular": list(range(setup.users)),
+            "cellular": list(range(pool)),
             "d2d": list(range(setup.d2d_pilots)) if pairs else [],
         },
         "gains": {"unit": "db", **gains},
@@ -107,6 +119,14 @@ def _draw_places(setup: Setup, home: Indices, rng: np.random.Generator) -> tuple
     partners = senders + setup.pair_distance_m * np.column_stack([np.cos(bearing), np.sin(bearing)])
     stations = corners + CELL_SIDE_M / 2
     return np.vstack([users, senders]), np.vstack([stations, partners % setup.extent_m])
+
+
+def _draw_cellular_pilots(home: Indices, pool: int, rng: np.random.Generator) -> Indices:
+    """Distinct in each cell, and at random, so that all pilots are reused about equally."""
+    pilot = np.empty_like(home)
+    for cell, load in enumerate(np.bincount(home)):
+        pilot[home == cell] = rng.choice(pool, load, replace=False)
+    return pilot
 
 
 def _draw_d2d_pilots(setup: Setup, rng: np.random.Generator) -> Indices:

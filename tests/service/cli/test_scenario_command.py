@@ -1,9 +1,12 @@
 import json
+from typing import get_args
 
 import pytest
 from click.testing import CliRunner
 
 from service.cli import main
+from service.cli.scenario import OBJECTIVES
+from underlay.network.options import ObjectiveName
 from underlay.scenarios.drops import Setup, draw_network
 
 
@@ -23,15 +26,19 @@ def test_scenario_prints_the_papers_setup_by_default():
 def test_every_option_reaches_the_request():
     printed = scenario(
         "--seed 7 --cells 6 --users 2 --pairs 4 --pilots 3 --antennas 64 --pair-distance 30 "
-        "--shadowing 8 --heard-by 5 --coherence-samples 90 "
+        "--shadowing 8 --heard-by 5 --coherence-samples 90 --strongest-cell "
         "--processing ZF --objective max_product --optimize joint"
     )
     assert json.loads(printed.stdout) == {
-        "network": draw_network(Setup(6, 2, 4, 3, 64, 30, 8, 5, 90), 7),
+        "network": draw_network(Setup(6, 2, 4, 3, 64, 30, 8, 5, 90, True), 7),
         "processing": "zf",
         "objective": "max_product",
         "optimize": "joint",
     }
+
+
+def test_it_offers_every_objective():
+    assert get_args(ObjectiveName) == OBJECTIVES
 
 
 @pytest.mark.parametrize(

@@ -96,3 +96,24 @@ def test_sparse_drop_holds_no_dense_array():
 def test_impossible_setup_names_its_field(field):
     with pytest.raises(ValueError, match=next(iter(field))):
         Setup(**field)
+
+
+@pytest.mark.parametrize("heard_by", [None, 3])
+def test_users_can_be_served_by_their_strongest_cell_on_the_same_gains(heard_by):
+    setup = Setup(cells=16, shadowing_db=8)
+    usual = draw_network(setup, 1)
+    network = draw_network(replace(setup, strongest_cell=True, heard_by=heard_by), 1)
+    gain_db, users = np.array(usual["gains"]["cu_to_bs"]), network["cellular_users"]
+    assert [user["cell"] for user in users] == [f"cell{n}" for n in gain_db.argmax(axis=0)]
+    assert network["d2d_pairs"] == usual["d2d_pairs"]
+    if heard_by is None:
+        assert network["gains"] == usual["gains"]
+    else:
+        own_db = [network["gains"]["cu_to_bs"][user["cell"]][user["id"]] for user in users]
+        assert own_db == gain_db.max(axis=0).tolist()
+
+    fullest = max(Counter(user["cell"] for user in users).values())
+    assert network["pilots"]["cellular"] == list(range(fullest))
+    assert len({(user["cell"], user["pilot"]) for user in users}) == len(users)
+    # Counting up from pilot 0 would put a user of nearly every cell on it.
+    assert max(Counter(user["pilot"] for user in users).values()) < 0.8 * setup.cells
