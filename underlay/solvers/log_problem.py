@@ -43,10 +43,17 @@ class LogProblem:
             self.low_mw = np.concatenate((self.low_mw, problem.pilot.low_mw))
             self.high_mw = np.concatenate((self.high_mw, problem.pilot.high_mw))
         in_mean, in_level = self.objective.coefficients(problem)
-        sizes = system.users, len(self.state.cost)
-        mean = self.objective.utility, self.objective.constant(problem), self.objective.counts_power
         self.form = standard_form(
-            self.low_mw, self.high_mw, in_mean, in_level, problem.floor, *sizes, *mean
+            self.low_mw,
+            self.high_mw,
+            in_mean,
+            in_level,
+            problem.floor,
+            system.users,
+            len(self.state.cost),
+            self.objective.utility,
+            self.objective.constant(problem),
+            self.objective.counts_power,
         )
         # Apart from the pairs' floors, which are on the exact bound: a proof must leave them out.
         exact_pairs = problem.exact_d2d and bool(problem.weight[system.users : links].any())
