@@ -26,6 +26,6 @@ RUN python -c "from underlay.pipeline import warm_up; warm_up()"
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=120s \
-    CMD ["python", "-c", "import httpx, os; httpx.get('http://127.0.0.1:%s/readyz' % os.environ['UNDERLAY_PORT'], trust_env=False).raise_for_status()"]
+    CMD ["python", "-c", "import httpx, os; port = os.environ['UNDERLAY_PORT']; httpx.get('http://127.0.0.1:%s/readyz' % (port if port.isdigit() else 8000), trust_env=False).raise_for_status()"]
 ENTRYPOINT ["underlay"]
 CMD ["serve"]

@@ -6,16 +6,20 @@ from collections.abc import Callable
 from dataclasses import Field, dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypeVar
-from urllib.parse import parse_qs, unquote, urlsplit
+from urllib.parse import unquote, unquote_plus
 
 import click
 
+from service.cores import usable_cores
 from underlay.network.limits import DEFAULT_LIMITS as READ
+from workers.errors import CannotStart
 
 T = TypeVar("T")
 MIB = 2**20
 GIB = 2**30
 COUNT = click.IntRange(min=1)
+ALLOCATION_ROOM = 8
+"""A newest allocation, with its warm start and chain, takes less than this times its request."""
 KEYS_VARIABLE = "UNDERLAY_API_KEYS"
 PATH_PREFIX = r"(/[A-Za-z0-9_~-][A-Za-z0-9_~.-]*)*"
 ROUTE_FOLDERS = ("console", "docs", "healthz", "jobs", "metrics", "networks", "readyz", "solve")
@@ -27,13 +31,14 @@ def setting(default: T, roles: str, text: str, kind: Any = COUNT) -> T:
 
 
 def redis_url(text: str) -> str:
-    from redis.connection import parse_url
+    from workers.addresses import parse_address
 
     try:
-        parse_url(text)  # type: ignore[no-untyped-call]
+        parse_address(text)
     except ValueError:  # Its message may quote the password.
         raise ValueError(
-            "write redis://[:password@]host[:port][/db], rediss://... or unix:///path, "
+            "write redis://[:password@]host[:port][/db], rediss://..., unix:///path or "
+            "redis+sentinel://[:password@]host[:port],host[:port]/name[/db], "
             "with the password percent-encoded."
         ) from None
     return text
@@ -49,10 +54,6 @@ def path_prefix(text: str) -> str:
             "strip it and send it as X-Forwarded-Prefix."
         )
     return prefix
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _items(text: str) -> list[str]:
@@ -71,7 +72,13 @@ class Settings:
         click.Path(path_type=Path),
     )
     redis_url: str = setting("", "api worker", "The Redis or Valkey to use.", redis_url)
-    workers: int = setting(_cores(), "worker", "Solver processes.")
+    min_replicas: int = setting(
+        0, "api", "Redis replicas that must have a job before it is accepted.", click.IntRange(0)
+    )
+    allow_lone_primary: bool = setting(
+        False, "api", "Go on with fewer replicas while the sentinels hold the rest down.", bool
+    )
+    workers: int = setting(usable_cores(), "worker", "Solver processes.")
     parsers: int = setting(2, "api", "Processes that read large bodies and apply changes.")
 
     allow_unauthenticated: bool = setting(
@@ -95,6 +102,12 @@ class Settings:
     max_finished_bytes: int = setting(GIB, "api", "Stored size of finished jobs.")
     max_networks: int = setting(1000, "api", "Live networks.")
     max_network_bytes: int = setting(512 * MIB, "api", "Stored size of all live networks.")
+    max_allocation_bytes: int = setting(
+        0,
+        "api",
+        "Stored size of their allocations and warm starts; 0 sets it from the limit above.",
+        click.IntRange(min=0),
+    )
     worker_memory_bytes: int = setting(4 * GIB, "api", "Memory that one solve may take.")
     network_cache_bytes: int = setting(
         128 * MIB,
@@ -122,6 +135,19 @@ class Settings:
     # Never a flag: other users of a machine can read a command line.
     api_keys: str = field(default_factory=lambda: os.environ.get(KEYS_VARIABLE, ""))
 
+    def __post_init__(self) -> None:
+        if not self.max_allocation_bytes:
+            room = ALLOCATION_ROOM * max(self.max_network_bytes, Settings.max_network_bytes)
+            object.__setattr__(self, "max_allocation_bytes", room)
+        if self.min_replicas and not self.redis_url:
+            raise CannotStart(
+                "The embedded store has no replicas. Pass --redis-url, or leave out --min-replicas."
+            )
+        if self.allow_lone_primary and not (self.min_replicas and "+sentinel://" in self.redis_url):
+            raise CannotStart(
+                "--allow-lone-primary needs --min-replicas and a redis+sentinel:// URL."
+            )
+
     @property
     def keys(self) -> list[str]:
         return _items(self.api_keys)
@@ -132,10 +158,14 @@ class Settings:
 
     def secrets(self) -> list[str]:
         """What must never be logged."""
-        url = urlsplit(self.redis_url)
-        query = parse_qs(url.query)
-        passwords = [url.password or "", *query.get("password", ()), *query.get("ssl_password", ())]
-        return [text for text in (*self.keys, *passwords, *map(unquote, passwords)) if text]
+        # By hand, since urlsplit refuses a list of IPv6 sentinels.
+        place, _, query = self.redis_url.partition("://")[2].partition("?")
+        credentials = place.partition("/")[0].rpartition("@")[0]
+        in_query = [pair.partition("=") for pair in query.split("&")]
+        passwords = [credentials.partition(":")[2]]
+        passwords += [value for name, _, value in in_query if name.endswith("password")]
+        passwords += [*map(unquote_plus, passwords), *map(unquote, passwords)]
+        return [text for text in (*self.keys, *passwords) if text]
 
     def environment(self) -> dict[str, str]:
         """These settings, for a child process."""
@@ -158,10 +188,22 @@ def options(role: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return decorate
 
 
+class PortOption(click.Option):
+    """For a Service named `underlay`, Kubernetes sets UNDERLAY_PORT to `tcp://ADDRESS:PORT`.
+
+    That is where others reach the Service, not where to listen, so it is not our setting.
+    """
+
+    def resolve_envvar_value(self, ctx: click.Context) -> str | None:
+        value = super().resolve_envvar_value(ctx)
+        return None if value and value.startswith("tcp://") else value
+
+
 def _option(entry: Field[Any], role: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     default: dict[str, Any] = {} if entry.default == "" else {"default": entry.default}
     return click.option(
         f"--{entry.name.replace('_', '-')}",
+        cls=PortOption if entry.name == "port" else click.Option,
         type=entry.metadata["type"],
         help=entry.metadata["help"],
         envvar=variable(entry),

@@ -9,7 +9,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -117,6 +117,17 @@ class Process:
         self.kill()
 
 
+@contextmanager
+def frozen(*processes):
+    for process in processes:
+        process.freeze()
+    try:
+        yield
+    finally:
+        for process in processes:
+            process.thaw()
+
+
 class Serve(Process):
     """`underlay serve` on a free port, once it is ready. Keywords are its settings."""
 
@@ -174,15 +185,15 @@ def missing_flavour(flavour):
 class Roles(ExitStack):
     """`underlay api` and `underlay worker` processes on one Redis. Keywords are their settings."""
 
-    def __init__(self, directory, redis_url, **settings):
+    def __init__(self, directory, redis_url, env=None, **settings):
         super().__init__()
-        self._directory, self._count = directory, 0
+        self._directory, self._count, self._env = directory, 0, env or {}
         self._settings = {"redis_url": redis_url, "workers": 1, "parsers": 1} | settings
 
     def _start(self, role, prefix, settings):
         self._count += 1
         log = self._directory / f"{role}-{self._count}.log"
-        env = environment(**self._settings | settings)
+        env = environment(**self._settings | settings) | self._env
         return self.enter_context(Process([*prefix, *UNDERLAY, role], log, env))
 
     def api(self, prefix=(), host="127.0.0.1", **settings):

@@ -1,28 +1,23 @@
 """The job store from the clients' side: submit, read, cancel, and keep live networks."""
 
-import asyncio
 import secrets
-from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import orjson
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
-from redis.exceptions import NoScriptError
 
 from underlay.errors import Fault, TooLarge
 from workers.allocations import PastAllocation, unknown_allocation
+from workers.api_connection import ApiConnection
 from workers.errors import NetworkLimit, NotFound, StoreUnavailable
 from workers.network_cache import Bodies, Unread
 from workers.records import StoredJob, public_network
-from workers.scripts import LUA_BYTES, STAGED, arguments, body_key, script, store_errors
+from workers.scripts import body_key
 
-PATIENCE_S = 1.5
-SLOWEST_BYTES_PER_S = 20e6
-RACES = 20
+MOST_REREADS = 20
+"""A record and its bodies are read in two steps, and a write in between means reading again."""
 MOST_EDITS = 64
 """Bounds the time that a process needs to catch up on a network that it does not hold."""
 
@@ -38,12 +33,17 @@ Versions = VersionCondition | None
 
 
 class Capacity(NamedTuple):
+    """How much the store may hold, for how long, and in how many copies. Each is a setting."""
+
     max_queued_jobs: int
     max_queued_bytes: int
     max_finished_bytes: int
     max_networks: int
     max_network_bytes: int
     job_ttl_s: float
+    max_allocation_bytes: int = 2**32
+    min_replicas: int = 0
+    allow_lone_primary: bool = False
 
 
 class Idempotency(NamedTuple):
@@ -65,7 +65,7 @@ class Version(NamedTuple):
 
 
 class Amendment(NamedTuple):
-    """The two ways to store a change."""
+    """A change in the two forms that it can be stored in: the whole new request, or an edit."""
 
     whole: Callable[[], bytes]
     edit: bytes | None
@@ -75,22 +75,21 @@ class Amendment(NamedTuple):
 
 class ApiStore:
     def __init__(self, url: str, capacity: Capacity) -> None:
-        # `_run` bounds each operation as a whole, which a timeout on each socket call would not.
-        # The one retry replaces a connection that a restart of Redis has closed.
-        pool = BlockingConnectionPool.from_url(
-            url,
-            max_connections=64,
-            timeout=None,
-            socket_timeout=None,
-            socket_read_size=2**20,
-            retry=Retry(NoBackoff(), 1),
-        )
-        self.redis = Redis.from_pool(pool)
+        self.connection = ApiConnection(url, capacity.min_replicas, capacity.allow_lone_primary)
+        self.redis = self.connection.redis
         self._capacity = capacity
 
     async def ping(self) -> None:
-        async with _patiently():
-            await self.redis.ping()
+        await self.connection.command("PING")
+
+    async def check_writable(self) -> None:
+        """Raise `StoreUnavailable`, with the cause, unless Redis would take a job now."""
+        await self._confirmed("probe")
+
+    async def worker_obstacle(self) -> str | None:
+        """Why a worker cannot consume, if one has said so lately."""
+        cause = await self._run("read_obstacle")
+        return cause.decode() if cause else None
 
     async def submit(self, body: bytes, once: Idempotency) -> StoredJob:
         return await self._enqueue("submit", body, once)
@@ -99,7 +98,7 @@ class ApiStore:
         return StoredJob.parse(*await self._run("read_job", id=job_id))
 
     async def cancel(self, job_id: str) -> StoredJob:
-        return StoredJob.parse(*await self._run("cancel", id=job_id))
+        return StoredJob.parse(*await self._confirmed("cancel", id=job_id))
 
     async def jobs(self, status: str | None, before: str | None, limit: int) -> list[StoredJob]:
         records = await self._run("list_jobs", status=status, before=before, limit=limit)
@@ -107,7 +106,7 @@ class ApiStore:
 
     async def replay(self, once: Idempotency) -> StoredJob | None:
         """The job that this key has made already, if any."""
-        reply = once.key and await self._run("read_replay", **once._asdict())
+        reply = once.key and await self._confirmed("replay", **once._asdict())
         return StoredJob.parse(*reply) if reply else None
 
     async def commit(
@@ -117,7 +116,7 @@ class ApiStore:
         return await self._enqueue("commit", body, once, name=name, **_condition(versions))
 
     async def amend(self, onto: Version, change: Amendment, once: Idempotency) -> StoredJob:
-        """Likewise, but only if `onto` is still the newest, and as an edit where that pays."""
+        """Commit a change, only if `onto` is still the newest, and as an edit where that pays."""
         record = onto.record
         where = {"name": record["name"], "onto": onto.job}
         if change.edit is not None and len(record["chain"]) <= MOST_EDITS:
@@ -134,17 +133,15 @@ class ApiStore:
     ) -> Version:
         """A network's newest version, with the bodies that follow that of the job `held`."""
         broken = None
-        for _ in range(RACES):
+        for _ in range(MOST_REREADS):
             record = orjson.loads(
                 await self._run("read_network", name=name, **_condition(versions))
             )
-            unread, found = Unread.of(record["chain"], held), []
-            if unread.jobs:
-                async with _patiently(record["bytes"]):
-                    found = await self.redis.mget(map(body_key, unread.jobs))
-            if bodies := unread.bodies(cast(list[Any], found)):
+            unread = Unread.of(record["chain"], held)
+            stored = await self.connection.mget([*map(body_key, unread.jobs)], record["bytes"])
+            if bodies := unread.bodies(stored):
                 return Version(record, bodies)
-            if record["chain"] == broken:  # So no newer version has replaced it.
+            if record["chain"] == broken:  # The same chain twice, so no write came in between.
                 raise NotFound("Redis has lost a part of this network's request. PUT it again.")
             broken = record["chain"]
         raise StoreUnavailable("The network changes faster than it can be read.")
@@ -166,16 +163,15 @@ class ApiStore:
         `version` None means the newest. Raises `UnknownAllocation` if there is no such one.
         """
         broken = None
-        for _ in range(RACES):
+        for _ in range(MOST_REREADS):
             found = orjson.loads(
                 await self._run("read_past_allocation", name=name, version=version)
             )
             if "result_key" not in found:
                 raise unknown_allocation(version, **found)
             unread = Unread.of(found.get("chain", ()), held)
-            async with _patiently(found["bytes"]):
-                keys = [found["result_key"], *map(body_key, unread.jobs)]
-                result, *stored = cast(list[Any], await self.redis.mget(keys))
+            keys = [found["result_key"], *map(body_key, unread.jobs)]
+            result, *stored = await self.connection.mget(keys, found["bytes"])
             if result is not None and None not in stored:
                 bodies = unread.bodies(stored) if "chain" in found else None
                 return PastAllocation(found["version"], found["job"], result, bodies)
@@ -185,11 +181,11 @@ class ApiStore:
         raise StoreUnavailable("The network changes faster than it can be read.")
 
     async def delete_network(self, name: str, versions: Versions) -> None:
-        await self._run("delete_network", name=name, **_condition(versions))
+        await self._confirmed("delete_network", name=name, **_condition(versions))
 
     async def sweep(self) -> list[str]:
         """Repair and expire. Returns the jobs whose lease had run out."""
-        lost = await self._run("sweep", max_finished_bytes=self._capacity.max_finished_bytes)
+        lost = await self._run("sweep", **self._capacity._asdict())
         return [job_id.decode() for job_id in lost]
 
     async def totals(self) -> dict[str, int]:
@@ -209,38 +205,17 @@ class ApiStore:
         keep_ms = round(self._capacity.job_ttl_s * 1000)
         job_id = secrets.token_hex(16)
         job = StoredJob.parse(
-            *await self._run(operation, body, id=job_id, keep_ms=keep_ms, **named)
+            *await self._confirmed(operation, body, id=job_id, keep_ms=keep_ms, **named)
         )
         return job if job.id == job_id else replace(job, replayed=True)
 
-    async def _run(self, operation: str, blob: bytes | None = None, /, **named: Any) -> Any:
-        source, sha = script(operation)
-        staged = blob if blob and len(blob) > LUA_BYTES else None
-        argv = arguments(named, None if staged else blob)
-        async with _patiently(len(blob or b"")):
-            try:
-                return await self._call(staged, "EVALSHA", sha, 0, *argv)
-            except NoScriptError:
-                return await self._call(staged, "EVAL", source, 0, *argv)
+    async def _run(self, operation: str, /, **named: Any) -> Any:
+        return await self.connection.run(operation, named, replicated=False)
 
-    async def _call(self, staged: bytes | None, *command: Any) -> Any:
-        if staged is None:
-            return await self.redis.execute_command(*command)  # type: ignore[no-untyped-call]
-        transaction = self.redis.pipeline()
-        for step in (("SET", STAGED, staged), command, ("UNLINK", STAGED)):
-            transaction.execute_command(*step)
-        _, reply, _ = await transaction.execute(raise_on_error=False)
-        if isinstance(reply, Exception):
-            raise reply
-        return reply
+    async def _confirmed(self, operation: str, body: bytes | None = None, /, **named: Any) -> Any:
+        """Run an operation whose success a client is told of, so a failover must not undo it."""
+        return await self.connection.run(operation, named, body, replicated=True)
 
 
 def _condition(versions: Versions) -> dict[str, Any]:
     return versions._asdict() if versions else {}
-
-
-@asynccontextmanager
-async def _patiently(size: int = 0) -> AsyncIterator[None]:
-    with store_errors():
-        async with asyncio.timeout(PATIENCE_S + size / SLOWEST_BYTES_PER_S):
-            yield

@@ -7,6 +7,10 @@ class StoreUnavailable(UnderlayError):
     """Redis is down, silent or out of memory. The same request may work later."""
 
 
+class StoreDenied(StoreUnavailable):
+    """Redis's ACL withholds a command, a key or a channel that the service needs."""
+
+
 class QueueFull(UnderlayError):
     """The queue holds as many jobs, or as many bytes, as it may."""
 

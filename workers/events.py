@@ -5,9 +5,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from redis.asyncio import Redis
-
-from workers.api_store import PATIENCE_S
+from workers.api_connection import PATIENCE_S, ApiConnection
 from workers.errors import StoreUnavailable
 from workers.scripts import EVENTS, store_errors
 
@@ -16,13 +14,17 @@ QUIET_S = 0.3
 
 
 class Events:
-    """An event is a topic and maybe news. Without news it says "look again", which is harmless."""
+    """An event is a topic, such as `job:ID`, and maybe a payload with the new state.
 
-    def __init__(self, redis: Redis) -> None:
-        self._redis = redis
+    One without a payload only makes the waiting request read the store again, which is harmless.
+    """
+
+    def __init__(self, connection: ApiConnection) -> None:
+        self._connection = connection
         self._waiting: dict[str, set[asyncio.Queue[bytes]]] = {}
         self._closed = False
-        self.heard = 0
+        self.received = 0
+        """Counts the events, so that a caller can tell whether it may have missed one."""
 
     async def until(
         self,
@@ -32,9 +34,9 @@ class Events:
         wait: float,
         known: T | None = None,
     ) -> T:
-        """Call `read` with the news of each event on `topic`, until `done` or for `wait` seconds.
+        """Call `read` with the payload of each event on `topic`, until `done` or for `wait` s.
 
-        `known` spares the first read. It must have been read since `heard` last changed.
+        `known` spares the first read. It must have been read since `received` last changed.
         """
         loop = asyncio.get_running_loop()
         end = loop.time() + wait
@@ -43,11 +45,11 @@ class Events:
         try:
             value = await read(b"") if known is None else known
             while not (done(value) or self._closed or loop.time() >= end):
-                news = b""
+                payload = b""
                 with suppress(TimeoutError):
                     async with asyncio.timeout_at(end):
-                        news = await inbox.get()
-                value = await read(news)
+                        payload = await inbox.get()
+                value = await read(payload)
             return value
         finally:
             self._waiting[topic].remove(inbox)
@@ -60,6 +62,7 @@ class Events:
         self._wake(*self._waiting)
 
     async def listen(self) -> None:
+        """Stay subscribed. While that fails, the waiting requests poll the store instead."""
         while True:
             with suppress(StoreUnavailable), store_errors():
                 await self._relay()
@@ -67,23 +70,25 @@ class Events:
             await asyncio.sleep(QUIET_S)
 
     async def _relay(self) -> None:
-        async with self._redis.pubsub() as subscription:
+        """Pass events on until the subscription breaks, or may be to a former primary."""
+        resets = self._connection.resets
+        async with self._connection.redis.pubsub() as subscription:
             async with asyncio.timeout(PATIENCE_S):
                 await subscription.subscribe(EVENTS)
-            while True:
+            while resets == self._connection.resets:
                 async with asyncio.timeout(QUIET_S + PATIENCE_S):
                     message = await subscription.get_message(timeout=QUIET_S)
                     if message is None:  # Quiet or dead? Only a ping can tell.
                         await subscription.ping()
                         message = await subscription.get_message(timeout=None)
                 if message and message["type"] == "message":
-                    topic, _, news = message["data"].partition(b"\n")
-                    self._wake(topic.decode(), news=news)
+                    topic, _, payload = message["data"].partition(b"\n")
+                    self._wake(topic.decode(), payload=payload)
                 elif message and message["type"] == "subscribe":  # Events may have been missed.
                     self._wake(*self._waiting)
 
-    def _wake(self, *topics: str, news: bytes = b"") -> None:
-        self.heard += 1
+    def _wake(self, *topics: str, payload: bytes = b"") -> None:
+        self.received += 1
         for topic in topics:
             for inbox in self._waiting.get(topic, ()):
-                inbox.put_nowait(news)
+                inbox.put_nowait(payload)

@@ -25,7 +25,7 @@ REPORT_WITHIN_S = 60.0
 
 @dataclass
 class Attempt:
-    claim: Lease
+    lease: Lease
     overrun_at: float = math.inf
     lost_at: float = math.inf
     started_at: float = field(default_factory=time.monotonic)
@@ -34,12 +34,12 @@ class Attempt:
         return self.lost_at < math.inf
 
     def log(self, level: int, event: str, **fields: object) -> None:
-        log.log(level, event, extra={"job": self.claim.job, "attempt": self.claim.attempt} | fields)
+        log.log(level, event, extra={"job": self.lease.job, "attempt": self.lease.attempt} | fields)
 
 
 class Runner:
-    def __init__(self, desk: WorkerStore, cache_bytes: int) -> None:
-        self._desk, self._recent = desk, Recent(cache_bytes)
+    def __init__(self, store: WorkerStore, cache_bytes: int) -> None:
+        self._store, self._recent = store, Recent(cache_bytes)
         self._attempt: Attempt | None = None
         self._switching = threading.Lock()
         threading.Thread(target=self._keep_leases, name="lease", daemon=True).start()
@@ -47,13 +47,13 @@ class Runner:
     def work(self) -> None:
         """Run the next job in line, if there is one."""
         try:
-            claim = self._desk.claim()
+            lease = self._store.claim()
         except StoreUnavailable as error:  # The sweep will send another wake-up.
             log.warning("cannot claim a job", extra={"cause": str(error)})
             return
-        if claim is None:
+        if lease is None:
             return
-        attempt = self._attempt = Attempt(claim)
+        attempt = self._attempt = Attempt(lease)
         try:
             self._report(attempt, self._outcome(attempt))
         except SolveCancelled:
@@ -65,24 +65,24 @@ class Runner:
                 self._attempt = None
 
     def _solve(self, attempt: Attempt) -> Success:
-        request, start = self._fetch(attempt.claim)
+        request, warm_start = self._fetch(attempt.lease)
         attempt.log(logging.DEBUG, "job started")
         attempt.overrun_at = time.monotonic() + request.options.time_limit_s + OVERRUN_S
-        if attempt.claim.network:
-            result, start = solve_version(request, start, attempt.lost)
+        if attempt.lease.network:
+            result, warm_start = solve_version(request, warm_start, attempt.lost)
         else:
             result = solve_once(request, attempt.lost)
-        return Success(result.model_dump_json().encode(), start)
+        return Success(result.model_dump_json().encode(), warm_start)
 
-    def _fetch(self, claim: Lease) -> tuple[CheckedRequest, bytes | None]:
-        held = self._recent.get(claim.network) if claim.network else None
-        bodies, start = self._desk.fetch(claim, held.job if held else None)
+    def _fetch(self, lease: Lease) -> tuple[CheckedRequest, bytes | None]:
+        held = self._recent.get(lease.network) if lease.network else None
+        bodies, warm_start = self._store.fetch(lease, held.job if held else None)
         if bodies is None:
             raise SolveCancelled
-        held = rebuilt(claim.job, held, bodies)
-        if claim.network:
-            self._recent.keep(claim.network, held)
-        return held.request, start
+        held = rebuilt(lease.job, held, bodies)
+        if lease.network:
+            self._recent.keep(lease.network, held)
+        return held.request, warm_start
 
     def _outcome(self, attempt: Attempt) -> Success | Failure:
         try:
@@ -94,7 +94,7 @@ class Runner:
         except MemoryError:
             return Failure("solver-failed", "The worker ran out of memory.")
         except Exception as error:
-            log.exception("solve crashed", extra={"job": attempt.claim.job})
+            log.exception("solve crashed", extra={"job": attempt.lease.job})
             detail = f"The solve raised {type(error).__name__}. The worker's log has the trace."
             return Failure("internal-error", detail)
 
@@ -103,7 +103,7 @@ class Runner:
         give_up_at = time.monotonic() + REPORT_WITHIN_S
         while time.monotonic() < give_up_at:
             try:
-                accepted = self._desk.finish(attempt.claim, outcome)
+                accepted = self._store.finish(attempt.lease, outcome)
             except StoreUnavailable:
                 time.sleep(RENEW_EVERY_S)
                 continue
@@ -132,7 +132,7 @@ class Runner:
                 if now > attempt.overrun_at:
                     detail = f"The solver was still running {OVERRUN_S:.0f} s past time_limit_s."
                     self._report(attempt, Failure("overran", detail))
-                if not self._desk.renew(attempt.claim):
+                if not self._store.renew(attempt.lease):
                     attempt.lost_at = now
 
     def _abandon(self, attempt: Attempt) -> None:

@@ -1,5 +1,6 @@
 """The bridge to the Lua in `lua/`. Each operation is one atomic script and one round trip."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -8,8 +9,9 @@ from importlib.resources import files
 from typing import Any, NamedTuple
 
 import orjson
-from redis import RedisError, ResponseError
-from redis.exceptions import AuthenticationError, OutOfMemoryError
+from redis import RedisError, ResponseError, sentinel
+from redis.asyncio import sentinel as async_sentinel
+from redis.exceptions import AuthenticationError, NoPermissionError, OutOfMemoryError, ReadOnlyError
 
 from workers import errors
 
@@ -21,10 +23,16 @@ WAKEUPS = "underlay:wakeups"
 TASK = "underlay.work"
 STAGED = "underlay:staged"
 LUA_BYTES = 2**16
-"""Lua hashes every string it meets, at 5 ms a megabyte, so larger bodies go around it."""
+"""Lua hashes every string it meets, at 5 ms a megabyte. So a larger body is not passed to the
+script, but stored under the key STAGED in the same transaction."""
+
+LUA_FILES = (  # Each uses only those before it.
+    "transaction", "permissions", "records", "allocations", "jobs", "networks", "leases", "sweep",
+)  # fmt: skip
+NEW_WORK = ("submit", "commit", "probe")
+"""The operations that a full Redis refuses. All others run, so that accepted jobs can finish."""
 
 REFUSALS = {
-    "DENIED": errors.StoreUnavailable,
     "FOREIGN": errors.StoreUnavailable,
     "FORMAT": errors.StoreUnavailable,
     "FULL": errors.QueueFull,
@@ -33,6 +41,26 @@ REFUSALS = {
     "REUSED": errors.KeyReused,
     "STALE": errors.StaleVersion,
 }
+PLACE_IN_SCRIPT = re.compile(r" script: \w*,? ?on @.*")
+ACL_FAILURE = re.compile("ACL failure in script|The user executing the script|NOPERM")
+EXPLANATIONS: list[tuple[Any, str]] = [
+    (
+        OutOfMemoryError,
+        "Redis is out of memory, and takes no new work. Raise its maxmemory, or lower "
+        "UNDERLAY_MAX_FINISHED_BYTES so that finished jobs make room.",
+    ),
+    (AuthenticationError, "Redis refuses the credentials in its URL."),
+    (
+        ReadOnlyError,
+        "Redis is a read-only replica. Unless a failover is under way, point UNDERLAY_REDIS_URL "
+        "at the primary, or at its sentinels.",
+    ),
+    (
+        (sentinel.MasterNotFoundError, async_sentinel.MasterNotFoundError),
+        "No sentinel knows a live Redis primary. Unless a failover is under way, check the "
+        "sentinels, their password and the primary's name in UNDERLAY_REDIS_URL.",
+    ),
+]
 
 
 class Script(NamedTuple):
@@ -40,21 +68,27 @@ class Script(NamedTuple):
     sha: str
 
 
+def is_read(operation: str) -> bool:
+    return operation.startswith(("read_", "list_"))
+
+
 @cache
-def script(operation: str) -> Script:
+def script(operation: str, read_only: bool = False) -> Script:
+    """The Lua that runs one operation, which is a function in one of the files.
+
+    Even a read is not declared `read_only` at first. A replica then refuses it, which is how a
+    connection that a failover has left behind is noticed before it gives a stale answer.
+    """
     flags = "no-cluster"
-    if operation.startswith(("read_", "list_")):
-        flags += ",no-writes"
-    elif operation not in ("submit", "commit"):
-        flags += ",allow-oom"  # A full Redis takes no new work, but what it took must drain.
-    parts = ("transaction", "records", "allocations", "jobs", "networks", "leases", "sweep")
+    if operation not in NEW_WORK:
+        flags += ",no-writes" if read_only else ",allow-oom"
     source = "\n".join(
         [
             f"#!lua flags={flags}",
             f"local FORMAT, LUA_BYTES, STAGED = {FORMAT}, {LUA_BYTES}, {STAGED!r}",
             f"local EVENTS, WAKEUPS, TASK = {EVENTS!r}, {WAKEUPS!r}, {TASK!r}",
             f"local ALLOCATIONS_KEPT = {ALLOCATIONS_KEPT}",
-            *((files("workers") / "lua" / f"{part}.lua").read_text("utf-8") for part in parts),
+            *((files("workers") / "lua" / f"{part}.lua").read_text("utf-8") for part in LUA_FILES),
             f"return transact({operation}, cjson.decode(ARGV[1]), ARGV[2], ARGV[3])",
         ]
     )
@@ -80,15 +114,25 @@ def store_errors() -> Iterator[None]:
     """Turn whatever Redis raises into an error of ours, whose text is fit for a client."""
     try:
         yield
-    except OutOfMemoryError as error:
-        raise errors.StoreUnavailable("Redis is out of memory.") from error
-    except AuthenticationError as error:
-        raise errors.StoreUnavailable("Redis refuses the credentials in its URL.") from error
-    except ResponseError as error:
-        reason, _, detail = str(error).partition(" script: ")[0].partition(" ")
-        if reason in REFUSALS:
-            raise REFUSALS[reason](detail) from None
-        hint = " Underlay needs Redis 7 or later." if "compiling script" in str(error) else ""
-        raise errors.StoreUnavailable(f"Redis says: {error}{hint}") from error
     except (RedisError, OSError) as error:
-        raise errors.StoreUnavailable("Redis does not answer.") from error
+        raise _translated(error) from error
+
+
+def _translated(error: RedisError | OSError) -> Exception:
+    text = PLACE_IN_SCRIPT.sub("", str(error))
+    code, _, detail = text.partition(" ")
+    if isinstance(error, ResponseError) and code in REFUSALS:
+        return REFUSALS[code](detail)
+    if isinstance(error, NoPermissionError) or code == "DENIED" or ACL_FAILURE.search(text):
+        return errors.StoreDenied(
+            f"Redis's ACL is too narrow: {detail if code == 'DENIED' else text}. Grant the keys "
+            "`~underlay:*`, the channel `&underlay:events`, and the commands that "
+            "docs/operations.md lists under Permissions."
+        )
+    for kinds, explanation in EXPLANATIONS:
+        if isinstance(error, kinds):
+            return errors.StoreUnavailable(explanation)
+    if isinstance(error, ResponseError):
+        hint = " Underlay needs Redis 7 or later." if "compiling script" in text else ""
+        return errors.StoreUnavailable(f"Redis says: {error}{hint}")
+    return errors.StoreUnavailable("Redis does not answer.")

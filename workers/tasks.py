@@ -16,7 +16,7 @@ def _runner(url: str, worker: str, lease_s: float, cache_bytes: int) -> Runner:
 
 
 def work(task: Task) -> None:
-    _runner(*task.app.conf.underlay_desk, task.app.conf.underlay_cache_bytes).work()
+    _runner(*task.app.conf.underlay_store, task.app.conf.underlay_cache_bytes).work()
 
 
 def _prepare_process(**_: object) -> None:

@@ -9,15 +9,17 @@ import threading
 import time
 from contextlib import suppress
 from typing import Any
-from urllib.parse import urlsplit
 
 import psutil
 from celery import Celery, bootsteps, signals
+from celery.concurrency.prefork import TaskPool
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
-from redis.connection import parse_url
+from kombu.entity import Queue
+from redis import ResponseError
 
-from workers.errors import StoreUnavailable
+from workers.addresses import broker_settings
+from workers.errors import StoreDenied, StoreUnavailable
 from workers.kernels import load_kernels
 from workers.scripts import WAKEUPS
 from workers.worker_store import PATIENCE_S, WorkerStore
@@ -31,24 +33,6 @@ HARD_TIME_LIMIT_S = 900  # Behind the solver's deadline and the runner's own wat
 EXIT_WITHIN_S = 4.0
 
 
-def broker_settings(url: str) -> dict[str, Any]:
-    """A redis-py URL in Celery's terms."""
-    options = parse_url(url)  # type: ignore[no-untyped-call]
-    parts = urlsplit(url)
-    settings: dict[str, Any] = {"broker_url": f"{parts.scheme}://{parts.netloc}"}
-    database = options.get("db", 0)
-    if parts.scheme == "unix":
-        query = f"?virtual_host={database}" if database else ""
-        settings["broker_url"] = f"redis+socket://{parts.netloc}{parts.path}{query}"
-    else:
-        settings["broker_url"] += f"/{database}"
-    if parts.scheme == "rediss":
-        # Left to itself, kombu would accept any certificate.
-        tls = {name: value for name, value in options.items() if name.startswith("ssl_")}
-        settings["broker_use_ssl"] = {"ssl_cert_reqs": "required"} | tls
-    return settings
-
-
 class PromptConsumer(Consumer):  # type: ignore[misc]
     def ensure_connected(self, conn: Any) -> Any:
         """Try again every second: Celery's own pauses grow to half a minute."""
@@ -60,6 +44,17 @@ class PromptConsumer(Consumer):  # type: ignore[misc]
         self.first_connection_attempt = False
         return conn
 
+    def on_connection_error_after_connected(self, exc: Exception) -> None:
+        super().on_connection_error_after_connected(exc)
+        if isinstance(exc, ResponseError):  # Redis answers, so reconnecting would not pause.
+            time.sleep(BEAT_EVERY_S)
+
+
+class TolerantPool(TaskPool):  # type: ignore[misc]
+    def did_start_ok(self) -> bool:
+        """Celery exits if a solver process dies before the first job. Replace it, as later on."""
+        return True
+
 
 class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
     """Beats in the consumer's own loop, so a worker counts as ready only while it consumes."""
@@ -67,15 +62,16 @@ class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
     requires = ("celery.worker.consumer.tasks:Tasks",)
 
     def __init__(self, consumer: Consumer, **_: object) -> None:
-        self._desk = WorkerStore(*consumer.app.conf.underlay_desk)
+        self._store = WorkerStore(*consumer.app.conf.underlay_store)
         self._timer: Any = None
+        self._consuming, self._trouble = False, ""
         self._cpu_s: dict[int, float] = {}
         self._frozen_since: dict[int, float] = {}
 
     def start(self, consumer: Consumer) -> None:
         self._timer = consumer.timer.call_repeatedly(BEAT_EVERY_S, self._beat, (consumer,))
+        self._consuming = False
         self._beat(consumer)
-        log.info("worker consuming", extra={"worker": self._desk.worker})
 
     def stop(self, consumer: Consumer) -> None:
         if self._timer is not None:
@@ -104,26 +100,43 @@ class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
         pids = consumer.pool.info["processes"]
         self._end_frozen(pids)
         try:
-            self._desk.check_in(self._computing(pids))
-            for job in self._desk.sweep():
-                log.warning("lease ran out", extra={"job": job})
+            self._store.check_in(self._computing(pids))
+            lost = self._store.sweep()
         except StoreUnavailable as error:
+            self._report(error)
+            return
+        if not self._consuming:
+            log.info("worker consuming", extra={"worker": self._store.worker})
+        self._consuming, self._trouble = True, ""
+        for job in lost:
+            log.warning("lease ran out", extra={"job": job})
+
+    def _report(self, error: StoreUnavailable) -> None:
+        if str(error) != self._trouble:
             log.warning("cannot check in", extra={"cause": str(error)})
+        self._consuming, self._trouble = False, str(error)
+        if isinstance(error, StoreDenied):
+            with suppress(StoreUnavailable):
+                self._store.report_obstacle(str(error))
 
 
 def celery_app(url: str, worker: str, lease_s: float, cache_bytes: int) -> Celery:
-    app = Celery("underlay", include=["workers.tasks"])
+    app = Celery("underlay", include=["workers.tasks"], fixups=[])  # No Django, whatever is set.
     app.conf.update(
-        broker_settings(url),
-        underlay_desk=(url, worker, lease_s),
+        broker_settings(
+            url,
+            ack_emulation=False,  # Leases recover jobs; acknowledgements would only cost fsyncs.
+            priority_steps=[0],
+            socket_timeout=PATIENCE_S,
+            socket_connect_timeout=PATIENCE_S,
+            health_check_interval=PATIENCE_S,  # Also how soon a silent primary is given up.
+        ),
+        underlay_store=(url, worker, lease_s),
         underlay_cache_bytes=cache_bytes,
-        broker_transport_options={
-            "ack_emulation": False,  # Leases recover jobs; acknowledgements would only cost fsyncs.
-            "socket_timeout": PATIENCE_S,
-            "socket_connect_timeout": PATIENCE_S,
-            "health_check_interval": 5,
-        },
         accept_content=["json"],
+        broker_channel_error_retry=True,  # A failover answers UNBLOCKED and then READONLY.
+        # Declaring a queue is a write, which a full Redis refuses. A list needs no declaring.
+        task_queues=[Queue(WAKEUPS, routing_key=WAKEUPS, no_declare=True)],  # type: ignore[no-untyped-call]
         task_default_queue=WAKEUPS,
         task_ignore_result=True,
         task_time_limit=HARD_TIME_LIMIT_S,
@@ -138,20 +151,27 @@ def celery_app(url: str, worker: str, lease_s: float, cache_bytes: int) -> Celer
     return app
 
 
-def _hand_back(desk: WorkerStore) -> None:
+def _drop_celery_variables() -> None:
+    """They are another application's, and Celery would prefer them to our configuration."""
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+        log.info("variable ignored", extra={"variable": name})
+
+
+def _hand_back(store: WorkerStore) -> None:
     with suppress(StoreUnavailable):  # Then the leases run out instead.
-        for job in desk.hand_back():
+        for job in store.hand_back():
             log.info("job handed back", extra={"job": job})
 
 
-def _drain(desk: WorkerStore, stopping: threading.Event, grace_s: float) -> None:
+def _drain(store: WorkerStore, stopping: threading.Event, grace_s: float) -> None:
     """Once told to stop, give running solves `grace_s` to finish, then hand them back."""
     stopping.wait()
     end = time.monotonic() + grace_s
     with suppress(StoreUnavailable):
-        desk.check_out()
+        store.check_out()
     time.sleep(max(end - time.monotonic(), 0))
-    _hand_back(desk)
+    _hand_back(store)
     time.sleep(max(end + EXIT_WITHIN_S - time.monotonic(), 0))
     os._exit(1)
 
@@ -160,19 +180,20 @@ def run_worker(
     url: str, *, processes: int, lease_s: float, grace_s: float, cache_bytes: int
 ) -> int:
     """Solve jobs until SIGTERM or SIGINT. Returns the exit status."""
+    _drop_celery_variables()
     log.info("loading the solver, which is compiled on first use (a minute or two)")
     load_kernels()
     gc.freeze()  # Keeps the collector from copying, and walking, what the pool inherits.
 
     name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
-    desk = WorkerStore(url, name, lease_s)
+    store = WorkerStore(url, name, lease_s)
     stopping = threading.Event()
-    threading.Thread(target=_drain, args=(desk, stopping, grace_s), daemon=True).start()
+    threading.Thread(target=_drain, args=(store, stopping, grace_s), daemon=True).start()
     signals.worker_shutting_down.connect(lambda **_: stopping.set(), weak=False)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # Ours is in place.
     worker = celery_app(url, name, lease_s, cache_bytes).Worker(
         hostname=name,
-        pool="prefork",
+        pool=TolerantPool,
         concurrency=processes,
         quiet=True,
         redirect_stdouts=False,
@@ -182,6 +203,6 @@ def run_worker(
     )
     worker.start()
     with suppress(StoreUnavailable):
-        desk.check_out()
-    _hand_back(desk)
+        store.check_out()
+    _hand_back(store)
     return 0 if stopping.is_set() else 1

@@ -4,11 +4,12 @@ import os
 from typing import Any, NamedTuple, cast
 
 import orjson
-from redis import Redis
+from redis import Redis, Sentinel
 from redis.backoff import NoBackoff
-from redis.exceptions import NoScriptError
+from redis.exceptions import NoScriptError, ReadOnlyError
 from redis.retry import Retry
 
+from workers.addresses import parse_address
 from workers.network_cache import Bodies, Unread
 from workers.scripts import arguments, body_key, script, start_key, store_errors
 
@@ -16,17 +17,20 @@ PATIENCE_S = 2.0
 
 
 class Lease(NamedTuple):
+    """A claimed job. It is this process's for as long as the lease is renewed."""
+
     job: str
     attempt: int
     chain: list[str]
+    """The jobs whose bodies, in order, make up the request."""
     body: bytes | None
-    """Only if it is small, and no network's."""
+    """The request itself, if it is small and not a live network's. That saves a round trip."""
     network: str | None = None
 
 
 class Success(NamedTuple):
     result: bytes
-    start: bytes | None = None
+    warm_start: bytes | None = None
     """For the next solve of the job's network."""
 
 
@@ -35,17 +39,25 @@ class Failure(NamedTuple):
     detail: str
 
 
+def _client(url: str) -> Redis:
+    settings: dict[str, Any] = {
+        "socket_timeout": PATIENCE_S,
+        "socket_connect_timeout": PATIENCE_S,
+        "socket_read_size": 2**20,
+        "retry": Retry(NoBackoff(), 0),
+    }
+    options, tls, sentinels = parse_address(url)
+    if sentinels is None:
+        return Redis.from_url(url, **settings)
+    watchers = Sentinel(sentinels.hosts, sentinel_kwargs=sentinels.options)
+    return cast(Redis, watchers.master_for(sentinels.primary_name, ssl=tls, **settings | options))
+
+
 class WorkerStore:
     def __init__(self, url: str, worker: str, lease_s: float) -> None:
         self.worker = worker
         self.lease_s = lease_s
-        self._redis = Redis.from_url(
-            url,
-            socket_timeout=PATIENCE_S,
-            socket_connect_timeout=PATIENCE_S,
-            socket_read_size=2**20,
-            retry=Retry(NoBackoff(), 0),
-        )
+        self._redis = _client(url)
 
     def claim(self) -> Lease | None:
         """Take the job at the head of the line, under a lease."""
@@ -54,32 +66,36 @@ class WorkerStore:
             return None
         return Lease(**orjson.loads(reply[0]), body=reply[1] or None)
 
-    def fetch(self, claim: Lease, held: str | None = None) -> tuple[Bodies | None, bytes | None]:
+    def fetch(self, lease: Lease, held: str | None = None) -> tuple[Bodies | None, bytes | None]:
         """The bodies after that of the job `held`, and the network's warm start if it has one.
 
         The bodies may be gone if the job has ended since it was claimed.
         """
-        if claim.body:
-            return Bodies(claim.body, ()), None
-        unread = Unread.of(claim.chain, held)
-        keys = [*map(body_key, unread.jobs), *([start_key(claim.network)] if claim.network else [])]
+        if lease.body:
+            return Bodies(lease.body, ()), None
+        unread = Unread.of(lease.chain, held)
+        keys = [*map(body_key, unread.jobs), *([start_key(lease.network)] if lease.network else [])]
         with store_errors():
             found = cast(list[bytes | None], self._redis.mget(keys))
-        start = found.pop() if claim.network else None
-        return unread.bodies(found), start
+        warm_start = found.pop() if lease.network else None
+        return unread.bodies(found), warm_start
 
-    def renew(self, claim: Lease) -> bool:
+    def renew(self, lease: Lease) -> bool:
         """False once the job is cancelled, handed back or someone else's."""
-        return bool(self._run("renew", id=claim.job, attempt=claim.attempt))
+        return bool(self._run("renew", id=lease.job, attempt=lease.attempt))
 
-    def finish(self, claim: Lease, outcome: Success | Failure) -> bool:
+    def finish(self, lease: Lease, outcome: Success | Failure) -> bool:
         """End the job with a result or a failure, if it is still ours."""
         blobs, error = (outcome, None) if isinstance(outcome, Success) else ((), outcome._asdict())
-        return bool(self._run("finish", *blobs, id=claim.job, attempt=claim.attempt, error=error))
+        return bool(self._run("finish", *blobs, id=lease.job, attempt=lease.attempt, error=error))
 
     def check_in(self, busy: list[int]) -> None:
-        """Count as consuming, and renew the lease of each `busy` process's latest claim."""
+        """Count as consuming, and renew the lease of each `busy` process's latest job."""
         self._run("check_in", busy=busy)
+
+    def report_obstacle(self, cause: str) -> None:
+        """Stop counting as consuming, and leave the cause for `/readyz` to give."""
+        self._run("report_obstacle", cause=cause)
 
     def check_out(self) -> None:
         self._run("check_out")
@@ -92,11 +108,18 @@ class WorkerStore:
         return [job.decode() for job in self._run("sweep")]
 
     def _run(self, operation: str, /, *blobs: bytes | None, **named: Any) -> Any:
-        source, sha = script(operation)
         named |= {"worker": self.worker, "lease_ms": round(self.lease_s * 1000)}
         argv = arguments(named, *blobs)
         with store_errors():
             try:
-                return self._redis.evalsha(sha, 0, *argv)
-            except NoScriptError:
-                return self._redis.eval(source, 0, *argv)
+                return self._evaluate(operation, argv)
+            except ReadOnlyError:  # A failover. By now the same address may lead to the primary.
+                self._redis.connection_pool.disconnect(inuse_connections=False)
+                return self._evaluate(operation, argv)
+
+    def _evaluate(self, operation: str, argv: list[bytes]) -> Any:
+        source, sha = script(operation)
+        try:
+            return self._redis.evalsha(sha, 0, *argv)
+        except NoScriptError:
+            return self._redis.eval(source, 0, *argv)

@@ -7,9 +7,16 @@ from typing import Any
 import click
 
 from service.settings import Settings, options
+from workers.errors import CannotStart
 
 
 def _settings(values: dict[str, Any]) -> Settings:
+    if sys.platform == "win32":
+        raise CannotStart(
+            "The service needs a POSIX system, and is tested on Linux. On Windows, run it in WSL "
+            "or in Docker (docs/deployment.md). The library, the client and `underlay solve` "
+            "need neither."
+        )
     from service.logs import configure_logs
 
     settings = Settings(**{name: value for name, value in values.items() if value is not None})
@@ -26,9 +33,11 @@ def serve(**values: Any) -> None:
     environment variable: --max-links is UNDERLAY_MAX_LINKS. Bearer keys come only from
     UNDERLAY_API_KEYS, comma-separated.
     """
+    settings = _settings(values)
+
     from service.supervisor import supervise
 
-    supervise(_settings(values))
+    supervise(settings)
 
 
 @click.command()
@@ -36,10 +45,11 @@ def serve(**values: Any) -> None:
 @click.option("--fd", type=int, hidden=True, help="A listening socket from `serve`.")
 def api(fd: int | None, **values: Any) -> None:
     """Run the HTTP API alone. `underlay serve --help` says more."""
+    settings = _settings(values)
+
     from service.listener import listen
     from workers.kernels import use_one_thread
 
-    settings = _settings(values)
     listener = listen(settings) if fd is None else socket.socket(fileno=fd)
     use_one_thread()
 
@@ -52,9 +62,10 @@ def api(fd: int | None, **values: Any) -> None:
 @options("worker")
 def worker(**values: Any) -> None:
     """Run solver processes alone. `underlay serve --help` says more."""
+    settings = _settings(values)
+
     from workers.worker import run_worker
 
-    settings = _settings(values)
     sys.exit(
         run_worker(
             settings.redis_url,

@@ -17,6 +17,7 @@ from service.http.path_prefix import route_path
 from service.http.submissions import Submission, Submitter
 from service.settings import Settings
 from underlay.errors import Fault, TooLarge
+from workers.durability import durability_warnings
 from workers.errors import StoreUnavailable
 from workers.events import Events
 
@@ -30,9 +31,9 @@ BODY_WITHIN_S = 120.0
 class Context:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.intake = Submitter(settings)
-        self.store = self.intake.store
-        self.events = Events(self.store.redis)
+        self.submitter = Submitter(settings)
+        self.store = self.submitter.store
+        self.events = Events(self.store.connection)
         self.parsers = Parsers(settings)
         self.responses: Counter[int] = Counter()
         self.waiting = 0
@@ -130,21 +131,26 @@ class Context:
             raise ClientDisconnect from None
 
     async def _sweep(self) -> None:
-        """Also the place where an outage is logged, once rather than for each request."""
-        trouble = None
+        """Sweep the store each second, and log its trouble once rather than for each request."""
+        trouble, settings_checked = None, False
         while True:
             try:
                 for job in await self.store.sweep():
                     log.warning("lease ran out", extra={"job": job})
+                if not settings_checked:
+                    for warning in await durability_warnings(self.store.connection):
+                        log.warning("store may lose jobs", extra={"cause": warning})
+                    settings_checked = True
+                await self.store.check_writable()
             except StoreUnavailable as error:
                 if trouble != str(error):
                     trouble = str(error)
-                    log.warning(
-                        "store unavailable", extra={"cause": f"{error} {error.__cause__!r}"}
-                    )
+                    cause = f"{error} {error.__cause__!r}" if error.__cause__ else trouble
+                    log.warning("store unavailable", extra={"cause": cause})
             else:
                 if trouble:
                     log.info("store available")
+                    settings_checked = False  # It may be another server now.
                 trouble = None
             await asyncio.sleep(SWEEP_EVERY_S)
 

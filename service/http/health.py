@@ -31,11 +31,14 @@ async def healthz() -> Response:
 
 @router.get("/readyz", responses=answers({200: Readiness}))
 async def readyz(request: Request) -> Response:
-    """Redis answers, and a warmed worker is consuming."""
+    """A job would be solved now: Redis would take it, and a warmed worker is consuming."""
     context = context_of(request)
+    await context.store.check_writable()
     totals = await context.store.totals()
     if not totals["workers"]:
-        raise NotReady(f"No worker is consuming. {COMPILING}")
+        obstacle = await context.store.worker_obstacle()
+        advice = f"Start `underlay worker` with this API's UNDERLAY_REDIS_URL. {COMPILING}"
+        raise NotReady(f"No worker is consuming. {obstacle or advice}")
     if not context.parsers.ready():
         raise NotReady(f"The API is loading the solver. {COMPILING}")
     counts = {name: totals[name] for name in ("workers", "queued", "running")}
@@ -83,11 +86,12 @@ def _store_metrics(totals: Counter[str]) -> Iterator[Metric]:
         ("jobs_submitted", "submitted", "Accepted jobs."),
         ("job_retries", "retries", "Running jobs that went back into the queue."),
         ("jobs_expired_early", "expired_early", "Finished jobs dropped for room."),
+        ("allocations_forgotten_early", "forgotten_early", "Older allocations dropped for room."),
     ):
         yield CounterMetricFamily(f"underlay_{name}", text, totals[total])
 
     stored = GaugeMetricFamily("underlay_stored_bytes", "What the limits count.", labels=["kind"])
-    for kind in ("unfinished", "finished", "networks"):
+    for kind in ("unfinished", "finished", "networks", "allocations", "history"):
         stored.add_metric([kind], totals[f"bytes:{kind}"])
     ended = CounterMetricFamily("underlay_jobs_ended", "Ended jobs.", labels=["outcome"])
     for outcome in ("succeeded", "failed", "cancelled", "superseded"):

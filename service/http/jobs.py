@@ -31,8 +31,12 @@ async def _ended(
 ) -> StoredJob:
     context = context_of(request)
 
-    async def read(news: bytes) -> StoredJob:
-        return StoredJob.parse(*news.split(b"\n", 1)) if news else await context.store.job(job_id)
+    async def read(payload: bytes) -> StoredJob:
+        return (
+            StoredJob.parse(*payload.split(b"\n", 1))
+            if payload
+            else await context.store.job(job_id)
+        )
 
     return await context.watch(request, f"job:{job_id}", read, lambda job: job.ended, wait, known)
 
@@ -47,15 +51,15 @@ async def accept(
     context = context_of(request)
     with context.waiting_slot(wait):
         async with context.submission(request, key) as sent:
-            heard = context.events.heard
+            events_before = context.events.received
             job = await take(sent)
         del sent  # A waiting request holds no body.
         network = job.record.get("network", {})
-        log.info("job accepted", extra={"job": job.id} | _named(network))
+        log.info("job accepted", extra={"job": job.id} | _log_fields(network))
         if wait and not job.ended:
             # The job is stored, so whatever happens to the wait, the client must learn its id.
             with suppress(StoreUnavailable, NotFound):
-                known = job if context.events.heard == heard else None
+                known = job if context.events.received == events_before else None
                 job = await _ended(request, job.id, wait, known)
     headers = {"Location": f"{prefix_of(request.scope)}/jobs/{job.id}"}
     if network:
@@ -63,7 +67,7 @@ async def accept(
     return json_response(job.public(), 200 if wait and job.ended else 202, headers)
 
 
-def _named(network: dict[str, object]) -> dict[str, object]:
+def _log_fields(network: dict[str, object]) -> dict[str, object]:
     return {"network": network["name"], "version": network["version"]} if network else {}
 
 
@@ -74,7 +78,7 @@ async def solve(request: Request, wait: Wait = 0, key: IdempotencyKey = None) ->
 
     async def take(sent: Submission) -> StoredJob:
         if len(sent.body) <= INLINE_BYTES and not sent.body.startswith(GZIP):
-            return await context.intake.solve(sent)
+            return await context.submitter.solve(sent)
         return await context.parse(Submitter.solve, sent)
 
     return await accept(request, key, wait, take)

@@ -1,4 +1,4 @@
-"""Processes that do the intake of large bodies, which would hold the event loop's GIL."""
+"""Processes that read and store large bodies, which would hold the event loop's GIL."""
 
 import asyncio
 import gc
@@ -108,13 +108,13 @@ def _serve(settings: Settings, pipe: Connection, warm: Any) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     configure_logs(settings)
     load_kernels()
-    runner, intake = asyncio.Runner(loop_factory=uvloop.new_event_loop), Submitter(settings)
+    runner, submitter = asyncio.Runner(loop_factory=uvloop.new_event_loop), Submitter(settings)
     gc.freeze()
     warm.value = True
 
     def answer(step: Step[..., Any], args: tuple[Any, ...]) -> Any:
         try:
-            return runner.run(step(intake, *args))
+            return runner.run(step(submitter, *args))
         except Exception as error:
             error.add_note(traceback.format_exc())  # A pickled exception loses its trace.
             # The trace's frames hold the body, in a cycle that is seldom collected.

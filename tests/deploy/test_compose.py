@@ -7,16 +7,28 @@ import shlex
 import shutil
 import subprocess
 import sysconfig
+import time
 from contextlib import ExitStack
 from dataclasses import fields
 from urllib.parse import urlsplit
 
 import httpx
 import pytest
+import redis
 import yaml
 
 from service.settings import Settings, variable
-from testbed.stack import COLD_START_S, Process, environment, eventually, free_port
+from testbed.load import Load
+from testbed.replication import answer, can_fail_over
+from testbed.stack import (
+    COLD_START_S,
+    Process,
+    Roles,
+    await_api,
+    environment,
+    eventually,
+    free_port,
+)
 from tests.support.shipping import ROOT, assert_serves, output
 
 PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
@@ -31,13 +43,26 @@ def with_defaults(text):
     return re.sub(r"\$\{\w+:-([^}]*)\}", r"\1", text)
 
 
-SERVICES = yaml.safe_load(with_defaults((ROOT / "docker-compose.yml").read_text()))["services"]
+def services_in(file):
+    return yaml.safe_load(with_defaults((ROOT / file).read_text()))["services"]
 
 
-def settings_of(service):
+def overridden(service, override):
+    variables = service.get("environment", {}) | override.get("environment", {})
+    return service | override | {"environment": variables}
+
+
+FILES = ("docker-compose.yml", "docker-compose.sentinel.yml")
+SERVICES = services_in(FILES[0])
+WITH_SENTINELS = {
+    name: overridden(SERVICES.get(name, {}), each) for name, each in services_in(FILES[1]).items()
+}
+
+
+def settings_of(service, services=SERVICES):
     """The image's variables, under the compose file's."""
     image = dict(pair.split("=", 1) for pair in shlex.split(instruction("ENV")))
-    merged = image | SERVICES[service]["environment"]
+    merged = image | services[service]["environment"]
     return {name: str(value or "") for name, value in merged.items() if "UNDERLAY" in name}
 
 
@@ -53,20 +78,24 @@ def test_dockerfile_passes_hadolint():
 
 
 @needs("docker-compose")
-def test_compose_accepts_the_file_and_passes_keys_to_the_api():
-    config = output("docker-compose", "config", cwd=ROOT, env=environment(api_keys="one,two"))
+@pytest.mark.parametrize("files", [FILES[:1], FILES])
+def test_compose_accepts_the_files_and_passes_keys_to_the_api(files):
+    command = ["docker-compose", *(f"--file={file}" for file in files), "config"]
+    config = output(*command, cwd=ROOT, env=environment(api_keys="one,two"))
     api = yaml.safe_load(config)["services"]["api"]
     assert api["environment"]["UNDERLAY_API_KEYS"] == "one,two"
 
 
-def test_only_the_api_is_published_and_only_on_loopback():
-    published = {name: each["ports"] for name, each in SERVICES.items() if "ports" in each}
+@pytest.mark.parametrize("services", [SERVICES, WITH_SENTINELS])
+def test_only_the_api_is_published_and_only_on_loopback(services):
+    published = {name: each["ports"] for name, each in services.items() if "ports" in each}
     assert published == {"api": [f"127.0.0.1:8000:{settings_of('api')['UNDERLAY_PORT']}"]}
 
 
-def test_every_variable_is_a_setting():
+@pytest.mark.parametrize("services", [SERVICES, WITH_SENTINELS])
+def test_every_variable_is_a_setting(services):
     known = {variable(field) for field in fields(Settings)}
-    assert {*settings_of("api"), *settings_of("worker")} <= known
+    assert {*settings_of("api", services), *settings_of("worker", services)} <= known
 
 
 class Containers(ExitStack):
@@ -97,12 +126,12 @@ class Containers(ExitStack):
         service = SERVICES["redis"]
         command = [*service["command"], "--bind", "127.0.0.1", "--port", self.redis_port]
         log = self.directory / "redis.log"
-        redis = self.enter_context(Process(command, log, cwd=self.directory))
+        server = self.enter_context(Process(command, log, cwd=self.directory))
         check = [
             word.replace("6379", str(self.redis_port)) for word in service["healthcheck"]["test"]
         ]
         eventually(lambda: subprocess.run(check[1:], capture_output=True).returncode == 0)
-        return redis
+        return server
 
     def api_is_healthy(self):
         check = json.loads(instruction("HEALTHCHECK").partition("CMD")[2])
@@ -113,7 +142,7 @@ class Containers(ExitStack):
 def test_composed_commands_solve_and_keep_their_jobs_across_a_crash_of_redis(tmp_path):
     with Containers(tmp_path) as containers:
         url = f"http://127.0.0.1:{containers.api_port}"
-        redis = containers.start_redis()
+        server = containers.start_redis()
         containers.start("api")
         assert not containers.api_is_healthy()
 
@@ -125,6 +154,69 @@ def test_composed_commands_solve_and_keep_their_jobs_across_a_crash_of_redis(tmp
             return httpx.get(f"{url}/jobs", trust_env=False).json().get("items")
 
         before = jobs()
-        redis.kill()
+        server.kill()
         containers.start_redis()
         assert eventually(jobs) == before
+
+
+class ComposedStore(ExitStack):
+    """The override's five servers. Each fixed address becomes a free port on loopback."""
+
+    def __init__(self, directory):
+        super().__init__()
+        self._directory = directory
+        self._addresses = {
+            name: each["networks"]["default"]["ipv4_address"]
+            for name, each in WITH_SENTINELS.items()
+            if "networks" in each
+        }
+        self.ports = {name: free_port() for name in self._addresses}
+
+    def on_loopback(self, text):
+        for name, address in self._addresses.items():
+            its_port = re.search(r"--port (\d+)", WITH_SENTINELS[name]["command"][-1])[1]
+            text = re.sub(rf"{address}([ :]){its_port}", rf"127.0.0.1\g<1>{self.ports[name]}", text)
+        assert set(re.findall(r"\d+(?:\.\d+){3}", text)) <= {"127.0.0.1"}
+        return text
+
+    def start(self, name):
+        *shell, script = WITH_SENTINELS[name]["command"]
+        script = re.sub(r"--port \d+", f"--port {self.ports[name]} --bind 127.0.0.1", script)
+        (volume := self._directory / name).mkdir()
+        command = [*shell, self.on_loopback(script)]
+        server = self.enter_context(Process(command, volume / "log", cwd=volume))
+        server.client = self.enter_context(redis.Redis("127.0.0.1", self.ports[name], retry=None))
+        eventually(lambda: answer(server.client.ping))
+        return server
+
+
+@needs("redis-server")
+def test_composed_sentinels_replace_a_killed_primary_and_nothing_accepted_is_lost(tmp_path):
+    with ComposedStore(tmp_path) as store, Roles(tmp_path, "") as roles:
+        primary, replica = store.start("redis"), store.start("replica")
+        eventually(lambda: replica.client.info("replication")["master_link_status"] == "up")
+        sentinels = [store.start(name).client for name in store.ports if "sentinel" in name]
+
+        def settings(service):
+            variables = WITH_SENTINELS[service]["environment"].items()
+            local = {name: store.on_loopback(str(value)) for name, value in variables if value}
+            return {name.removeprefix("UNDERLAY_").lower(): text for name, text in local.items()}
+
+        roles.worker(**settings("worker"))
+        api = await_api(roles.api(**settings("api")))
+        eventually(lambda: all(can_fail_over(each, store.ports["redis"]) for each in sentinels))
+        load = Load(api.http, seed=1, networks=2)
+
+        def kill_the_primary():
+            eventually(lambda: len(load.ended) >= 30, every=0.005)
+            primary.kill()
+            eventually(lambda: answer(lambda: replica.client.role()[0]) == b"master", within=60)
+            promoted_at, ended = time.monotonic(), len(load.ended)
+            # More than the clients held when it died, so new work has been accepted and solved.
+            eventually(lambda: len(load.ended) > ended + 8)
+            assert time.monotonic() - promoted_at < 10
+
+        load.run(jobs=40, changes=80, clients=8, meanwhile=kill_the_primary)
+        tally = load.tally()
+        assert (tally["right"], tally["lost"], tally["doubled"]) == (120, 0, 0), tally
+        assert '"replicas that must confirm a write","replicas":0' in api.output()

@@ -5,8 +5,13 @@ import json
 
 import pytest
 
+from service.settings import Settings
+from testbed.jobs import tiny
+from underlay.formats.reading import checked
+from underlay.formats.stored_request import pack
+from underlay.pipeline.solving import solve_version
 from workers.api_store import Amendment, Idempotency
-from workers.errors import NotFound, UnknownAllocation
+from workers.errors import NetworkLimit, NotFound, UnknownAllocation
 from workers.scripts import ALLOCATIONS_KEPT
 from workers.worker_store import Success
 
@@ -146,3 +151,61 @@ async def test_allocation_of_format_2_is_known_until_it_is_too_old(
         assert await store.past_allocation("net", solved, None) == (solved, job, b"old", bodies)
         solve(worker_store)
     assert not redis.exists("underlay:allocation:net", "underlay:body:v5", "underlay:edits:v5")
+
+
+async def test_allocations_warm_starts_and_the_chains_that_they_keep_are_counted(
+    store, worker_store
+):
+    async def counted():
+        totals = await store.totals()
+        return totals["bytes:allocations"], totals.get("bytes:history", 0)
+
+    await store.commit("net", WHOLE, None, ANY)
+    solve(worker_store, bytes(100), bytes(20))
+    assert await counted() == (120, 0)
+    await change(store, None)
+    assert await counted() == (120 + len(WHOLE), 0)
+    solve(worker_store, bytes(300), bytes(40))
+    assert await counted() == (340, 100 + len(WHOLE))
+    await store.commit("net", WHOLE, None, ANY)
+    assert await counted() == (340, 100)
+
+
+async def test_older_allocations_make_room_first_and_then_networks_may_not_grow(
+    store_with, worker_store
+):
+    store = store_with(max_allocation_bytes=350)
+    await store.commit("net", WHOLE, None, ANY)
+    for _ in range(5):
+        solve(worker_store, bytes(100))
+        await change(store, b"e")
+    await store.sweep()
+    with pytest.raises(UnknownAllocation, match=r"too old.* are 3, 4, 5\."):
+        await store.past_allocation("net", 2, None)
+    assert (await store.totals())["forgotten_early"] == 2
+
+    solve(worker_store, bytes(300), bytes(100))
+    await store.sweep()
+    assert (await store.past_allocation("net", None, None)).version == 6
+    with pytest.raises(NetworkLimit, match="allocations exceed their limit of 350 bytes"):
+        await store.commit("other", WHOLE, None, ANY)
+    await store.commit("net", b"smaller", None, ANY)
+
+
+def test_allocations_have_room_whenever_their_networks_fit():
+    """The leanest request for its number of links: pairs with short ids, and no cross gains."""
+    pairs = [str(number) for number in range(200)]
+    request = tiny(optimize="joint", objective="max_product")
+    request["network"]["d2d_pairs"] = [{"id": pair, "pilot": 0} for pair in pairs]
+    request["network"]["gains"] |= {
+        "d2d_to_d2d": {pair: {pair: -80 - int(pair) / 7} for pair in pairs},
+        "d2d_to_bs": {"north": {"0": -120}},
+        "cu_to_d2d": {"0": {"ue1": -120}},
+    }
+    result, warm_start = solve_version(checked(request), None, lambda: False)
+    stored_bytes = len(pack(checked(request)))
+    kept = (
+        len(result.model_dump_json()) + len(warm_start) + stored_bytes
+    )  # with a chain left behind
+    for settings in (Settings(), Settings(max_network_bytes=2**40)):
+        assert kept / stored_bytes < settings.max_allocation_bytes / settings.max_network_bytes

@@ -21,7 +21,7 @@ from testbed.jobs import (
     submit,
     tiny,
 )
-from testbed.stack import Roles, alive, await_api, eventually, signal_all
+from testbed.stack import Roles, alive, await_api, eventually, frozen, signal_all
 from workers.api_store import MOST_EDITS
 from workers.scripts import TASK, WAKEUPS
 from workers.worker import celery_app
@@ -64,17 +64,6 @@ def start(http, stack, request):
     job_id = submit(http, request)
     await_job(http, job_id, "running")
     return job_id, holder(stack, job_id)
-
-
-@contextmanager
-def frozen(*processes):
-    for process in processes:
-        process.freeze()
-    try:
-        yield
-    finally:
-        for process in processes:
-            process.thaw()
 
 
 def ended(http):

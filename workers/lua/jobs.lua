@@ -32,6 +32,7 @@ end
 -- `body`, the caller has put it under the key STAGED. The job takes over the place in the queue,
 -- and the wake-up, of the job `replaced`.
 local function enqueue(args, body, job, replaced)
+  check_script_permissions()
   local number = add('submitted', 1)
   job.id, job.number, job.place = args.id, number, replaced and replaced.place or number
   job.submitted_at, job.attempts, job.losses = now, 0, 0
@@ -39,10 +40,10 @@ local function enqueue(args, body, job, replaced)
   job.key, job.fingerprint = args.key, args.fingerprint
   if body then
     write('SET', key('body', job.id), body)
-  elseif redis.call('STRLEN', STAGED) == args.bytes then
-    write('RENAME', STAGED, key('body', job.id))
   else
-    error('the body was not staged')
+    check_permitted('MULTI')  -- Without it, what is staged could be another caller's body.
+    assert(redis.call('STRLEN', STAGED) == args.bytes, 'the body was not staged')
+    write('RENAME', STAGED, key('body', job.id))
   end
   if job.key then write('SET', key('idempotency', job.key), job.id) end
   write('ZADD', key('jobs'), number, job.id)
@@ -90,7 +91,7 @@ end
 
 local function read_job(args) return job_reply(find_job(args.id)) end
 
-local function read_replay(args)
+local function replay(args)
   local job = earlier_job(args)
   return job and job_reply(job)
 end

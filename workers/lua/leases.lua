@@ -5,6 +5,7 @@ local function extend_lease(id, args) write('ZADD', key('leases'), now + args.le
 local function claim(args)
   local id = redis.call('ZRANGE', key('line'), 0, 0)[1]
   if not id then return nil end
+  check_script_permissions()
   local job = load('job', id)
   if job.attempts == 0 then observe('wait', now - job.submitted_at) end
   job.attempts, job.started_at = job.attempts + 1, now
@@ -65,6 +66,8 @@ end
 
 -- Count the worker as consuming, and renew the latest lease of each of its `busy` processes.
 local function check_in(args)
+  check_client_permissions()
+  check_permitted('BRPOP', WAKEUPS, 0)
   write('ZADD', key('workers'), now + args.lease_ms, args.worker)
   for _, pid in ipairs(args.busy) do
     local id = redis.call('HGET', key('holders'), args.worker .. ':' .. pid)

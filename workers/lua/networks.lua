@@ -45,6 +45,10 @@ local function check_growth(args, growth)
     refuse('LIMIT', 'Stored networks would exceed their limit of %d bytes. Delete one.',
       args.max_network_bytes)
   end
+  if total('bytes:allocations') > args.max_allocation_bytes then
+    refuse('LIMIT', "The networks' allocations exceed their limit of %d bytes. Delete a network.",
+      args.max_allocation_bytes)
+  end
 end
 
 -- Store a network's next version and queue its solve. A change, unlike a PUT, names the job that

@@ -1,7 +1,7 @@
 -- The sweep, which repairs what a crash left behind and deletes what has expired, and the totals.
 
 local MAX_ATTEMPTS = 5
-local BATCH = 1000  -- bounds the time for which one sweep holds the server
+local BATCH, NETWORK_BATCH = 1000, 100  -- bound the time for which one sweep holds the server
 local OUTAGE_MS = 3000
 
 -- The members of a sorted set whose score, a time, has passed.
@@ -66,11 +66,26 @@ local function expire_jobs(max_bytes)
   end
 end
 
+-- Forget older allocations, of the networks that have the most, until all fit `max_bytes`.
+local function trim_histories(max_bytes)
+  local function fits() return total('bytes:allocations') + total('bytes:history') <= max_bytes end
+  if not max_bytes or fits() then return end
+  for _, name in ipairs(redis.call('ZRANGE', key('histories'), 0, NETWORK_BATCH - 1, 'REV')) do
+    local network = load_network(name)
+    while #network.allocations > 1 and not fits() do
+      forget_oldest_allocation(network)
+      save_network(network)
+      add('forgotten_early', 1)
+    end
+  end
+end
+
 -- Only an API passes the limits. A worker's sweep leaves out what depends on them.
 local function sweep(args)
   balance_wakeups()
   local lost = recover_leases()
   expire_jobs(args.max_finished_bytes)
+  trim_histories(args.max_allocation_bytes)
   write('ZREMRANGEBYSCORE', key('workers'), '-inf', now)
   return lost
 end

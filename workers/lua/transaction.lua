@@ -62,10 +62,10 @@ local KEY_TYPES = {
   ZADD = 'zset', ZPOPMIN = 'zset', ZREM = 'zset', ZREMRANGEBYSCORE = 'zset',
 }
 
-local function check_permitted(command, target, ...)
-  if not redis.acl_check_cmd(command, target, ...) then
-    refuse('DENIED', "Redis's ACL does not let this user run %s on %s.", command, target)
-  end
+local function check_permitted(command, ...)
+  if redis.acl_check_cmd(command, ...) then return end
+  local target = string.match(... or '', '^underlay:.*')
+  refuse('DENIED', 'this user may not run %s%s', command, target and ' on ' .. target or '')
 end
 
 local function check_possible(command, target, ...)
@@ -78,8 +78,14 @@ local function check_possible(command, target, ...)
   end
 end
 
-local function transact(operation, ...)
-  local reply = operation(...)
+local function transact(operation, args, ...)
+  local reply = operation(args, ...)
+  if args.replicas then
+    -- The caller's WAIT covers only this connection's writes. So write something even when the
+    -- answer is a job stored earlier, which the replicas may still lack.
+    check_permitted('WAIT', 0, 0)
+    add('replicated', 1)
+  end
   for name, record in pairs(unsaved) do write('SET', name, cjson.encode(record)) end
   local update = {}
   for name, value in pairs(new_totals) do
