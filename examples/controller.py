@@ -1,141 +1,114 @@
-"""A small controller: pairs arrive, move and leave, and each event gets new powers.
+"""A whole controller: reports in, NR settings out, while pairs arrive, move and leave.
+
+It runs a simulated town whose fading is not what Underlay's model assumes, whose gains are measured
+2 dB off, and whose reports are noisy. So the first allocation delivers far less than it predicts.
+Watch the reports close that gap.
 
 Start the service with `make run`, then run `.venv/bin/python examples/controller.py`.
 """
 
 import argparse
-import cmath
-import itertools
-import math
-import random
 import time
 import uuid
-from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
+from simulator.ran import Ran
+from simulator.town import FRAME, town
 
 import underlay
 
 Json = dict[str, Any]
 
-# Places are complex numbers, in metres. A real controller has measurements instead.
-CELLS = {"west": 150 + 150j, "east": 450 + 150j}
-USERS_PER_CELL = 4
-MOST_PAIRS = 8
+CARRIER = {"resource_blocks": 51, "subcarrier_khz": 30}  # 20 MHz
+GAIN_ERROR_DB, REPORT_NOISE_DB = 2, 1
+MOVE_DB = 2  # how far a pair's gains change when it moves
 
 
-def gain_db(transmitter: complex, receiver: complex) -> float:
-    return round(-36.5 - 35 * math.log10(max(abs(transmitter - receiver), 10)), 1)
-
-
-def gains_between(transmitters: dict[str, complex], receivers: dict[str, complex]) -> Json:
+def first_request(ran: Ran) -> Json:
     return {
-        receiver: {name: gain_db(place, here) for name, place in transmitters.items()}
-        for receiver, here in receivers.items()
+        # A link is expected to fall 3 dB short of the model, until its own reports say otherwise.
+        "network": ran.network() | {"sinr_offset_db": -3},
+        "optimize": "tied",  # Pilots go out at the data power, as NR's DM-RS does.
+        "processing": "zf",
+        "objective": "max_min",
+        "d2d_model": "exact",
+        "nr": CARRIER,
     }
 
 
-class Town:
-    """Two cells with users who stay put, and pairs who do not."""
-
-    def __init__(self, seed: int) -> None:
-        self.random = random.Random(seed)
-        self.users = {
-            f"{cell}-{pilot}": self.near(place, 40, 140)
-            for cell, place in CELLS.items()
-            for pilot in range(USERS_PER_CELL)
-        }
-        self.senders: dict[str, complex] = {}
-        self.listeners: dict[str, complex] = {}
-
-    def near(self, place: complex, least: float, most: float) -> complex:
-        distance, angle = self.random.uniform(least, most), self.random.uniform(0, math.tau)
-        return place + cmath.rect(distance, angle)
-
-    def request(self) -> Json:
-        """The network before any pair has come. It declares the pilots that pairs will share."""
-        network = {
-            "coherence_samples": 200,
-            "noise_dbm": -94,
-            "max_power_dbm": 23,
-            "min_power_dbm": -40,
-            "cells": [{"id": cell, "antennas": 64} for cell in CELLS],
-            "cellular_users": [
-                {"id": f"{cell}-{pilot}", "cell": cell, "pilot": pilot}
-                for cell in CELLS
-                for pilot in range(USERS_PER_CELL)
-            ],
-            "pilots": {"d2d": [0, 1, 2]},
-            "gains": {"unit": "db", "cu_to_bs": gains_between(self.users, CELLS)},
-        }
-        return {"network": network, "processing": "zf", "objective": "max_min"}
-
-    def place(self, pair: str, sender: complex) -> Json:
-        """Put a pair somewhere, and return the only gains that this changes."""
-        self.senders[pair], self.listeners[pair] = sender, self.near(sender, 10, 30)
-        sends, listens = {pair: sender}, {pair: self.listeners[pair]}
-        return {
-            "unit": "db",
-            "d2d_to_bs": gains_between(sends, CELLS),
-            "cu_to_d2d": gains_between(self.users, listens),
-            "d2d_to_d2d": gains_between(sends, self.listeners)
-            | gains_between(self.senders, listens),
-        }
-
-    def events(self) -> Iterator[tuple[str, Json]]:
-        """What happens next, and the change that tells the service."""
-        names = (f"pair{number}" for number in itertools.count(1))
-        while True:
-            present = list(self.senders)
-            if self.random.random() >= len(present) / MOST_PAIRS:
-                pair = next(names)
-                gains = self.place(pair, self.near(300 + 150j, 0, 250))
-                yield f"{pair} arrives", {"join": {"d2d_pairs": [{"id": pair}]}, "gains": gains}
-                continue
-            pair = self.random.choice(present)
-            if self.random.random() < 0.5:
-                gains = self.place(pair, self.near(self.senders[pair], 5, 30))
-                yield f"{pair} moves", {"gains": gains}
-            else:
-                del self.senders[pair], self.listeners[pair]
-                yield f"{pair} leaves", {"leave": {"d2d_pairs": [pair]}}
+def next_event(ran: Ran) -> tuple[str, Json]:
+    """What happens next in the town, and the change that tells the service."""
+    if ran.pairs and ran.random.random() < 1 / 3:
+        pair = str(ran.random.choice(ran.pairs))
+        ran.drift(MOVE_DB, pair)
+        return f"{pair} moves", {"gains": ran.gains(pair)}
+    pair, arrives = ran.pair_arrives_or_leaves()
+    if arrives:  # It names no pilot, so the service chooses one.
+        return f"{pair} arrives", {"join": {"d2d_pairs": [{"id": pair}]}, "gains": ran.gains(pair)}
+    return f"{pair} leaves", {"leave": {"d2d_pairs": [pair]}}
 
 
-def report(event: str, job: underlay.Job, seconds: float) -> str:
-    if job.result is None or job.network is None:
-        return f"{event}: {job.error.detail if job.error else job.status}"
-    pairs = job.result.d2d_pairs
-    powers = " ".join(f"{i}={p:z.0f}" for i, p in zip(pairs.id, pairs.data_power_dbm, strict=True))
-    return (
-        f"v{job.network.version:<3} {event:<15} {seconds * 1e3:6.1f} ms  {job.result.status}  "
-        f"least SE {job.result.summary.min_se:.2f}  dBm: {powers or '-'}"
-    )
-
-
-def control(client: underlay.Client, town: Town, events: int) -> None:
+def control(client: underlay.Client, ran: Ran, events: int) -> None:
     name = f"example-{uuid.uuid4().hex[:8]}"
-    began = time.perf_counter()
-    job = client.wait(client.put_network(name, town.request(), wait=30))
+    event, began = "network put", time.perf_counter()
+    job = client.put_network(name, first_request(ran), wait=30)
     try:
-        print(report("network put", job, time.perf_counter() - began))
-        for event, change in itertools.islice(town.events(), events):
+        for number in range(events + 1):
+            job = client.wait(job)
+            seconds = time.perf_counter() - began
+            if job.result is None:
+                raise SystemExit(f"{event}: {job.error.detail if job.error else job.status}")
+
+            # Settings out: each device works out its power from its P0 and α, and sends.
+            ran.configure(job.result, CARRIER)
+            delivered = ran.delivered_se()
+            print(describe(event, job, seconds, delivered[ran.present()]), flush=True)
+            if number == events:
+                break
+
+            # Reports in: they name the allocation that they measured, and travel with the news.
+            measured = ran.reports(delivered)
+            measured |= {"version": job.network.version, "accuracy_db": REPORT_NOISE_DB}
+            event, change = next_event(ran)
             began = time.perf_counter()
-            job = client.wait(client.change_network(name, change, wait=30))
-            print(report(event, job, time.perf_counter() - began), flush=True)
+            job = client.change_network(name, {"measured": measured} | change, wait=30)
     finally:
         client.delete_network(name)
 
 
+def describe(event: str, job: underlay.Job, seconds: float, delivered: np.ndarray) -> str:
+    result, pairs = job.result, job.result.nr.d2d_pairs
+    p0 = " ".join(f"{pair}={dbm}" for pair, dbm in zip(pairs.id, pairs.p0_dbm, strict=True))
+    return (
+        f"v{job.network.version:<3} {event:<14} {seconds * 1e3:6.1f} ms  {result.status}  "
+        f"least SE {result.summary.min_se:.2f} predicted, {delivered.min():.2f} delivered  "
+        f"P0 in dBm: {p0 or '-'}"
+    )
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--url", default="http://127.0.0.1:8000")
     parser.add_argument("--events", type=int, default=20)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
+
+    seed = abs(options.seed)
+    errors = {"gain_error_db": GAIN_ERROR_DB, "report_noise_db": REPORT_NOISE_DB}
+    ran = Ran(town(seed), FRAME, seed=seed, **errors)
+    ran.pairs.clear()  # They arrive as events.
     try:
         with underlay.Client(options.url, retry_for=5) as client:
-            control(client, Town(options.seed), options.events)
+            control(client, ran, max(options.events, 0))
     except underlay.UnderlayError as error:
         raise SystemExit(str(error)) from None
+
+    open_loop = ran.open_loop()
+    best = open_loop.se(open_loop.tuned_for_least()).min()
+    print(f"Open loop, with the best P0 and α for the town as it ends, delivers {best:.2f}.")
 
 
 if __name__ == "__main__":
