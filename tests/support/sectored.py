@@ -28,6 +28,7 @@ def served_by_strongest(gain_db, users_per_cell, antennas=64):
             for cell, users in enumerate(served)
             for pilot, user in enumerate(users)
         ],
+        "d2d_pairs": [],
         "gains": {"unit": "db", "cu_to_bs": gain_db[:, np.concatenate(served)].tolist()},
     }
 

@@ -15,6 +15,7 @@ from pydantic import (
 
 from underlay.faults import show
 from underlay.network.gain_blocks import Block, GainMap
+from underlay.network.gain_fitting import SparseBlock
 from underlay.schema.base import Document, Model
 from underlay.schema.fields import (
     Defaulted,
@@ -24,6 +25,7 @@ from underlay.schema.fields import (
     Noise,
     Nullable,
     Omissible,
+    PinnedPower,
     Power,
     Weight,
     is_blank,
@@ -64,8 +66,8 @@ class LinkUpdate(Model):
     id: Label
     max_power_dbm: Nullable[Power] = None
     min_power_dbm: Nullable[Power] = None
-    data_power_dbm: Nullable[Power] = None
-    pilot_power_dbm: Nullable[Power] = None
+    data_power_dbm: Nullable[PinnedPower] = None
+    pilot_power_dbm: Nullable[PinnedPower] = None
     min_se: Nullable[Efficiency] = None
     weight: Nullable[Weight] = None
     sinr_offset_db: Nullable[SinrOffset] = None
@@ -112,7 +114,7 @@ class Update(Model):
 
 
 def _only_map(block: Block) -> GainMap:
-    if isinstance(block, GainMap):
+    if isinstance(block, GainMap) and not isinstance(block, SparseBlock):
         return block
     raise ValueError("is not a map: a change gives {receiver id: {transmitter id: gain}}.")
 

@@ -12,7 +12,7 @@ from underlay.faults import MAX_FAULTS, pointer, steps
 # Pydantic reports an error for each branch of a union, with the branch's name in its path. A label
 # is a union of fast shortcuts and one full check, and only the full check's message is of use.
 SHORTCUT, LONG_WAY = "(shortcut)", "(long way)"
-_OFTEN_ZERO = ("id", "cell", "pilot", "noise_dbm", "max_power_dbm")
+_OFTEN_ZERO = ("id", "cell", "noise_dbm", "max_power_dbm")
 
 
 def as_validation_error(title: str, faults: Iterable[Fault]) -> ValidationError:

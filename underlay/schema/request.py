@@ -22,6 +22,7 @@ from underlay.schema.fields import (
     Listed,
     Noise,
     Omissible,
+    PinnedPower,
     Power,
     Weight,
     Within,
@@ -77,9 +78,9 @@ class Link(Model):
     """Overrides the network's upper bound on optimised powers."""
     min_power_dbm: Omissible[Power] = None
     """Overrides the network's lower bound on optimised powers."""
-    data_power_dbm: Omissible[Power] = None
+    data_power_dbm: Omissible[PinnedPower] = None
     """Pins the data power, inside the bounds or not. The link stays in the objective."""
-    pilot_power_dbm: Omissible[Power] = None
+    pilot_power_dbm: Omissible[PinnedPower] = None
     """Pins the pilot power, inside the bounds or not."""
     min_se: Omissible[Efficiency] = None
     """Overrides the network's guarantee on `se`, in bit/s/Hz."""
@@ -164,6 +165,10 @@ class Network(Document):
         `d2d_to_bs[b, l]`; `cu_to_d2d[l, b, k]`; and `d2d_to_d2d[l, l']`, from pair l' to pair l.
         `antennas` is one number or one for each cell. `d2d_pilots` has a label for each pair,
         and by default each has its own. Ids are `bs0`, `ue0` (cell by cell) and `pair0` onwards.
+
+        A gain is a power ratio, the mean of |h|². An array may be a torch tensor, a sparse matrix
+        whose missing entries are no coupling, or a DataFrame, whose labels are not read. A sparse
+        `cu_to_bs` or `cu_to_d2d` may have its last two axes joined into one.
         Raises `InvalidRequest`.
         """
         tensors = {

@@ -61,7 +61,7 @@ BAD_VALUES = [
     (f"{USER}/min_power_dbm", 30, "above the maximum"),
     (f"{USER}/weight", 0, "from 1e-06"),
     (f"{PAIR}/min_se", -1, "from 0"),
-    (f"{PAIR}/data_power_dbm", -1e300, "from -150"),
+    (f"{PAIR}/data_power_dbm", -1e300, "from -1,000"),
     (f"{G}/unit", GONE, "add the field 'unit'"),
     (f"{G}/unit", "dbm", "'db', 'linear' or 'path_loss_db'"),
     (f"{G}/cu_to_bs", [[-100, -100]] * 4, "Rows are receivers: transpose it."),

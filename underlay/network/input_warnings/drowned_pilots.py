@@ -23,7 +23,7 @@ from underlay.network.options import Options
 NEAR_FAR_DB = 35  # the least spread of the users' received pilots that is worth a closer look
 WEAKEST_USERS = 32  # Only these are examined, which bounds the cost on a large network.
 GAIN_DB = 12  # Backing off must raise the least pilot share by this much,
-MOST_CONTAMINATION = 4  # and leave no pilot under more than this many times its own power.
+MOST_CONTAMINATION = 3  # and leave no pilot under more than this many times its own power.
 
 
 def drowned_pilots(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
