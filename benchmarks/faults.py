@@ -18,7 +18,7 @@ from testbed.storm import VERDICTS, cut_off_and_rejoin, storm
 
 ROUND = 4000  # jobs and changes, after which all of them are checked and can be forgotten
 FINISHED_BYTES = 2**27  # holds a round's jobs, and keeps the store's restarts short
-CUT_OFF_JOBS = 1000
+CUT_OFF_JOBS_A_CLIENT = 30
 COUNTS = {
     "jobs": (2000, "solve requests"),
     "changes": (2000, "changes to live networks, half of them with measurements"),
@@ -129,8 +129,9 @@ def main(argv=()):
             def cut_off():
                 seconds["seconds to rejoin"] = cut_off_and_rejoin(cluster, load)
 
-            load.run(CUT_OFF_JOBS, 0, options.clients, cut_off)
-            tally.update(load.tally(), jobs=CUT_OFF_JOBS)
+            jobs = CUT_OFF_JOBS_A_CLIENT * options.clients
+            load.run(jobs, 0, options.clients, cut_off)
+            tally.update(load.tally(), jobs=jobs)
         if cluster.recoveries_s:
             tally["failovers"] = len(cluster.recoveries_s)
             seconds["most seconds after one"] = round(max(cluster.recoveries_s), 1)

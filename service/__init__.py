@@ -1,1 +1,1 @@
-"""The front doors: HTTP, the console page and the command line."""
+"""What users run: the HTTP API, the console page and the command line."""

@@ -10,10 +10,10 @@ from contextlib import suppress
 
 log = logging.getLogger(__name__)
 
-# Leads the child's process group, and kills the group when the supervisor's end of the pipe closes.
+# A shell that leads the child's process group, and kills it when the supervisor's pipe closes.
 # That reaches grandchildren too, and works when the supervisor gets SIGKILL.
 TETHER = ["/bin/sh", "-c", "trap '' HUP INT TERM; read _; kill -s KILL 0"]
-STEADY_S = 10.0
+STEADY_S = 10.0  # A child that dies sooner than this is restarted after a growing pause.
 LONGEST_PAUSE_S = 2.0
 
 
@@ -39,8 +39,8 @@ class Child:
         )
         self._started_at = time.monotonic()
 
-    def tend(self) -> int | None:
-        """Restart the child if it is due. Returns its exit status if it has just died."""
+    def restart_if_dead(self) -> int | None:
+        """Call it often, as a restart may be put off. Returns the status if it has just died."""
         now = time.monotonic()
         if self._restart_at is not None:
             if now >= self._restart_at:

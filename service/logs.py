@@ -39,7 +39,7 @@ class JsonFormatter(logging.Formatter):
 
 
 def configure_logs(settings: Settings) -> None:
-    """`log_level` governs our own events. Libraries speak only of trouble."""
+    """`log_level` governs our own events. Libraries log only warnings and errors."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(JsonFormatter(settings.secrets()))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

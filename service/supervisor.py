@@ -52,7 +52,7 @@ def supervise(settings: Settings) -> None:
         _await_readiness(local_url(listener), settings, children, signals)
         while not signals:
             for child in children:
-                child.tend()
+                child.restart_if_dead()
             time.sleep(TICK_S)
 
 
@@ -64,8 +64,8 @@ def _await_readiness(
     with httpx.Client(trust_env=False, timeout=1) as client:
         while not signals:
             for child in children:
-                # A signal is an accident, but a child that gives up this early will do so again.
-                if (status := child.tend()) and status > 0:
+                # A child killed by a signal is restarted. One that exits this early would again.
+                if (status := child.restart_if_dead()) and status > 0:
                     where = settings.data_dir / "valkey.log" if child.name == "valkey" else "above"
                     raise CannotStart(f"The {child.name} exited with status {status}: see {where}.")
             obstacle = _obstacle(client, url)

@@ -19,7 +19,7 @@ from workers.scripts import body_key
 MOST_REREADS = 20
 """A record and its bodies are read in two steps, and a write in between means reading again."""
 MOST_EDITS = 64
-"""Bounds the time that a process needs to catch up on a network that it does not hold."""
+"""Edits in a chain. It bounds the time to rebuild a network that a process has not cached."""
 
 
 class VersionCondition(NamedTuple):
@@ -54,7 +54,7 @@ class Idempotency(NamedTuple):
 
 
 class Version(NamedTuple):
-    """A live network as it was read."""
+    """One version of a live network: its record, and the bodies that rebuild its request."""
 
     record: dict[str, Any]
     bodies: Bodies
@@ -74,6 +74,8 @@ class Amendment(NamedTuple):
 
 
 class ApiStore:
+    """Each method is one transition or read in `lua/`, and may raise `StoreUnavailable`."""
+
     def __init__(self, url: str, capacity: Capacity) -> None:
         self.connection = ApiConnection(url, capacity.min_replicas, capacity.allow_lone_primary)
         self.redis = self.connection.redis
@@ -91,8 +93,8 @@ class ApiStore:
         cause = await self._run("read_obstacle")
         return cause.decode() if cause else None
 
-    async def submit(self, body: bytes, once: Idempotency) -> StoredJob:
-        return await self._enqueue("submit", body, once)
+    async def submit(self, body: bytes, idempotency: Idempotency) -> StoredJob:
+        return await self._enqueue("submit", body, idempotency)
 
     async def job(self, job_id: str) -> StoredJob:
         return StoredJob.parse(*await self._run("read_job", id=job_id))
@@ -104,29 +106,32 @@ class ApiStore:
         records = await self._run("list_jobs", status=status, before=before, limit=limit)
         return [StoredJob.parse(record) for record in records]
 
-    async def replay(self, once: Idempotency) -> StoredJob | None:
+    async def replay(self, idempotency: Idempotency) -> StoredJob | None:
         """The job that this key has made already, if any."""
-        reply = once.key and await self._confirmed("replay", **once._asdict())
+        reply = idempotency.key and await self._confirmed("replay", **idempotency._asdict())
         return StoredJob.parse(*reply) if reply else None
 
     async def commit(
-        self, name: str, body: bytes, versions: Versions, once: Idempotency
+        self, name: str, body: bytes, versions: Versions, idempotency: Idempotency
     ) -> StoredJob:
         """Store a network's next version and queue its solve."""
-        return await self._enqueue("commit", body, once, name=name, **_condition(versions))
+        return await self._enqueue("commit", body, idempotency, name=name, **_condition(versions))
 
-    async def amend(self, onto: Version, change: Amendment, once: Idempotency) -> StoredJob:
+    async def amend(self, onto: Version, change: Amendment, idempotency: Idempotency) -> StoredJob:
         """Commit a change, only if `onto` is still the newest, and as an edit where that pays."""
         record = onto.record
         where = {"name": record["name"], "onto": onto.job}
         if change.edit is not None and len(record["chain"]) <= MOST_EDITS:
-            # The growth is paid for now, so that a later change stored whole finds its room.
+            # The edit is also charged for what it adds to the whole request. Otherwise a later
+            # change, stored whole, could be refused for growth that was accepted here.
             charge = len(change.edit) + max(change.growth, 0)
             whole_bytes = record["bytes"] - record["edit_bytes"]
             if record["bytes"] + charge <= min(2 * whole_bytes, self._capacity.max_queued_bytes):
-                with suppress(NetworkLimit):  # Stored whole, the network may be no larger.
-                    return await self._enqueue("commit", change.edit, once, charge=charge, **where)
-        return await self._enqueue("commit", change.whole(), once, **where)
+                with suppress(NetworkLimit):  # It may still fit whole, without the edits.
+                    return await self._enqueue(
+                        "commit", change.edit, idempotency, charge=charge, **where
+                    )
+        return await self._enqueue("commit", change.whole(), idempotency, **where)
 
     async def network(
         self, name: str, versions: Versions = None, held: str | None = None
@@ -175,7 +180,7 @@ class ApiStore:
             if result is not None and None not in stored:
                 bodies = unread.bodies(stored) if "chain" in found else None
                 return PastAllocation(found["version"], found["job"], result, bodies)
-            if found == broken:  # So it was not dropped between the two reads.
+            if found == broken:  # The same answer twice, so no write came in between.
                 raise NotFound("Redis has lost a part of this network. PUT it again.")
             broken = found
         raise StoreUnavailable("The network changes faster than it can be read.")
@@ -192,7 +197,7 @@ class ApiStore:
         return dict(orjson.loads(await self._run("read_totals")))
 
     async def _enqueue(
-        self, operation: str, body: bytes, once: Idempotency, **named: Any
+        self, operation: str, body: bytes, idempotency: Idempotency, **named: Any
     ) -> StoredJob:
         room = self._capacity.max_queued_bytes
         if len(body) > room:
@@ -201,7 +206,7 @@ class ApiStore:
                 f"{room:,}. Send fewer gains, or raise UNDERLAY_MAX_QUEUED_BYTES."
             )
             raise TooLarge([Fault("", detail)])
-        named |= self._capacity._asdict() | once._asdict() | {"bytes": len(body)}
+        named |= self._capacity._asdict() | idempotency._asdict() | {"bytes": len(body)}
         keep_ms = round(self._capacity.job_ttl_s * 1000)
         job_id = secrets.token_hex(16)
         job = StoredJob.parse(

@@ -18,6 +18,8 @@ LOCK_WITHIN_S = 2.0
 
 
 class Embedded(NamedTuple):
+    """How to start the server, and how to reach it."""
+
     command: list[str]
     url: str
     lock: int
@@ -59,7 +61,7 @@ def server_command(directory: Path) -> list[str]:
 
 @contextmanager
 def embedded_server(data_dir: Path) -> Iterator[Embedded]:
-    """Take the data directory, and say how to run a server on it."""
+    """Lock the data directory, and say how to run a server on it."""
     data_dir = data_dir.resolve()
     with ExitStack() as stack:
         try:

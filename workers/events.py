@@ -10,7 +10,7 @@ from workers.errors import StoreUnavailable
 from workers.scripts import EVENTS, store_errors
 
 T = TypeVar("T")
-QUIET_S = 0.3
+QUIET_S = 0.3  # of silence before a ping, and between tries to subscribe
 
 
 class Events:
@@ -78,7 +78,7 @@ class Events:
             while resets == self._connection.resets:
                 async with asyncio.timeout(QUIET_S + PATIENCE_S):
                     message = await subscription.get_message(timeout=QUIET_S)
-                    if message is None:  # Quiet or dead? Only a ping can tell.
+                    if message is None:  # Only a ping tells a quiet server from a dead one.
                         await subscription.ping()
                         message = await subscription.get_message(timeout=None)
                 if message and message["type"] == "message":

@@ -1,4 +1,4 @@
-"""One pool process: it claims a job, keeps the lease alive while it solves, and reports."""
+"""One solver process: it claims a job, keeps the lease alive while it solves, and reports."""
 
 import logging
 import math
@@ -18,13 +18,15 @@ from workers.worker_store import Failure, Lease, Success, WorkerStore
 log = logging.getLogger(__name__)
 
 RENEW_EVERY_S = 0.25
-STOP_WITHIN_S = 2.0
-OVERRUN_S = 60.0
-REPORT_WITHIN_S = 60.0
+STOP_WITHIN_S = 2.0  # for a solve whose lease is lost, before its process is ended
+OVERRUN_S = 60.0  # past a request's time limit, before its job is failed
+REPORT_WITHIN_S = 60.0  # for retrying to store an outcome while Redis is away
 
 
 @dataclass
 class Attempt:
+    """One run of a job, as the solving thread and the lease thread share it."""
+
     lease: Lease
     overrun_at: float = math.inf
     lost_at: float = math.inf
@@ -41,7 +43,7 @@ class Runner:
     def __init__(self, store: WorkerStore, cache_bytes: int) -> None:
         self._store, self._recent = store, Recent(cache_bytes)
         self._attempt: Attempt | None = None
-        self._switching = threading.Lock()
+        self._ending_attempt = threading.Lock()
         threading.Thread(target=self._keep_leases, name="lease", daemon=True).start()
 
     def work(self) -> None:
@@ -61,7 +63,7 @@ class Runner:
         except StoreUnavailable as error:  # The lease will run out.
             attempt.log(logging.WARNING, "cannot fetch the request", cause=str(error))
         finally:
-            with self._switching:
+            with self._ending_attempt:
                 self._attempt = None
 
     def _solve(self, attempt: Attempt) -> Success:
@@ -118,7 +120,10 @@ class Runner:
         attempt.log(logging.WARNING, "cannot report the job, which will run again")
 
     def _keep_leases(self) -> None:
-        """Runs beside the solver. While that holds the GIL, the worker's heartbeat stands in."""
+        """Renew the lease and enforce the time limit, in a thread beside the solver.
+
+        While a compiled call holds the GIL this cannot run, and the worker's check-in renews.
+        """
         while True:
             time.sleep(RENEW_EVERY_S)
             attempt, now = self._attempt, time.monotonic()
@@ -137,7 +142,7 @@ class Runner:
 
     def _abandon(self, attempt: Attempt) -> None:
         """Nothing interrupts a compiled call, so end the process. Celery starts another."""
-        with self._switching:
+        with self._ending_attempt:
             if self._attempt is attempt:
                 attempt.log(logging.WARNING, "solver does not stop, ending its process")
                 os._exit(1)

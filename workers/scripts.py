@@ -1,4 +1,4 @@
-"""The bridge to the Lua in `lua/`. Each operation is one atomic script and one round trip."""
+"""Builds a Redis script from `lua/` for each operation, and turns Redis's errors into ours."""
 
 import re
 from collections.abc import Iterator

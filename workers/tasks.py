@@ -1,12 +1,12 @@
-"""The one Celery task. Its message carries nothing: it only says that a job is in line."""
+"""The one Celery task. Its message, a wake-up, names no job: it only says that one is queued."""
 
 from functools import cache
 
 from celery import Task, shared_task, signals
 
-from workers.kernels import load_kernels
 from workers.runner import Runner
 from workers.scripts import TASK
+from workers.solver_loading import load_kernels
 from workers.worker_store import WorkerStore
 
 

@@ -1,4 +1,4 @@
-"""A Celery prefork worker that says when it is consuming, sweeps, and leaves cleanly."""
+"""The Celery worker: it forks the solver processes, checks in each second, and stops cleanly."""
 
 import gc
 import logging
@@ -20,20 +20,20 @@ from redis import ResponseError
 
 from workers.addresses import broker_settings
 from workers.errors import StoreDenied, StoreUnavailable
-from workers.kernels import load_kernels
 from workers.scripts import WAKEUPS
+from workers.solver_loading import load_kernels
 from workers.worker_store import PATIENCE_S, WorkerStore
 
 log = logging.getLogger(__name__)
 
 BEAT_EVERY_S = 1.0
-BUSY_CPU_S = 0.025  # in one beat; an idle process uses less
-FROZEN_FOR_S = 10.0
-HARD_TIME_LIMIT_S = 900  # Behind the solver's deadline and the runner's own watch.
-EXIT_WITHIN_S = 4.0
+BUSY_CPU_S = 0.025  # CPU time in one beat from which a solver counts as computing
+FROZEN_FOR_S = 10.0  # A solver that stays stopped for longer is replaced.
+HARD_TIME_LIMIT_S = 900  # Celery's last resort, later than any time limit plus runner.OVERRUN_S.
+EXIT_WITHIN_S = 4.0  # after the grace period
 
 
-class PromptConsumer(Consumer):  # type: ignore[misc]
+class ReconnectingConsumer(Consumer):  # type: ignore[misc]
     def ensure_connected(self, conn: Any) -> Any:
         """Try again every second: Celery's own pauses grow to half a minute."""
 
@@ -52,12 +52,15 @@ class PromptConsumer(Consumer):  # type: ignore[misc]
 
 class TolerantPool(TaskPool):  # type: ignore[misc]
     def did_start_ok(self) -> bool:
-        """Celery exits if a solver process dies before the first job. Replace it, as later on."""
+        """Celery would exit if a solver process died at start-up. This way it is just replaced."""
         return True
 
 
 class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
-    """Beats in the consumer's own loop, so a worker counts as ready only while it consumes."""
+    """Checks in with the store, sweeps it, and watches over the solver processes.
+
+    It runs in the consumer's own loop, so a worker counts as ready only while it consumes.
+    """
 
     requires = ("celery.worker.consumer.tasks:Tasks",)
 
@@ -78,7 +81,7 @@ class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
             self._timer.cancel()
 
     def _computing(self, pids: list[int]) -> list[int]:
-        """A process cannot renew its own lease from inside a call that holds the GIL."""
+        """The solvers that are using the CPU, and so may be unable to renew their own leases."""
         before, self._cpu_s = self._cpu_s, {}
         for pid in pids:
             with suppress(psutil.Error):
@@ -86,7 +89,7 @@ class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
         return [pid for pid, now in self._cpu_s.items() if now > before.get(pid, now) + BUSY_CPU_S]
 
     def _end_frozen(self, pids: list[int]) -> None:
-        """A stopped process would hold its slot for ever. Celery replaces a dead one."""
+        """Kill a solver that stays stopped: Celery replaces a dead one, but not a frozen one."""
         before, self._frozen_since, now = self._frozen_since, {}, time.monotonic()
         for pid in pids:
             with suppress(psutil.Error):
@@ -140,7 +143,7 @@ def celery_app(url: str, worker: str, lease_s: float, cache_bytes: int) -> Celer
         task_default_queue=WAKEUPS,
         task_ignore_result=True,
         task_time_limit=HARD_TIME_LIMIT_S,
-        worker_consumer=PromptConsumer,
+        worker_consumer=ReconnectingConsumer,
         worker_disable_prefetch=True,
         worker_enable_prefetch_count_reduction=False,
         worker_enable_remote_control=False,

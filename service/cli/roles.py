@@ -48,7 +48,7 @@ def api(fd: int | None, **values: Any) -> None:
     settings = _settings(values)
 
     from service.listener import listen
-    from workers.kernels import use_one_thread
+    from workers.solver_loading import use_one_thread
 
     listener = listen(settings) if fd is None else socket.socket(fileno=fd)
     use_one_thread()

@@ -38,31 +38,35 @@ class Context:
         self.responses: Counter[int] = Counter()
         self.waiting = 0
         self._upload_bytes = self._outages = 0
-        self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+        self._write_locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        chores = [asyncio.create_task(chore) for chore in (self.events.listen(), self._sweep())]
+        tasks = [asyncio.create_task(task) for task in (self.events.listen(), self._sweep())]
         try:
             yield
         finally:
-            for chore in chores:
-                chore.cancel()
+            for task in tasks:
+                task.cancel()
             self.parsers.close()
 
     async def parse(
         self, step: Step[..., T], *args: Any, network: str | None = None, write: bool = False
     ) -> T:
-        """Run a step in a parser. If Redis fails meanwhile, those still in line fail at once.
+        """Call a `Submitter` method in a parser process.
 
-        Writes to a `network` go one at a time, so that they race only with other processes'.
+        If Redis fails one request, those that wait for a parser fail at once, rather than each
+        after its own timeout. This process sends its writes to a `network` one at a time, so
+        they can conflict only with those of another API process.
         """
         outages = self._outages
         await self.store.ping()
-        turn = (
-            self._turns.setdefault(network, asyncio.Lock()) if network and write else nullcontext()
+        write_lock = (
+            self._write_locks.setdefault(network, asyncio.Lock())
+            if network and write
+            else nullcontext()
         )
-        async with turn, self.parsers.borrowed(network) as parser:
+        async with write_lock, self.parsers.borrowed(network) as parser:
             if self._outages > outages:
                 raise StoreUnavailable("Redis failed the request ahead of this one.")
             try:
@@ -80,7 +84,7 @@ class Context:
         chunks, size = [], 0
         try:
             with suppress(TimeoutError):
-                async with asyncio.timeout(BODY_WITHIN_S) as patience:
+                async with asyncio.timeout(BODY_WITHIN_S) as body_timeout:
                     _check_size(declared, limit)
                     async for chunk in request.stream():
                         _check_size(size + len(chunk), limit)
@@ -89,7 +93,7 @@ class Context:
                         self._upload_bytes += len(chunk)
                         size += len(chunk)
                         chunks.append(chunk)
-            if patience.expired():
+            if body_timeout.expired():
                 raise SlowBody(f"The body did not arrive within {BODY_WITHIN_S:.0f} s.")
             body = b"".join(chunks)
             chunks.clear()
@@ -121,12 +125,12 @@ class Context:
         if not wait:
             return await read(b"")
         try:
-            async with asyncio.timeout(None) as attention:
-                lookout = asyncio.create_task(_expire_on_hang_up(request, attention))
+            async with asyncio.timeout(None) as hang_up:
+                watcher = asyncio.create_task(_expire_on_hang_up(request, hang_up))
                 try:
                     return await self.events.until(topic, read, done, wait, known)
                 finally:
-                    lookout.cancel()
+                    watcher.cancel()
         except TimeoutError:
             raise ClientDisconnect from None
 
@@ -169,7 +173,7 @@ def _check_size(size: int, limit: int) -> None:
         raise TooLarge([Fault("", detail)])
 
 
-async def _expire_on_hang_up(request: Request, attention: asyncio.Timeout) -> None:
+async def _expire_on_hang_up(request: Request, hang_up: asyncio.Timeout) -> None:
     while (await request.receive())["type"] != "http.disconnect":
         pass
-    attention.reschedule(0)
+    hang_up.reschedule(0)

@@ -32,8 +32,8 @@ class Guard:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
         self._keys = [_digest(key.encode()) for key in settings.keys]
-        self._further = {_hostname(f"//{host}") for host in settings.further_hosts} - {""}
-        self._names = {"localhost", settings.host.lower(), *self._further}
+        self._allowed_hosts = {_hostname(f"//{host}") for host in settings.further_hosts} - {""}
+        self._names = {"localhost", settings.host.lower(), *self._allowed_hosts}
         self._exposed = settings.allow_unauthenticated
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -61,12 +61,12 @@ class Guard:
         return refusal
 
     def _check_site(self, headers: Headers) -> Response | None:
-        """A page reaches a local service from its own origin, or by pointing its name at us."""
+        """Refuse a foreign web page: by its Origin, or by its Host if it uses DNS rebinding."""
         host, origin = headers.get("host"), headers.get("origin")
         if host is not None and not self._is_ours(_hostname(f"//{host}")):
             header = "Host"
         elif origin is not None and not (
-            origin.partition("://")[2] == host or _hostname(origin) in self._further
+            origin.partition("://")[2] == host or _hostname(origin) in self._allowed_hosts
         ):
             header = "Origin"
         else:
@@ -79,7 +79,7 @@ class Guard:
 
     def _is_ours(self, hostname: str) -> bool:
         try:
-            # Only a name can be rebound, so an exposed service may be called by any address.
+            # DNS rebinding needs a name, so an exposed service may be called by any IP address.
             return ip_address(hostname).is_loopback or self._exposed or hostname in self._names
         except ValueError:
             return hostname in self._names

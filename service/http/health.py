@@ -14,7 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from service.http.context import Context, context_of
 from service.http.errors import NotReady
 from service.http.openapi import Health, Readiness, answer, answers
-from service.http.wire import json_response
+from service.http.parameters import json_response
 from workers.errors import StoreUnavailable
 
 router = APIRouter(tags=["operation"])

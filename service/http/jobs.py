@@ -10,9 +10,9 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from service.http.context import context_of
 from service.http.etags import version_etag
 from service.http.openapi import JOB_ANSWERS, SOLVE_BODY, answers
+from service.http.parameters import IdempotencyKey, Limit, Wait, json_response, page
 from service.http.path_prefix import prefix_of
 from service.http.submissions import Submission, Submitter
-from service.http.wire import IdempotencyKey, Limit, Wait, json_response, page
 from underlay.schema.job import Job, JobPage, JobStatus
 from workers.errors import NotFound, StoreUnavailable
 from workers.records import StoredJob
@@ -20,13 +20,13 @@ from workers.records import StoredJob
 log = logging.getLogger(__name__)
 router = APIRouter(tags=["jobs"])
 
-INLINE_BYTES = 2**16  # Read in about a millisecond: less than a trip to a parser is worth.
-GZIP = b"\x1f\x8b"
+INLINE_BYTES = 2**16  # The event loop reads this much in 1 ms, faster than a parser process would.
+GZIP_MAGIC = b"\x1f\x8b"
 
 JobId = Annotated[str, Path(alias="id")]
 
 
-async def _ended(
+async def _await_end(
     request: Request, job_id: str, wait: float, known: StoredJob | None = None
 ) -> StoredJob:
     context = context_of(request)
@@ -45,22 +45,22 @@ async def accept(
     request: Request,
     key: str | None,
     wait: float,
-    take: Callable[[Submission], Awaitable[StoredJob]],
+    make_job: Callable[[Submission], Awaitable[StoredJob]],
 ) -> Response:
-    """Receive a body, have `take` make a job of it, and answer with that job."""
+    """Receive a body, have `make_job` make a job of it, and answer with that job."""
     context = context_of(request)
     with context.waiting_slot(wait):
         async with context.submission(request, key) as sent:
             events_before = context.events.received
-            job = await take(sent)
-        del sent  # A waiting request holds no body.
+            job = await make_job(sent)
+        del sent  # Frees the body, which the wait below does not need.
         network = job.record.get("network", {})
         log.info("job accepted", extra={"job": job.id} | _log_fields(network))
         if wait and not job.ended:
             # The job is stored, so whatever happens to the wait, the client must learn its id.
             with suppress(StoreUnavailable, NotFound):
                 known = job if context.events.received == events_before else None
-                job = await _ended(request, job.id, wait, known)
+                job = await _await_end(request, job.id, wait, known)
     headers = {"Location": f"{prefix_of(request.scope)}/jobs/{job.id}"}
     if network:
         headers["ETag"] = version_etag(network["version"])
@@ -76,19 +76,19 @@ async def solve(request: Request, wait: Wait = 0, key: IdempotencyKey = None) ->
     """Validate, store and queue a request. With `wait`, answer 200 once its job has ended."""
     context = context_of(request)
 
-    async def take(sent: Submission) -> StoredJob:
-        if len(sent.body) <= INLINE_BYTES and not sent.body.startswith(GZIP):
+    async def make_job(sent: Submission) -> StoredJob:
+        if len(sent.body) <= INLINE_BYTES and not sent.body.startswith(GZIP_MAGIC):
             return await context.submitter.solve(sent)
         return await context.parse(Submitter.solve, sent)
 
-    return await accept(request, key, wait, take)
+    return await accept(request, key, wait, make_job)
 
 
 @router.get("/jobs/{id}", responses=answers({200: Job}, 404, 429))
 async def get_job(request: Request, job_id: JobId, wait: Wait = 0) -> Response:
     """A job, with its result once it has succeeded. `wait` waits for it to end."""
     with context_of(request).waiting_slot(wait):
-        return json_response((await _ended(request, job_id, wait)).public())
+        return json_response((await _await_end(request, job_id, wait)).public())
 
 
 @router.delete("/jobs/{id}", responses=answers({200: Job}, 404))

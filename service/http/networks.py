@@ -15,8 +15,8 @@ from service.http.openapi import (
     SOLVE_BODY,
     answers,
 )
+from service.http.parameters import IdempotencyKey, Limit, Wait, json_response, page
 from service.http.submissions import Submission, Submitter
-from service.http.wire import IdempotencyKey, Limit, Wait, json_response, page
 from underlay.schema.job import Allocation, Measurements, NetworkPage, StoredNetwork
 from workers.api_store import Versions
 from workers.records import StoredJob

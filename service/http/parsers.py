@@ -20,7 +20,7 @@ from service.http.errors import NotReady
 from service.http.submissions import Submitter
 from service.logs import configure_logs
 from service.settings import Settings
-from workers.kernels import load_kernels
+from workers.solver_loading import load_kernels
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -28,7 +28,10 @@ Step = Callable[Concatenate[Submitter, P], Coroutine[Any, Any, T]]
 
 
 class Parser:
-    """One process, and the thread that talks to it. A pool could not choose among its processes."""
+    """One process, and the thread that talks to it.
+
+    A standard process pool would not let us pick the process that has a network in its cache.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings, self._thread = settings, ThreadPoolExecutor(1, "parser")
@@ -43,7 +46,7 @@ class Parser:
         self._process.start()
         theirs.close()
 
-    def revive(self) -> None:
+    def restart_if_dead(self) -> None:
         if not self._process.is_alive():
             self._start("spawn")
 
@@ -61,19 +64,21 @@ class Parser:
         return answer
 
     def close(self) -> None:
-        # Nobody awaits it any more, and it may be in the middle of a minute's compiling.
+        # Killed, not asked: no request waits for it any more, and it may be compiling for minutes.
         self._process.kill()
         self._thread.shutdown(cancel_futures=True)
 
 
 class Parsers:
+    """The parsers of one API process, each lent to one request at a time."""
+
     def __init__(self, settings: Settings) -> None:
         self._all = [Parser(settings) for _ in range(settings.parsers)]
         self._idle, self._free = self._all.copy(), asyncio.Semaphore(settings.parsers)
 
     def ready(self) -> bool:
         for parser in self._all:
-            parser.revive()
+            parser.restart_if_dead()
         return all(parser.warm for parser in self._all)
 
     @asynccontextmanager
@@ -81,7 +86,7 @@ class Parsers:
         """An idle parser: if it can be, the one that holds this network's newest version."""
         async with self._free:
             for parser in self._idle:
-                parser.revive()
+                parser.restart_if_dead()
             usual = network and self._all[hash(network) % len(self._all)]
             parser = max(reversed(self._idle), key=lambda idle: (idle.warm, idle is usual))
             self._idle.remove(parser)

@@ -6,7 +6,9 @@
 -- `load` and `total` do see what the operation has planned so far.
 -- Constants that no Lua file defines come from workers/scripts.py.
 
-local function key(...) return 'underlay:' .. table.concat({...}, ':') end
+local function key(kind, id)
+  return id and 'underlay:' .. kind .. ':' .. id or 'underlay:' .. kind
+end
 
 -- End the script with an error. REFUSALS in workers/scripts.py maps `reason` to an exception.
 local function refuse(reason, ...) error({err = reason .. ' ' .. string.format(...)}) end

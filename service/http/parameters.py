@@ -1,4 +1,4 @@
-"""The parameters that routes share, and their way of answering."""
+"""The query parameters and headers that routes share, and their JSON and paged responses."""
 
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, TypeVar

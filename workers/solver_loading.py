@@ -1,4 +1,4 @@
-"""Getting a process ready to solve."""
+"""Getting a process ready to solve: one thread, a steady heap, and the compiled kernels."""
 
 import ctypes
 import fcntl
@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import underlay
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's numbers for these mallopt parameters
 
 
 def use_one_thread() -> None:
@@ -21,7 +21,10 @@ def use_one_thread() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """Each job allocates much the same arrays, and fresh pages cost more than filling them."""
+    """Stop glibc from returning freed arrays to the system: the next job needs much the same ones.
+
+    Getting fresh pages from the system takes longer than the solver needs to fill them.
+    """
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(M_MMAP_THRESHOLD, 32 * 2**20)
