@@ -20,7 +20,7 @@ def network_etag(version: int, body: bytes) -> str:
     """The ETag of a stored network's JSON: `"3"` once version 3 is solved, and `"3-DIGEST"` before.
 
     Until then `last_job` and `solved_version` still change. The request, which comes last and may
-    be large, never does.
+    be large, changes only in the pilots that a solve chooses, and so with `solved_version`.
     """
     state = body[: body.index(b',"request":')] + b"}"
     if orjson.loads(state)["solved_version"] == version:

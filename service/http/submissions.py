@@ -16,10 +16,12 @@ from service.settings import MIB, Settings
 from underlay.errors import Fault, InvalidRequest
 from underlay.formats.reading import checked, read_change, read_request
 from underlay.formats.stored_request import bulk_bytes, pack, pack_edit
-from underlay.live.changes import Changed, apply_change, needs_allocation, with_pools
+from underlay.live.changes import Changed, apply_change, needs_allocation
 from underlay.live.link_history import last_reported_version, last_reports
 from underlay.live.on_air import OnAir
+from underlay.live.pilots_in_force import AllocatedPilots, as_put, with_allocated_pilots
 from underlay.network.checked_request import CheckedRequest
+from underlay.network.edit import Edit
 from underlay.network.limits import ReadLimits
 from underlay.pipeline.memory import memory_needed
 from underlay.pipeline.solving import with_missing_pilots
@@ -64,7 +66,7 @@ class Submitter:
 
     async def put(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
         given = self._read_request(sent)
-        request = with_missing_pilots(Changed(with_pools(given), None)).request
+        request = with_missing_pilots(Changed(as_put(given), None)).request
         # Some doubts can no longer be seen once every pool and pilot is spelled out.
         hidden = tuple(warning for warning in given.warnings if warning not in request.warnings)
         request = replace(request, change_warnings=hidden)
@@ -83,9 +85,9 @@ class Submitter:
 
     async def describe(self, name: str) -> tuple[int, bytes]:
         """A network's version, and its JSON with the request spelled out."""
-        newest, held = await self._read(name, None)
+        newest, _, current = await self._read_in_force(name, None)
         network = public_network(newest.record)
-        network["request"] = held.request.to_json()
+        network["request"] = current.request.to_json()
         return network["version"], orjson.dumps(network)
 
     async def measurements(self, name: str) -> bytes:
@@ -99,13 +101,13 @@ class Submitter:
         change = read_change(body, self._limits)
         give_up_at = time.monotonic() + CONTEND_FOR_S
         while (began := time.monotonic()) < give_up_at:
-            newest, held = await self._read(name, versions)
+            newest, held, current = await self._read_in_force(name, versions)
             on_air = None
             if needs_allocation(held.request, change):
                 on_air = await self._on_air_for(name, change, newest, held)
                 if on_air.version > newest.record["version"]:
                     continue  # Another change has got in, and has even been solved.
-            changed = apply_change(held.request, change, self._limits, on_air)
+            changed = apply_change(current.request, change, self._limits, on_air).after(current)
             self._check_memory(changed.request)
             after, edit = with_missing_pilots(changed)
             growth = bulk_bytes(after) - bulk_bytes(held.request)
@@ -123,6 +125,23 @@ class Submitter:
         newest = await self.store.network(name, versions, held.job if held else None)
         self._recent.keep(name, held := rebuilt(newest.job, held, newest.bodies))
         return newest, held
+
+    async def _read_in_force(self, name: str, versions: Versions) -> tuple[Version, Held, Changed]:
+        """The newest version as it is stored, and with the pilots that solves have chosen since."""
+        give_up_at = time.monotonic() + CONTEND_FOR_S
+        while time.monotonic() < give_up_at:
+            newest, held = await self._read(name, versions)
+            request, solved = held.request, None
+            put_version = newest.record["version"] - request.changes
+            if request.options.assign_pilots != "missing":
+                solved = await self.store.allocation(name, after=put_version - 1)
+            if solved is None:
+                return newest, held, Changed(request, Edit({}, {}))
+            if solved["version"] <= newest.record["version"]:  # Or else that is no longer newest.
+                result = orjson.loads(orjson.dumps(solved["result"]))
+                allocated = AllocatedPilots(solved["version"] - put_version, result)
+                return newest, held, with_allocated_pilots(request, allocated)
+        raise TooBusy("The network changes faster than it can be read. Try again.")
 
     async def _on_air_for(self, name: str, change: Change, newest: Version, held: Held) -> OnAir:
         """The allocation that `apply_change` asks for."""

@@ -15,5 +15,6 @@ def request_json(stored, edits=()):
 
 def warm_start(stored, request, edits=()):
     """Data powers in mW, pilot powers in mW and multipliers, for a stored request's links."""
-    start = unpack_start(replay(unpack(request), [unpack_edit(e) for e in edits]).network, stored)
+    network = replay(unpack(request), [unpack_edit(e) for e in edits]).network
+    start = unpack_start(network, stored).restart
     return start.data_mw, start.pilot_mw, start.multiplier

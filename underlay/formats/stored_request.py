@@ -31,6 +31,7 @@ def pack(request: CheckedRequest) -> bytes:
         "options": request.options.to_json(),
         "changes": request.changes,
         "change_warnings": request.change_warnings,
+        "put_id": request.put_id,
         "coherence_samples": network.coherence_samples,
         "defaults": network.defaults,
         "pools": network.declared_pools,
@@ -64,7 +65,8 @@ def unpack(stored: bytes) -> CheckedRequest:
         GainSet(header["unit"], {name: block(name, header["shapes"][name]) for name in BLOCKS}),
     )
     options = Options.from_json(header["options"])
-    return CheckedRequest(network, options, header["changes"], tuple(header["change_warnings"]))
+    warnings = tuple(header["change_warnings"])
+    return CheckedRequest(network, options, header["changes"], warnings, header["put_id"])
 
 
 def bulk_bytes(request: CheckedRequest) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from underlay.errors import Fault
 from underlay.faults import pointer, show
 from underlay.network.checked_network import CheckedNetwork
+from underlay.network.checked_request import CheckedRequest
 from underlay.network.gain_blocks import EMPTY, GainMap
 from underlay.network.gain_fitting import misfits
 from underlay.network.gain_set import BLOCKS, GainSet
@@ -26,9 +27,10 @@ from underlay.schema.change import Change
 _NEAR_0_DB = -10
 
 
-def id_faults(network: CheckedNetwork, change: Change, name: str) -> Iterator[Fault]:
+def id_faults(request: CheckedRequest, change: Change, name: str) -> Iterator[Fault]:
     """Links of one list that leave or are updated but are not there, or join but are."""
-    ids = network.ids
+    ids = request.network.ids
+    required = ("cell",) if request.options.assign_pilots == "all" else ("cell", "pilot")
     present = set(ids[name])
     for place, label in enumerate(getattr(change.leave, name)):
         if str(label) not in ids[name]:
@@ -49,7 +51,7 @@ def id_faults(network: CheckedNetwork, change: Change, name: str) -> Iterator[Fa
         elif text in updated:
             yield Fault(f"{at}/id", f"{show(update.id)} is updated twice: merge the two.")
         updated.add(text)
-        for field in ("cell", "pilot") if name == "cellular_users" else ():
+        for field in required if name == "cellular_users" else ():
             if field in update.model_fields_set and getattr(update, field) is None:
                 yield Fault(f"{at}/{field}", "cannot be removed: give a value, or leave it out.")
 

@@ -12,7 +12,7 @@ from underlay.faults import pointers_under, refuse
 from underlay.live.change_checks import change_warnings, fresh_gain_faults, id_faults
 from underlay.live.error_pointers import pointer_into_change
 from underlay.live.feedback import fresh_gain_patches, renews_gains, report_patches
-from underlay.live.list_edits import list_edit
+from underlay.live.list_edits import list_edit, preceded_by
 from underlay.live.on_air import OnAir
 from underlay.live.replay import with_converted_gains, with_gains, with_lists
 from underlay.live.reports import read_reports
@@ -51,6 +51,15 @@ class Changed(NamedTuple):
                 lists[name] = listed._replace(patches=(*listed.patches, patch))
             edit = edit._replace(lists=lists)
         return Changed(replace(self.request, network=network), edit)
+
+    def after(self, earlier: "Changed") -> "Changed":
+        """With an edit that also does the `earlier` one's, which only patched links' fields."""
+        if self.edit is None or earlier.edit is None:
+            return self._replace(edit=None)
+        lists = dict(self.edit.lists)
+        for name, listed in earlier.edit.lists.items():
+            lists[name] = preceded_by(lists.get(name, ListEdit(listed.length)), listed.patches)
+        return self._replace(edit=self.edit._replace(lists=lists))
 
     def with_warnings(self, doubts: Sequence[Fault]) -> "Changed":
         """With more for this version's result to warn of. Under `strict` they refuse it."""
@@ -123,7 +132,7 @@ def _with_links_and_gains(
 ) -> Changed:
     before, parts = request.network, (change.leave, change.join, change.update)
     touched = [name for name in LINK_LISTS if any(getattr(part, name) for part in parts)]
-    refuse(fault for name in touched for fault in id_faults(before, change, name))
+    refuse(fault for name in touched for fault in id_faults(request, change, name))
     lists = {
         name: list_edit(request, change, name, measured.get(name))
         for name in LINK_LISTS
@@ -144,7 +153,7 @@ def _with_links_and_gains(
             after = with_gains(before, after, gains)
             check_values(after, limits, fresh.unit)
         after = with_converted_gains(before, after, gains)
-        changed = CheckedRequest(after, request.options, request.changes + 1)
+        changed = replace(request, network=after, changes=request.changes + 1, change_warnings=())
         changed.check()
     except InvalidRequest as error:
         refuse(Fault(pointer_into_change(at, after, change) or at, why) for at, why in error.faults)

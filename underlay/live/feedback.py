@@ -5,7 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from underlay.live import offset_filter
-from underlay.live.link_history import ESTIMATE, LAST_REPORT, estimate_of, has_reported, patches_for
+from underlay.live.link_history import (
+    ESTIMATE,
+    LAST_REPORT,
+    REPORT_PILOT,
+    estimate_of,
+    estimate_on,
+    has_reported,
+    patches_for,
+)
 from underlay.live.on_air import OnAir
 from underlay.live.reports import Reports
 from underlay.model.rates import spectral_efficiency
@@ -46,7 +54,8 @@ def report_patches(
         return {}
     then, now = on_air.request.network, on_air.links_in(network)[links]
     model_db = on_air.model_sinr_db(then, on_air.sending)[links]
-    estimate, observed_db = estimate_of(network, now), reports.sinr_db - model_db
+    pilot = then.pilot_numbers(on_air.pilot_labels)[links]
+    estimate, observed_db = estimate_on(network, now, pilot), reports.sinr_db - model_db
     if network.snr_gains is not then.snr_gains:
         shift_db = on_air.shift_db(then, network)[links]
         observed_db = offset_filter.against_fresh_gains(estimate, observed_db, shift_db)
@@ -59,6 +68,7 @@ def report_patches(
         LAST_REPORT["version"]: np.full(len(links), float(on_air.version)),
         LAST_REPORT["se"]: se(reports.sinr_db),
         LAST_REPORT["predicted_se"]: se(model_db + estimate_of(then, links).offset_db),
+        REPORT_PILOT: pilot.astype(np.float64),
     }
     return patches_for(network, now, columns)
 

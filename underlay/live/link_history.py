@@ -13,6 +13,9 @@ from underlay.network.listing import LINK_LISTS
 
 # These names are stored.
 SINCE = "_since"  # the number of the change that brought the link, or handed it over
+PILOT_SET = "_pilot_set"  # the number of the last change that gave or removed its pilot
+PILOT_LEFT_OUT = "_pilot_left_out"  # 1 if the controller has left its pilot to the service
+REPORT_PILOT = "_report_pilot"  # the one that it last reported on, as `System.pilot` numbers them
 ESTIMATE = {  # `Estimate`'s fields, with their values before any report
     "sinr_offset_db": 0.0,
     "_offset_variance": PRIOR_DB**2,
@@ -21,9 +24,31 @@ ESTIMATE = {  # `Estimate`'s fields, with their values before any report
 }
 LAST_REPORT = {"version": "_report_version", "se": "_report_se", "predicted_se": "_predicted_se"}
 
+# How far an offset may move with the pilot: it holds the model's error for the link's copilots too.
+PILOT_CHANGE_DB = 3.0
+
 
 def estimate_of(network: CheckedNetwork, links: Indices) -> Estimate:
     return Estimate._make(network.link_numbers(f, prior)[links] for f, prior in ESTIMATE.items())
+
+
+def estimate_on(network: CheckedNetwork, links: Indices, pilot: Indices) -> Estimate:
+    """For these links on these pilots. It is less sure where one last reported on another."""
+    estimate, reported_on = estimate_of(network, links), network.link_numbers(REPORT_PILOT)[links]
+    moved = ~np.isnan(reported_on) & (reported_on != pilot)
+    return estimate._replace(
+        variance=estimate.variance + moved * PILOT_CHANGE_DB**2,
+        miss_db=np.where(moved, 0, estimate.miss_db),
+    )
+
+
+def offset_deviation_db(network: CheckedNetwork, pilot: Indices) -> Vector:
+    """[links], the standard error of each learned offset on these pilots; 0 without a report."""
+    deviation_db = np.zeros(network.links)
+    if has_reported(network):
+        links = np.flatnonzero(~np.isnan(network.link_numbers(LAST_REPORT["se"])))
+        deviation_db[links] = np.sqrt(estimate_on(network, links, pilot[links]).variance)
+    return deviation_db
 
 
 def has_reported(network: CheckedNetwork) -> bool:
@@ -36,7 +61,7 @@ def last_reported_version(network: CheckedNetwork) -> int | None:
 
 def forgetting(places: list[int]) -> Patch:
     """Makes these links of a list start afresh, on the network's default offset."""
-    fields = (*ESTIMATE, *LAST_REPORT.values())
+    fields = (*ESTIMATE, *LAST_REPORT.values(), REPORT_PILOT)
     return Patch.of(places, dict.fromkeys(fields, np.full(len(places), np.nan)))
 
 

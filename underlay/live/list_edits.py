@@ -1,12 +1,13 @@
 """From what a change says of one list of links, by id, to its edit, by place."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from underlay.live.link_history import SINCE, forgetting
+from underlay.live.link_history import PILOT_LEFT_OUT, PILOT_SET, SINCE, forgetting
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.edit import ListEdit, Patch
 from underlay.schema.change import Change
@@ -21,7 +22,10 @@ def list_edit(request: CheckedRequest, change: Change, name: str, first: Patch |
     links, number = request.network.lists[name], float(request.changes + 1)
     index, joining = links.ids.index, listing_of(getattr(change.join, name))
     left = sorted({index[str(label)] for label in getattr(change.leave, name)})
-    joining = replace(joining, numbers={**joining.numbers, SINCE: np.full(len(joining), number)})
+    mode, notes = request.options.assign_pilots, {SINCE: np.full(len(joining), number)}
+    if mode != "missing" and (left_out := joining.label("pilot").codes < 0).any():
+        notes[PILOT_LEFT_OUT] = np.where(left_out, 1.0, np.nan)
+    joining = replace(joining, numbers={**joining.numbers, **notes})
     moves, staying = ListEdit(len(links), left).moves(), len(links) - len(left)
 
     values: defaultdict[str, dict[int, Any]] = defaultdict(dict)  # by field, then by place
@@ -39,12 +43,24 @@ def list_edit(request: CheckedRequest, change: Change, name: str, first: Patch |
             values[SINCE][place] = number
         if handed_over or "sinr_offset_db" in fields:
             afresh.append(place)
-        for field in sorted(fields):
-            values[field][place] = getattr(update, field)
+        given = {field: getattr(update, field) for field in sorted(fields)}
+        if handed_over and mode == "all":  # Its pilot was chosen for the cell that it leaves.
+            given.setdefault("pilot", None)
+        if "pilot" in given and mode != "missing":
+            given |= {PILOT_SET: number, PILOT_LEFT_OUT: 1.0 if given["pilot"] is None else None}
+        for field, value in given.items():
+            values[field][place] = value
 
     patches = [forgetting(afresh)] if afresh else []
     patches += (Patch.of([*new], {field: [*new.values()]}) for field, new in values.items())
-    if first is not None:
-        stays = moves[first.places] >= 0
-        patches.insert(0, Patch(moves[first.places][stays], first.values.keeping(stays)))
-    return ListEdit(len(links), left, joining, tuple(patches))
+    listed = ListEdit(len(links), left, joining, tuple(patches))
+    return listed if first is None else preceded_by(listed, [first])
+
+
+def preceded_by(listed: ListEdit, earlier: Sequence[Patch]) -> ListEdit:
+    """With patches that apply before it, and so name links by their old places."""
+    moves, patches = listed.moves(), []
+    for places, values in earlier:
+        stays = moves[places] >= 0
+        patches.append(Patch(moves[places][stays], values.keeping(stays)))
+    return listed._replace(patches=(*patches, *listed.patches))

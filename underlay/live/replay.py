@@ -26,7 +26,8 @@ def replay(request: CheckedRequest, edits: Sequence[Edit]) -> CheckedRequest:
         after = with_lists(after, edit.lists)
     gains = combined_gains(edits)
     after = with_converted_gains(before, with_gains(before, after, gains), gains)
-    return CheckedRequest(after, request.options, request.changes + len(edits), edits[-1].warnings)
+    changes = request.changes + len(edits)
+    return replace(request, network=after, changes=changes, change_warnings=edits[-1].warnings)
 
 
 def with_lists(network: CheckedNetwork, edits: Mapping[str, ListEdit]) -> CheckedNetwork:

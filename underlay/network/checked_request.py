@@ -18,6 +18,7 @@ class CheckedRequest:
     options: Options
     changes: int = 0  # how many a live network has had since it was put
     change_warnings: tuple[str, ...] = ()  # about the last of them
+    put_id: str = ""  # tells one PUT from another, where the solves choose pilots
 
     def check(self) -> None:
         """Raise `InvalidRequest` unless the options suit each other and the network."""

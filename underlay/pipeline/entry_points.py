@@ -28,7 +28,11 @@ def run(request: SolveRequest, *, cancelled: Cancelled = None) -> Result:
 def run_version(
     request: SolveRequest, start: bytes | None, *, cancelled: Cancelled = None
 ) -> tuple[Result, bytes]:
-    """Like `run`, from the warm start that an earlier version left. Also leaves one itself."""
+    """Like `run`, from the warm start that an earlier version left. Also leaves one itself.
+
+    Where `assign_pilots` lets pilots move, a link keeps the one that the earlier solve chose, as on
+    a live network, unless this request gives it another cell or pilot than that one did.
+    """
     return solve_version(checked(request), start, cancelled)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from underlay.model.kernels.compilation import working_time
 from underlay.model.system import NO_PILOT
 from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_problem import problem_of
+from underlay.pipeline.pilot_choice import Choice, for_a_version, for_one_request, pilot_moves
 from underlay.pipeline.report import report
 from underlay.pipeline.stored_warm_start import pack_start, unpack_start
 from underlay.planning.pilots.filling import fill_missing
-from underlay.planning.pilots.reassignment import on_chosen_pilots, reassign
+from underlay.planning.pilots.reassignment import on_chosen_pilots
 from underlay.planning.plan import Plan, allocate
 from underlay.schema.result import Result
 from underlay.solvers import reference
@@ -21,10 +23,11 @@ from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
 
 Cancelled = Callable[[], bool] | None
+ChoosePilots = Callable[[CheckedRequest, Problem, Deadline], Choice]
 
 
 def solve_once(request: CheckedRequest, cancelled: Cancelled = None) -> Result:
-    return report(request, *_timed(request, None, cancelled))
+    return _solve(request, None, for_one_request, cancelled)[0]
 
 
 def solve_version(
@@ -32,8 +35,9 @@ def solve_version(
 ) -> tuple[Result, bytes]:
     """Solve a live network from an earlier version's warm start, and leave one for the next."""
     earlier = None if start is None else unpack_start(request.network, start)
-    plan, seconds = _timed(request, earlier, cancelled)
-    return report(request, plan, seconds), pack_start(request.network, plan)
+    choose = partial(for_a_version, earlier=earlier)
+    result, plan = _solve(request, earlier.restart if earlier else None, choose, cancelled)
+    return result, pack_start(request, plan)
 
 
 def with_missing_pilots(changed: Changed) -> Changed:
@@ -46,20 +50,22 @@ def with_missing_pilots(changed: Changed) -> Changed:
     return changed._replace(request=with_pools(request)).with_pilots(chosen)
 
 
-def _timed(
-    request: CheckedRequest, earlier: Restart | None, cancelled: Cancelled
-) -> tuple[Plan, float]:
+def _solve(
+    request: CheckedRequest, earlier: Restart | None, choose: ChoosePilots, cancelled: Cancelled
+) -> tuple[Result, Plan]:
     problem = problem_of(request)
     began, deadline = working_time(), Deadline(request.options.time_limit_s, cancelled)
-    return _allocate(request, problem, deadline, earlier), working_time() - began
+    if request.options.assign_pilots == "missing":
+        plan = _on_given_pilots(request, problem, deadline, earlier)
+        return report(request, plan, working_time() - began), plan
+    choice = choose(request, problem, deadline)
+    result = report(request, choice.plan, working_time() - began)
+    return result.model_copy(update={"moved": pilot_moves(request.network, choice)}), choice.plan
 
 
-def _allocate(
+def _on_given_pilots(
     request: CheckedRequest, problem: Problem, deadline: Deadline, earlier: Restart | None
 ) -> Plan:
-    if (mode := request.options.assign_pilots) != "missing":
-        # Never warm: the same request must give the same pilots.
-        return reassign(problem, mode == "all", request.options.admission, deadline)
     system = fill_missing(problem)
     if chosen := system is not problem.system:
         problem = replace(problem, system=system)

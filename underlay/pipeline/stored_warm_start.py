@@ -1,27 +1,54 @@
-"""The stored form of a warm start. Links are named by id, as later versions have other lists."""
+"""The stored form of a warm start. Links are named by id, as later versions have other lists.
+
+Format 2 adds `put_id` to the header, and `pilots` where the solve has chosen them.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from underlay.formats.stored_format import Format, Reader, to_bytes
+from underlay.live.pilots_in_force import AllocatedPilots, as_asked
 from underlay.network.checked_network import CheckedNetwork
+from underlay.network.checked_request import CheckedRequest
 from underlay.network.listing import LINK_LISTS, places
 from underlay.planning.plan import Plan
 from underlay.solvers.problem import Restart
 
-_WARM_START = Format(b"ULWS", 1)
+_WARM_START = Format(b"ULWS", 2)
 _FIELDS = ("data_mw", "pilot_mw", "multiplier")  # of `Restart`, in the stored order
 
 
-def pack_start(network: CheckedNetwork, plan: Plan) -> bytes:
+class WarmStart(NamedTuple):
+    restart: Restart
+    put_id: str  # of the request that left it
+    pilots: AllocatedPilots | None
+
+
+def pack_start(request: CheckedRequest, plan: Plan) -> bytes:
+    network = request.network
     values = np.full((len(_FIELDS), network.links), np.nan)
     if plan.solution.restart is not None:
         restart = plan.solution.restart()
         values[:, plan.served] = [getattr(restart, field) for field in _FIELDS]
-    ids = {name: list(network.ids[name]) for name in LINK_LISTS}
-    return to_bytes(_WARM_START, ids, [values.T])
+    header: dict[str, Any] = {name: list(network.ids[name]) for name in LINK_LISTS}
+    header["put_id"] = request.put_id
+    if request.options.assign_pilots != "missing":
+        header["pilots"] = _chosen_pilots(request, plan)
+    return to_bytes(_WARM_START, header, [values.T])
 
 
-def unpack_start(network: CheckedNetwork, stored: bytes) -> Restart:
+def _chosen_pilots(request: CheckedRequest, plan: Plan) -> dict[str, Any]:
+    network, chosen = request.network, dict[str, Any](changes=request.changes)
+    labels = network.pilot_labels
+    for name, pilot in zip(LINK_LISTS, np.split(plan.pilot, [network.size.users]), strict=True):
+        chosen[name] = {"pilot": [labels[t] for t in pilot.tolist()]}
+        if not request.put_id:  # `run_version` is given whole requests, with no record of changes.
+            chosen[name]["asked"] = as_asked(network, name)
+    return chosen
+
+
+def unpack_start(network: CheckedNetwork, stored: bytes) -> WarmStart:
     """For a later version of the network.
 
     Links that have joined since get NaN. Those that were dropped get 0, which is what they sent.
@@ -34,4 +61,9 @@ def unpack_start(network: CheckedNetwork, stored: bytes) -> Restart:
         rows = reader.take("<f8", width * len(before)).reshape(-1, width)
         values[places(before, index)] = np.where(np.isnan(rows[:, :1]), 0.0, rows)
         parts.append(values[:-1])
-    return Restart(**dict(zip(_FIELDS, np.concatenate(parts).T.copy(), strict=True)))
+    restart = Restart(**dict(zip(_FIELDS, np.concatenate(parts).T.copy(), strict=True)))
+    pilots = None
+    if chosen := reader.header.get("pilots"):
+        lists = {name: chosen[name] | {"id": reader.header[name]} for name in LINK_LISTS}
+        pilots = AllocatedPilots(chosen["changes"], lists)
+    return WarmStart(restart, reader.header.get("put_id", ""), pilots)

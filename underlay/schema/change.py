@@ -93,7 +93,10 @@ class LinkUpdate(Model):
 
 
 class CellularUserUpdate(LinkUpdate):
-    """Fields to merge into a cellular user. Null removes one; a new `cell` is a handover."""
+    """Fields to merge into a cellular user. Null removes one; a new `cell` is a handover.
+
+    Under `assign_pilots: all`, a null `pilot`, or a handover without one, has it chosen afresh.
+    """
 
     cell: Nullable[Label] = None
     pilot: Nullable[Label] = None

@@ -100,6 +100,21 @@ class NrSettings(Answer):
     d2d_pairs: NrPairs
 
 
+class MovedLinks(Answer):
+    id: list[int | str]
+    previous_pilot: list[int | str]
+    pilot: list[int | str]
+
+
+class PilotMoves(Answer):
+    """The links that must change their pilot. One that had none yet is not among them."""
+
+    cellular_users: MovedLinks
+    d2d_pairs: MovedLinks
+    gain_db: float | None
+    """What the choice of pilots adds to `objective_db`. Null where it meets more floors instead."""
+
+
 class Result(Answer):
     """Powers, and the SINRs and SEs that they give."""
 
@@ -115,3 +130,5 @@ class Result(Answer):
     """The served links whose `se` is below their floor."""
     nr: NrSettings | None = None
     """Null unless the request has `nr`."""
+    moved: PilotMoves | None = None
+    """Since the request, or a live network's last allocation. Null for `assign_pilots: missing`."""

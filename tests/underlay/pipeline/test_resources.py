@@ -31,7 +31,7 @@ paused = _PAUSES.seconds
 assert paused > 0
 networks = [wild(1), drop(shadowing_db=8) | {"min_se": 0.5}, drop(cells=36, heard_by=9)]
 networks.append(drop(cells=25, shadowing_db=8, heard_by=9) | {"min_se": 0.3})
-extras = [{}, dict(admission=True, power_step_db=1), dict(d2d_model="exact", assign_pilots="d2d")]
+extras = [{}, dict(admission=True, power_step_db=1), dict(d2d_model="exact", assign_pilots="all")]
 problems = product(["mr", "zf"], ["max_min", "max_product"], ["data", "joint", "tied"])
 for i, problem in enumerate(problems):
     network = networks[i % 4]

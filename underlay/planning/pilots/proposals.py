@@ -27,25 +27,31 @@ class Round(NamedTuple):
     resize: bool = False
 
 
-def propose(problem: Problem, best: Plan, how: Round, seed: int) -> Indices:
-    """Links that the plan has dropped count at full power, so that they get pilots to return on."""
+def propose(
+    problem: Problem, best: Plan, how: Round, seed: int = 0, move_cost: Vector | None = None
+) -> Indices:
+    """`move_cost` is [links], what each must win in the objective to leave the plan's pilot.
+
+    Links that the plan has dropped count at full power, so that they get pilots to return on.
+    """
     system = replace(problem.system, pilot=best.pilot)
     users, pairs = system.users, system.links - system.users
     powers = Powers(problem.data.high_mw.copy(), problem.pilot.high_mw.copy())
     powers.data_mw[best.served], powers.pilot_mw[best.served] = best.solution.powers
+    cost = np.zeros(system.links) if move_cost is None else move_cost
     weight = _weights(problem, best, how.focus)
     if users and how.user_tries:
         stakes = _stakes(problem, best, powers, weight, how)
         effort = user_search.Effort(_SWEEPS, _affordable(system, how.user_tries), how.resize, seed)
         pilot = user_search.assign(
-            system, problem.zero_forcing, powers, stakes, np.zeros(users), effort
+            system, problem.zero_forcing, powers, stakes, cost[:users], effort
         )
         system = replace(system, pilot=pilot)
     if not pairs or not how.pair_tries:
         return system.pilot
     tries = _affordable(system, how.pair_tries)
     return pair_search.assign(
-        system, problem.zero_forcing, powers, weight, np.ones(pairs, np.bool_), tries
+        system, problem.zero_forcing, powers, weight, np.ones(pairs, np.bool_), tries, cost[users:]
     )
 
 

@@ -1,6 +1,7 @@
 """Choosing pilots and powers in turn. New pilots are kept only if a solve shows them better."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from underlay.planning.pilots.proposals import Round, propose
 from underlay.planning.plan import Plan, allocate
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.objectives import objective_value
-from underlay.solvers.problem import Outcome, Problem
+from underlay.solvers.problem import Outcome, Problem, Restart
 
 _PAIR_ROUNDS = tuple(Round(focus, pair_tries=17) for focus in (0.0, 0.9, 0.5, 0.99, 0.9, 0.0))
 _ALL_ROUNDS = (
@@ -24,29 +25,56 @@ _ALL_ROUNDS = (
 )
 
 
-def reassign(problem: Problem, users_too: bool, admission: bool, deadline: Deadline) -> Plan:
-    """A plan with the pairs' pilots chosen too, or everyone's. It is no worse than on the given."""
-    system = fill_missing(problem if users_too else _without_unaffordable_pilots(problem))
+class Reassigned(NamedTuple):
+    plan: Plan
+    unmoved: Plan  # on the pilots that the search began with
 
-    def attempt(pilot: Indices) -> Plan:
-        return allocate(replace(problem, system=replace(system, pilot=pilot)), admission, deadline)
 
-    best = attempt(system.pilot)
-    merit, iterations, tried = _merit(best), best.solution.iterations, {best.pilot.tobytes()}
-    rounds = _ALL_ROUNDS if users_too and system.users else _PAIR_ROUNDS
-    for seed, how in enumerate(rounds if system.links else ()):
-        if deadline.passed():
+class Trials:
+    """Solves of one problem on different pilots, within one time limit."""
+
+    def __init__(
+        self, problem: Problem, users_too: bool, admission: bool, deadline: Deadline
+    ) -> None:
+        self.problem, self.deadline, self._admission = problem, deadline, admission
+        self.users_too = users_too and problem.system.users > 0  # or only the pairs may move
+        self._tried: set[bytes] = set()
+        self._iterations = 0
+
+    def solve(
+        self, pilot: Indices, start: Restart | None = None, variant: Problem | None = None
+    ) -> Plan:
+        problem = variant or self.problem
+        problem = replace(problem, system=replace(problem.system, pilot=pilot))
+        plan = allocate(problem, self._admission, self.deadline, start)
+        self._tried.add(pilot.tobytes())
+        self._iterations += plan.solution.iterations
+        return plan
+
+    def solve_if_new(self, pilot: Indices, start: Restart | None = None) -> Plan | None:
+        return None if pilot.tobytes() in self._tried else self.solve(pilot, start)
+
+    def finished(self, best: Plan) -> Plan:
+        """The plan as the outcome of all these solves."""
+        outcome = Outcome.OUT_OF_TIME if self.deadline.passed() else best.solution.outcome
+        solution = replace(best.solution, outcome=outcome, iterations=self._iterations)
+        return on_chosen_pilots(replace(best, solution=solution), self.users_too)
+
+
+def reassign(trials: Trials) -> Reassigned:
+    """The best pilots that a few rounds find, however many links they move."""
+    problem = trials.problem
+    given = fill_missing(problem if trials.users_too else _without_unaffordable_pilots(problem))
+    best = unmoved = trials.solve(given.pilot)
+    best_merit = merit(best)
+    rounds = _ALL_ROUNDS if trials.users_too else _PAIR_ROUNDS
+    for seed, how in enumerate(rounds if given.links else ()):
+        if trials.deadline.passed():
             break
-        pilot = propose(problem, best, how, seed)
-        if pilot.tobytes() not in tried:
-            tried.add(pilot.tobytes())
-            trial = attempt(pilot)
-            iterations += trial.solution.iterations
-            if (trial_merit := _merit(trial)) > merit:
-                best, merit = trial, trial_merit
-    outcome = Outcome.OUT_OF_TIME if deadline.passed() else best.solution.outcome
-    solution = replace(best.solution, outcome=outcome, iterations=iterations)
-    return on_chosen_pilots(replace(best, solution=solution), users_too)
+        trial = trials.solve_if_new(propose(problem, best, how, seed))
+        if trial and (trial_merit := merit(trial)) > best_merit:
+            best, best_merit = trial, trial_merit
+    return Reassigned(best, unmoved)
 
 
 def _without_unaffordable_pilots(problem: Problem) -> Problem:
@@ -69,7 +97,7 @@ def on_chosen_pilots(plan: Plan, users_too: bool) -> Plan:
     return replace(plan, impossible=False)
 
 
-def _merit(plan: Plan) -> tuple[int, float]:
+def merit(plan: Plan) -> tuple[int, float]:
     """Floors met first, then the objective."""
     if not len(plan.served):
         return -len(plan.given_up), 0.0
