@@ -94,8 +94,10 @@ def change_warnings(change: Change, fresh: GainSet, network: CheckedNetwork) -> 
     if not fresh.entries or not network.links:
         return
     doubts = [*linear_over_noise(fresh), *rounded(fresh, network), *_report_codes(fresh, network)]
-    if doubts and not any(chain(wrong_units(network), wrong_order(network))):
-        yield from doubts
+    if doubts:
+        order = wrong_order(network, shortfall_db(network, "cu_to_bs"))
+        if not any(chain(wrong_units(network), order)):
+            yield from doubts
 
 
 def _report_codes(fresh: GainSet, network: CheckedNetwork) -> Iterator[Fault]:

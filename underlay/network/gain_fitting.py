@@ -45,7 +45,7 @@ def fitted(gains: GainSet, ids: Ids) -> GainSet:
 
 def _with_ids(name: str, block: Block, ids: Ids) -> Block:
     """A DataFrame or a sparse matrix with the ids of the lists on each axis that is numbered."""
-    if not isinstance(block, FrameBlock | SparseBlock):
+    if not isinstance(block, (FrameBlock, SparseBlock)):
         return block
     ends, axes = BLOCKS[name], [block.receivers, block.transmitters]
     for axis, (labels, end) in enumerate(zip(axes, ends, strict=True)):

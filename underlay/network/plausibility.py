@@ -1,5 +1,6 @@
 """Refusing gains and noise that are not physical, with a guess at the unit that was meant."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -27,12 +28,21 @@ REPORT_CODE_ADVICE = (
 )
 
 
+def greatest(values: Vector) -> float:
+    """Like `max`, which on a small network takes several times as long."""
+    return values.item(values.argmax())
+
+
+def least(values: Vector) -> float:
+    return values.item(values.argmin())
+
+
 def linear_as_db(gains: GainSet) -> Iterator[Fault]:
     """Gains in dB that all lie from 0 to 1. All exactly 0 dB, as in a textbook, is accepted."""
     if gains.unit == "linear":
         return
-    least, most = gains.extremes()
-    if least >= 0 and 0 < most <= 1:
+    low, high = gains.extremes()
+    if low >= 0 and 0 < high <= 1:
         yield Fault(
             "/gains/unit",
             f"is '{gains.unit}', but every gain lies between 0 and 1, as linear gains do: "
@@ -66,8 +76,8 @@ def strongest_gain_db(gains: GainSet) -> float:
     """NaN if there is no gain."""
     stronger = np.fmin if gains.unit == "path_loss_db" else np.fmax
     blocks = (block.values for block in gains.blocks.values() if block.values.size)
-    each = [stronger.reduce(values, axis=None) for values in blocks]
-    return float(to_db(stronger.reduce(each, initial=np.nan), gains.unit))
+    each = [float(to_db(stronger.reduce(values, axis=None), gains.unit)) for values in blocks]
+    return max((db for db in each if not math.isnan(db)), default=math.nan)
 
 
 def like_report_codes(gains: GainSet) -> bool:
@@ -122,7 +132,7 @@ def _too_strong(network: CheckedNetwork, strongest_db: float, written_in: Unit) 
     settings, noise_dbm, unit = network.settings, network.noise_dbm, network.gains.unit
     pinned_dbm = np.fmax(settings.data_power_dbm, settings.pilot_power_dbm)
     power_dbm = np.fmax(settings.max_power_dbm, pinned_dbm)
-    if not strongest_db + power_dbm.max() - noise_dbm.min() > MOST_SNR_DB:
+    if not strongest_db + greatest(power_dbm) - least(noise_dbm) > MOST_SNR_DB:
         return
     for name, block in network.gains.blocks.items():
         (top, left), (row, column, values) = network.size.origin(name), block.entries()
@@ -177,7 +187,7 @@ def _linear_noise(network: CheckedNetwork) -> Iterator[Fault]:
     link below the noise.
     """
     noise_dbm = network.noise_dbm
-    if noise_dbm[noise_dbm.argmax()] <= 0:
+    if greatest(noise_dbm) <= 0:
         return
     suspect = (noise_dbm > 0) & (noise_dbm < MOST_LINEAR_NOISE)
     receiver = network.receiver

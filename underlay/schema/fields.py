@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar, get_args
+from unicodedata import normalize
 
 import numpy as np
 from pydantic import (
@@ -100,7 +101,7 @@ class Within:
 
 
 class AnySpelling:
-    """One of a `Literal`'s words, whatever its case, hyphens and spaces."""
+    """One of a `Literal`'s words, whatever its case, width, hyphens and spaces."""
 
     def __get_pydantic_core_schema__(self, kind: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         words = {word.replace("_", ""): word for word in get_args(kind)}
@@ -109,7 +110,8 @@ class AnySpelling:
             if type(value) is str and value in words:
                 return words[value]
             if isinstance(value := as_scalar(value), str) and len(value) < 100:
-                squashed = re.sub(r"[\s_\-\u2010-\u2015\u200b\ufeff]", "", value.lower())
+                folded = normalize("NFKC", value).lower()
+                squashed = re.sub(r"[\s_\-\u2010-\u2015\u200b\ufeff]", "", folded)
                 if squashed in words:
                     return words[squashed]
             *others, last = map(show, words.values())

@@ -5,9 +5,7 @@ import re
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from decimal import Decimal
 from itertools import chain, starmap
-from numbers import Real
 from types import NoneType
 from typing import Any, TypeGuard
 
@@ -85,4 +83,8 @@ def _faults(gains: Sequence[object], paths: Paths, if_nan: str) -> Iterator[Faul
 def _is_real(gain: object) -> TypeGuard[float]:
     if isinstance(gain, int):
         return not isinstance(gain, bool) and gain.bit_length() < _MOST_INTEGER_BITS
-    return isinstance(gain, float | Real | Decimal)
+    if hasattr(gain, "__float__"):  # also a Decimal, a Fraction or another library's scalar
+        with suppress(TypeError, ValueError, OverflowError):
+            float(gain)
+            return True
+    return False

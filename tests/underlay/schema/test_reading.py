@@ -35,6 +35,7 @@ def test_every_unicode_encoding_reads_the_same_zipped_or_not(encoding, mark, zip
         ("/optimize", None, "data"),
         ("/time_limit_s", [], 30),
         (f"{G}/unit", "dB", "db"),
+        (f"{G}/unit", "ｄＢ", "db"),
         (f"{N}/cells/0/antennas", 100.0, 100),
         (f"{N}/cellular_users/1/pilot", 1.0, 1),
         (f"{N}/cellular_users/1/id", 2.0, 2),

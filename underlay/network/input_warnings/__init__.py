@@ -5,12 +5,14 @@ a cheap test that sound input passes, and looks closer only after that.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 
 from underlay.errors import Fault
 from underlay.faults import under
+from underlay.model.system import Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.input_warnings.drowned_pilots import drowned_pilots
-from underlay.network.input_warnings.gain_order import wrong_order
+from underlay.network.input_warnings.gain_order import shortfall_db, wrong_order
 from underlay.network.input_warnings.gain_units import wrong_units
 from underlay.network.input_warnings.levels import odd_noise, odd_powers, odd_snrs
 from underlay.network.input_warnings.missing_gains import empty_blocks, unheard_links
@@ -20,24 +22,23 @@ from underlay.network.options import Options
 
 def input_warnings(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
     """Each with the place to look at, which is shown when `strict` makes a refusal of it."""
+    doubts: list[Fault] = []  # about the network
+    advice: list[Fault] = []  # about the options
     if network.links:
-        misread = [*_misread_levels(network)]
-        yield from under("/network", odd_powers(network, options))
-        yield from under("/network", misread)
-        yield from under("/network", [*empty_blocks(network)] or unheard_links(network))
+        user_shortfall_db = shortfall_db(network, "cu_to_bs")
+        misread = _misread_levels(network, user_shortfall_db)
+        doubts += [*odd_powers(network, options), *misread]
+        doubts += [*empty_blocks(network)] or unheard_links(network)
         if not misread:  # Advice on pilot powers is only as good as the gains.
-            yield from drowned_pilots(network, options)
-    yield from under("/network", pools_like_counts(network))
-    yield from under("/network", undeclared_pool(network))
+            advice += drowned_pilots(network, options, user_shortfall_db)
+    doubts += [*pools_like_counts(network), *undeclared_pool(network)]
     if options.admission and not (network.settings.min_se > 0).any():
-        yield Fault("/admission", "No link has a min_se, so admission drops none.")
+        advice.append(Fault("/admission", "No link has a min_se, so admission drops none."))
+    return chain(under("/network", doubts), advice)
 
 
-def _misread_levels(network: CheckedNetwork) -> Iterator[Fault]:
+def _misread_levels(network: CheckedNetwork, user_shortfall_db: Vector) -> list[Fault]:
     """Doubts about the gains and the noise. A cause that is found hides its own symptoms."""
-    noise, units = [*odd_noise(network)], [*wrong_units(network)]
-    yield from noise + units
-    if not units:
-        yield from wrong_order(network)
-    if not noise:
-        yield from odd_snrs(network)
+    noise = [*odd_noise(network)]
+    gains = [*wrong_units(network)] or [*wrong_order(network, user_shortfall_db)]
+    return [*noise, *gains] if noise else [*gains, *odd_snrs(network)]

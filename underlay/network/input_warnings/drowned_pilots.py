@@ -19,22 +19,30 @@ from underlay.faults import show
 from underlay.model.system import NO_PILOT, Indices, System, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.options import Options
+from underlay.network.plausibility import greatest, least
 
+MISPLACED_DB, MISPLACED_SHARE = 10, 0.02  # More users this much stronger elsewhere end the test.
 NEAR_FAR_DB = 35  # the least spread of the users' received pilots that is worth a closer look
 WEAKEST_USERS = 32  # Only these are examined, which bounds the cost on a large network.
 GAIN_DB = 12  # Backing off must raise the least pilot share by this much,
 MOST_CONTAMINATION = 3  # and leave no pilot under more than this many times its own power.
 
 
-def drowned_pilots(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
+def drowned_pilots(
+    network: CheckedNetwork, options: Options, shortfall_db: Vector
+) -> Iterator[Fault]:
+    """`shortfall_db` says how much stronger each user is at its best cell than at its own."""
     users = network.size.users
     if options.optimize != "data" or options.objective == "none" or users < 2:
+        return
+    # A user that belongs in another cell holds max-min down under `tied` too.
+    if np.count_nonzero(shortfall_db > MISPLACED_DB) > MISPLACED_SHARE * users:
         return
     settings = network.settings
     pinned_dbm, most_dbm = settings.pilot_power_dbm[:users], settings.max_power_dbm[:users]
     pilot_dbm = np.where(np.isnan(pinned_dbm), most_dbm, pinned_dbm)
     level_db = network.own_snr_db[:users] + (pilot_dbm - most_dbm)
-    if level_db[level_db.argmax()] - level_db[level_db.argmin()] < NEAR_FAR_DB:
+    if greatest(level_db) - least(level_db) < NEAR_FAR_DB:
         return
     system = network.system
     weak = level_db.argsort()[:WEAKEST_USERS]
@@ -49,13 +57,12 @@ def drowned_pilots(network: CheckedNetwork, options: Options) -> Iterator[Fault]
     received = gain * 10 ** (sent_dbm / 10)
     at_full_power = np.bincount(victim, received, len(weak))
     backed_off = np.bincount(victim, gain * 10 ** (tied_dbm / 10), len(weak))
-    # A user that stays contaminated is nearer to another cell than to its own. It then holds
-    # max-min down under `tied` too.
+    # If a pilot stays contaminated after the others have backed off, `tied` does not mend it.
     if not len(weak) or np.count_nonzero(backed_off > (1 + MOST_CONTAMINATION) * own):
         return
     share, tied_share = own / (noise + at_full_power), own / (noise + backed_off)
     worst = share.argmin()
-    if tied_share[tied_share.argmin()] < 10 ** (GAIN_DB / 10) * share[worst]:
+    if least(tied_share) < 10 ** (GAIN_DB / 10) * share[worst]:
         return
     loudest = np.where(victim == worst, received, 0).argmax()
     ids = network.lists["cellular_users"].ids.values

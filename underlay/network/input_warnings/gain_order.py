@@ -27,14 +27,15 @@ HYSTERESIS_DB = 1  # A smaller difference does not count as stronger.
 PAIR_MARGIN_DB, ONE_TO_ONE_SHARE = 10, 0.85
 
 
-def wrong_order(network: CheckedNetwork) -> Iterator[Fault]:
+def wrong_order(network: CheckedNetwork, user_shortfall_db: Vector) -> Iterator[Fault]:
+    """`user_shortfall_db` is the `shortfall_db` of `cu_to_bs`."""
     if looks_transposed(network):
         yield Fault(
             "/gains/cu_to_bs",
             f"cu_to_bs may be transposed: users would be over {TRANSPOSED_BY_DB} dB stronger at "
             "their own cells the other way round. Rows are cells, and columns are users.",
         )
-    elif mostly_stronger_elsewhere(shortfall_db(network, "cu_to_bs")):
+    elif mostly_stronger_elsewhere(user_shortfall_db):
         yield Fault(
             "/gains/cu_to_bs",
             "Most users are stronger at another cell than at their own. Check the order of the "

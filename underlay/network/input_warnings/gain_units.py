@@ -10,7 +10,7 @@ from underlay.faults import count, pointer
 from underlay.model.system import Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.gain_set import GainSet, to_db
-from underlay.network.plausibility import THERMAL_BELOW_DBM, gain_pointer
+from underlay.network.plausibility import THERMAL_BELOW_DBM, gain_pointer, greatest
 
 NEAR_0_DB = 1  # A linear gain is below 1, so read as dB it lies within this of 0 dB.
 MOST_LINEAR_GAIN = 0.01  # of a real path, which loses at least 20 dB
@@ -26,10 +26,11 @@ LEAST_DISTINCT_GAINS = 4  # Fewer are as likely to be round numbers that someone
 
 def wrong_units(network: CheckedNetwork) -> Iterator[Fault]:
     snr_per_mw, noise_dbm = network.snr_gains.value, network.noise_dbm
-    strongest_db = 10 * math.log10(snr_per_mw.max()) + noise_dbm[noise_dbm.argmax()]  # or less
+    strongest_db = 10 * math.log10(greatest(snr_per_mw)) + greatest(noise_dbm)  # or less
     if strongest_db >= -NEAR_0_DB:
         yield from [*_too_near_0_db(network)] or linear_over_noise(network.gains)
-    yield from rounded(network.gains, network)
+    if network.gains.unit == "linear":
+        yield from rounded(network.gains, network)
 
 
 def _too_near_0_db(network: CheckedNetwork) -> Iterator[Fault]:

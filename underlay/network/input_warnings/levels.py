@@ -1,5 +1,6 @@
 """Powers, noise and SNRs that no real network has."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -37,7 +38,7 @@ def odd_powers(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
         )
     if np.count_nonzero(settings.max_power_dbm <= MOST_WATTS):
         yield from _in_watts(network, "max_power_dbm", _maxima_like_watts(network))
-    if not np.isnan(pinned_dbm[0]):
+    if not math.isnan(pinned_dbm[0]):
         for field in ("data_power_dbm", "pilot_power_dbm"):
             pins = getattr(settings, field)
             # One pin near 0 dBm is ordinary, and so is a prediction with every link at 0 dBm.
