@@ -6,10 +6,12 @@ A guess is only ever shown. Nothing is imported until the user gives it back as 
 import math
 import re
 import shlex
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,10 +20,11 @@ from underlay.errors import InvalidRequest
 from underlay.faults import count, show, some
 from underlay.importing.from_array import find_variable
 from underlay.importing.notes import refusal
+from underlay.importing.option_checks import still_needed
 from underlay.importing.options import Options, flag
 from underlay.importing.readers.arrays import Variable
 from underlay.importing.readers.files import File, damage_reported
-from underlay.importing.readers.table import Table, fold, looks_like_a_level
+from underlay.importing.readers.table import SAMPLE_ROWS, Table, fold, looks_like_a_level
 from underlay.importing.request import DEFAULT_ANTENNAS, DEFAULT_COHERENCE_SAMPLES
 from underlay.importing.units import MAX_LEVEL_DB, parse_number
 from underlay.network.limits import DEFAULT_LIMITS
@@ -51,14 +54,38 @@ _RECEIVER = re.compile(
 )
 
 
+class _Column(NamedTuple):
+    name: str
+    """As an option names it: its heading, or its number if the heading is blank or repeated."""
+    folded_heading: str
+    sample: list[str]
+    """Its first filled cells."""
+
+    @property
+    def is_numeric(self) -> bool:
+        return 2 * len(_numbers(self.sample)) >= len(self.sample)
+
+    @property
+    def may_hold_ids(self) -> bool:
+        return "time" not in self.folded_heading and not any(map(looks_like_a_level, self.sample))
+
+
 def table_help(table: Table, options: Options, needed: Sequence[str]) -> InvalidRequest:
-    names = [name or f"#{column + 1}" for column, name in enumerate(table.header)]
-    cells = {name: [row[column] for row in table.sample] for column, name in enumerate(names)}
-    listing = [
-        (show(name), some([*dict.fromkeys(filter(None, each))][:3])) for name, each in cells.items()
+    uses = Counter(table.header)
+    columns = [
+        _Column(
+            heading if heading and uses[heading] == 1 else f"#{index + 1}",
+            fold(heading),
+            [row[index] for row in table.sample if row[index]],
+        )
+        for index, heading in enumerate(table.header)
     ]
-    title = f"{table.name} ({table.description}) has {count(len(names), 'column')}:"
-    guess = options if options.rows else _guess_layout(table, names, cells, options)
+    listing = [
+        (show(heading or column.name), some([*dict.fromkeys(column.sample)][:3]))
+        for heading, column in zip(table.header, columns, strict=True)
+    ]
+    title = f"{table.name} ({table.description}) has {count(len(columns), 'column')}:"
+    guess = options if options.rows else _guess_layout(columns, len(table.sample), options)
     if guess is None:
         advice = (
             "For a table with a row for each report, name its columns with --transmitter, "
@@ -66,66 +93,58 @@ def table_help(table: Table, options: Options, needed: Sequence[str]) -> Invalid
         )
         return _help(needed, title, listing, [advice])
     if guess.rows:
-        columns, label = names[1:], table.name
-        if "transmitter" in needed and not options.transmitter:
-            needed = ["rows", *needed[3:]]
+        values, label = columns[1:], table.name
+        needed = still_needed(guess) if options.rows else ["rows", *still_needed(guess)]
     else:
-        columns, label = (
-            [names[table.column(each, "--value")] for each in guess.value],
-            guess.value[0],
-        )
-    numbers = _numbers(
-        cell for name in columns for cell in cells[name][: SAMPLE_VALUES // len(columns) + 1]
-    )
+        values = [columns[table.column(name, "--value")] for name in guess.value]
+        label = values[0].folded_heading
+    numbers = _numbers(islice((cell for each in values for cell in each.sample), SAMPLE_VALUES))
     return _help(needed, title, listing, _proposal(table.name, options, guess, label, numbers))
 
 
-def _guess_layout(
-    table: Table, names: list[str], cells: dict[str, list[str]], options: Options
-) -> Options | None:
-    def named(pattern: re.Pattern[str], among: Iterable[str]) -> list[str]:
-        return [name for name in among if pattern.search(fold(name))]
+def _headed(pattern: re.Pattern[str], columns: Iterable[_Column]) -> list[str]:
+    return [column.name for column in columns if pattern.search(column.folded_heading)]
 
-    numeric = [
-        name for name in names if len(_numbers(cells[name])) * 2 >= sum(map(bool, cells[name]))
-    ]
-    values = named(_VALUE, numeric)
-    values = named(re.compile("rsrp"), values) or values
-    ids = [x for x in names if x not in values and not any(map(looks_like_a_level, cells[x]))]
-    transmitters = named(_TRANSMITTER, ids)
-    receivers = named(_RECEIVER, [name for name in ids if name not in transmitters])
-    begun = options.transmitter or options.receiver or options.value
-    if not begun and not (values and transmitters and receivers) and set(names[1:]) <= set(numeric):
-        # Users usually outnumber cells. A corner such as `rx\tx` says it outright.
-        corner = fold(names[0])
-        wide = len(table.sample) < len(names) - 1 < len(table.sample) ** 2 and "tx" not in corner
-        by_receiver = (
-            _RECEIVER.match(corner)
-            or corner.startswith("rx")
-            or (wide and not _TRANSMITTER.match(corner))
-        )
-        return replace(options, rows="receivers" if by_receiver else "transmitters")
-    # Names say nothing: take the first two columns of ids, and the last of numbers.
-    values = list(options.value) or values or [name for name in numeric if name not in ids][-1:]
-    spare = [
-        x
-        for x in ids
-        if x not in (*transmitters[:1], *receivers, *values) and "time" not in fold(x)
-    ]
-    spare = [x for x in spare if x not in (options.transmitter, *options.receiver)]
+
+def _guess_layout(columns: list[_Column], rows: int, options: Options) -> Options | None:
+    """Reports if the headings say so; otherwise a matrix, if all but one column hold numbers."""
+    numeric = [column for column in columns if column.is_numeric]
+    values = _headed(re.compile("rsrp"), numeric) or _headed(_VALUE, numeric)
+    ids = [column for column in columns if column.may_hold_ids and column.name not in values]
+    transmitters = _headed(_TRANSMITTER, ids)
+    receivers = [name for name in _headed(_RECEIVER, ids) if name not in transmitters]
+    said_reports = options.transmitter or options.receiver or options.value
+    looks_like_reports = values and transmitters and receivers
+    if not (said_reports or looks_like_reports) and all(each.is_numeric for each in columns[1:]):
+        return replace(options, rows=_guess_rows(columns[0].folded_heading, rows, len(columns) - 1))
+
+    # Where the headings say nothing, take the first columns of ids and the last of levels.
+    levels = [column.name for column in numeric if not column.may_hold_ids]
+    values = list(options.value) or values or levels[-1:]
+    receivers = list(options.receiver) or receivers
+    spare = [column.name for column in ids if column.name not in (*receivers, *values)]
     transmitter = options.transmitter or next(iter(transmitters + spare), None)
-    receivers = list(options.receiver) or receivers or [x for x in spare if x != transmitter][:1]
+    receivers = receivers or [name for name in spare if name != transmitter][:1]
     paths = min(len(receivers), len(values))
     if transmitter is None or not paths:
         return None
-    serving = options.serving or (receivers[0] if paths > 1 else None)
     return replace(
         options,
         transmitter=transmitter,
         receiver=tuple(receivers[:paths]),
         value=tuple(values[:paths]),
-        serving=serving,
+        serving=options.serving or (receivers[0] if paths > 1 else None),
     )
+
+
+def _guess_rows(corner: str, rows: int, columns: int) -> str:
+    """The corner may say what the rows are. If not, users usually outnumber cells."""
+    if corner.startswith("rx") or _RECEIVER.match(corner):
+        return "receivers"
+    if corner.startswith("tx") or _TRANSMITTER.match(corner):
+        return "transmitters"
+    has_few_rows = rows < min(columns, SAMPLE_ROWS // 2)  # a long table's rows were not counted
+    return "receivers" if has_few_rows else "transmitters"
 
 
 def array_help(

@@ -64,6 +64,11 @@ def test_with_no_options_nothing_is_imported_and_the_best_guess_is_a_command_tha
     assert json.loads(run(*shlex.split(command)[2:]).stdout)["network"]["cellular_users"]
 
 
+def test_repeated_headings_are_guessed_by_their_numbers():
+    text = run("-", input="IMSI;PCI;RSRP;PCI;RSRP\n001;7;61;8;40\n").stderr
+    assert "--receiver '#4' --value '#5' --serving '#2' --unit rsrp_nr_code" in text
+
+
 def test_the_listing_has_shapes_and_the_guess_keeps_what_was_given():
     text = run(EXAMPLES / "gains.mat", "--axes", "user,bs,cell", "--noise-dbm", -101).stderr
     assert "needs --variable, --unit, --max-power-dbm." in text
