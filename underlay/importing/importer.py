@@ -1,6 +1,7 @@
 """`import_file`: a file → measurements → the nodes' roles → a checked request."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from underlay.importing.from_array import measure_array
@@ -112,7 +113,8 @@ def import_file(
     )
     check_options(options)
     if noise_dbm is not None and max_power_dbm is not None:
-        check_settings(options)
+        objective = check_settings(options).options.objective  # in the request's own spelling
+        options = replace(options, objective=objective)
     notes = Notes()
     pair_list = [] if pairs is None else _read_pairs(pairs, options, notes)
     with open_file(file, max_inflated_bytes) as opened:

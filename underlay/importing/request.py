@@ -46,10 +46,14 @@ def build_request(
         _pilots_in_order(roles.serving) if measured.pilots is None else measured.pilots[roles.users]
     )
     cellular_pool, d2d_pool = _pool_sizes(measured, roles, pilots, options)
-    users = [
-        {"id": name, "cell": measured.receivers[cell], "pilot": pilot}
-        for name, cell, pilot in zip(user_ids, roles.serving, pilots.tolist(), strict=True)
+    users: list[dict[str, Any]] = [
+        {"id": name, "cell": measured.receivers[cell]}
+        for name, cell in zip(user_ids, roles.serving, strict=True)
     ]
+    # The solver chooses pilots to raise the objective, so it cannot where there is none.
+    solver_assigns = measured.pilots is None and options.objective != "none"
+    if not solver_assigns:
+        users = [user | {"pilot": k} for user, k in zip(users, pilots.tolist(), strict=True)]
     receivers = {"bs": (roles.cells, cell_ids), "d2d": (roles.pair_receivers, roles.pair_ids)}
     transmitters = {"cu": (roles.users, user_ids), "d2d": (roles.pair_transmitters, roles.pair_ids)}
     blocks = {
@@ -64,7 +68,7 @@ def build_request(
         "pilots": {"cellular": list(range(cellular_pool)), "d2d": list(range(d2d_pool))},
         "gains": {"unit": "db"} | {name: block for name, block in blocks.items() if block},
     }
-    request = _request(options, network)
+    request = _request(options, network) | ({"assign_pilots": "all"} if solver_assigns else {})
     notes.warnings += _validate(request).warnings
     _describe(measured, roles, cellular_pool, d2d_pool, options, notes)
     return request

@@ -186,6 +186,16 @@ def test_each_cells_users_are_solved_on_different_pilots_of_the_pool(objective):
     assert len(set(zip(serving(request).values(), pilots, strict=True))) == len(pilots) == 5
 
 
+def test_the_solver_chooses_the_pilots_and_does_better_than_the_files_order():
+    # In order, the two users at the border between the cells would share pilot 0.
+    text = "ue,x,y\na,-100,-102\nb,-90,-130\nc,-102,-100\nd,-130,-90\n"
+    chosen, in_order = imported(text, MATRIX), imported(text, MATRIX, objective="none")
+    assert all("pilot" not in user for user in chosen["network"]["cellular_users"])
+    assert [user["pilot"] for user in in_order["network"]["cellular_users"]] == [0, 1, 0, 1]
+    plain = underlay.solve(in_order | {"objective": "max_min"})
+    assert underlay.solve(chosen).summary.objective_db > plain.summary.objective_db + 1
+
+
 def test_defaults_and_the_requests_own_warnings_are_stated():
     request = imported(SURVEY, LOSSES, antennas=None, coherence_samples=None, max_power_dbm=40)
     assert request["network"]["cells"] == [{"id": "mast", "antennas": 100}]
