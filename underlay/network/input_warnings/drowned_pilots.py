@@ -21,7 +21,8 @@ from underlay.network.checked_network import CheckedNetwork
 from underlay.network.options import Options
 from underlay.network.plausibility import greatest, least
 
-MISPLACED_DB, MISPLACED_SHARE = 10, 0.02  # More users this much stronger elsewhere end the test.
+MISPLACED_DB = 10  # A user this much stronger at another cell belongs in that cell.
+MISPLACED_SHARE = 0.02  # With a larger share of such users, no advice is given.
 NEAR_FAR_DB = 35  # the least spread of the users' received pilots that is worth a closer look
 WEAKEST_USERS = 32  # Only these are examined, which bounds the cost on a large network.
 GAIN_DB = 12  # Backing off must raise the least pilot share by this much,

@@ -25,9 +25,10 @@ LEAST_DISTINCT_GAINS = 4  # Fewer are as likely to be round numbers that someone
 
 
 def wrong_units(network: CheckedNetwork) -> Iterator[Fault]:
+    """A wrong unit shows as gains near or above 0 dB, and rounding as linear gains of 0."""
     snr_per_mw, noise_dbm = network.snr_gains.value, network.noise_dbm
-    strongest_db = 10 * math.log10(greatest(snr_per_mw)) + greatest(noise_dbm)  # or less
-    if strongest_db >= -NEAR_0_DB:
+    gain_bound_db = 10 * math.log10(greatest(snr_per_mw)) + greatest(noise_dbm)  # on every gain
+    if gain_bound_db >= -NEAR_0_DB:
         yield from [*_too_near_0_db(network)] or linear_over_noise(network.gains)
     if network.gains.unit == "linear":
         yield from rounded(network.gains, network)

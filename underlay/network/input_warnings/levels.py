@@ -20,7 +20,7 @@ from underlay.network.plausibility import (
 HIGH_SNR_DB, LOW_SNR_DB = 100, -40  # at maximum power
 LOW_NOISE_DBM = -155  # thermal noise in less than 100 Hz
 MOST_WATTS = 1  # of a device's power, if it is written in watts
-NEARBY_DB = 10
+NEARBY_DB = 10  # Other links' limits this near to 0 dBm show that low limits are meant.
 
 
 def odd_powers(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
