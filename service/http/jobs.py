@@ -13,6 +13,7 @@ from service.http.openapi import JOB_ANSWERS, SOLVE_BODY, answers
 from service.http.parameters import IdempotencyKey, Limit, Wait, json_response, page
 from service.http.path_prefix import prefix_of
 from service.http.submissions import Submission, Submitter
+from underlay.formats.npz_body import ZIP
 from underlay.schema.job import Job, JobPage, JobStatus
 from workers.errors import NotFound, StoreUnavailable
 from workers.records import StoredJob
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 router = APIRouter(tags=["jobs"])
 
 INLINE_BYTES = 2**16  # The event loop reads this much in 1 ms, faster than a parser process would.
-GZIP_MAGIC = b"\x1f\x8b"
+COMPRESSED = (b"\x1f\x8b", ZIP)  # how gzip and .npz begin; either may inflate a thousandfold
 
 JobId = Annotated[str, Path(alias="id")]
 
@@ -77,7 +78,7 @@ async def solve(request: Request, wait: Wait = 0, key: IdempotencyKey = None) ->
     context = context_of(request)
 
     async def make_job(sent: Submission) -> StoredJob:
-        if len(sent.body) <= INLINE_BYTES and not sent.body.startswith(GZIP_MAGIC):
+        if len(sent.body) <= INLINE_BYTES and not sent.body.startswith(COMPRESSED):
             return await context.submitter.solve(sent)
         return await context.parse(Submitter.solve, sent)
 

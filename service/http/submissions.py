@@ -14,7 +14,7 @@ import orjson
 from service.http.errors import TooBusy
 from service.settings import MIB, Settings
 from underlay.errors import Fault, InvalidRequest
-from underlay.formats.reading import checked, read_change, read_request
+from underlay.formats.reading import read_change, read_checked
 from underlay.formats.stored_request import bulk_bytes, pack, pack_edit
 from underlay.live.changes import Changed, apply_change, needs_allocation
 from underlay.live.link_history import last_reported_version, last_reports
@@ -170,7 +170,7 @@ class Submitter:
         return job
 
     def _read_request(self, sent: Submission) -> CheckedRequest:
-        request = checked(read_request(sent.body, self._limits))
+        request = read_checked(sent.body, self._limits)
         self._check_memory(request)
         return request
 

@@ -12,8 +12,11 @@ import httpx
 import orjson
 
 from underlay import errors
+from underlay.formats.npz_body import to_npz
+from underlay.formats.reading import checked
 from underlay.network.limits import NO_LIMITS
 from underlay.schema.base import Document, validate
+from underlay.schema.request import SolveRequest
 from underlay.schema.result import Answer
 
 T = TypeVar("T")
@@ -38,6 +41,7 @@ class OutOfTime(errors.ServiceUnavailable):
 Reply = httpx.Response | httpx.RequestError | None
 Steps = Generator[Send | float, Reply, T]
 
+_MOST_JSON_BYTES, _MOST_JSON_GAINS = 2**20, 20_000
 _PASSING = {408, 429, 502, 503, 504}
 _BAD_INPUT = {400: errors.MalformedBody, 413: errors.TooLarge, 422: errors.InvalidRequest}
 _REFUSALS = {404: errors.NotFound, 412: errors.VersionConflict} | dict.fromkeys(
@@ -46,13 +50,23 @@ _REFUSALS = {404: errors.NotFound, 412: errors.VersionConflict} | dict.fromkeys(
 
 
 def encode(model: type[Document], body: Document | Mapping[str, Any] | bytes) -> bytes:
-    """Plain JSON values go as they are. NumPy's, and any that might be NaN, are read here first."""
+    """Small plain JSON values go as they are. Any others are read here first.
+
+    A large request is then sent as an .npz archive, which the service reads several times faster.
+    """
     if isinstance(body, bytes):
         return body
     with suppress(TypeError):
-        if b"null" not in (encoded := orjson.dumps(body)):  # which is how orjson writes NaN
+        encoded = orjson.dumps(body)
+        is_large = model is SolveRequest and len(encoded) > _MOST_JSON_BYTES
+        if not is_large and b"null" not in encoded:  # which is how orjson writes NaN
             return encoded
-    return validate(model, body, NO_LIMITS).model_dump_json().encode()
+    document = validate(model, body, NO_LIMITS)
+    if isinstance(document, SolveRequest):
+        request = checked(document)
+        if request.network.gains.entries > _MOST_JSON_GAINS:
+            return to_npz(request)
+    return document.model_dump_json().encode()
 
 
 def exchange(

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from underlay.formats.json_body import decode
+from underlay.formats.npz_body import decode_npz, is_npz_request
+from underlay.formats.quick_lists import with_checked_lists
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.limits import DEFAULT_LIMITS, ReadLimits
 from underlay.schema.base import checked_form, validate
@@ -12,8 +14,19 @@ from underlay.schema.request import SolveRequest
 
 
 def read_request(body: bytes, limits: ReadLimits = DEFAULT_LIMITS) -> SolveRequest:
-    """From JSON in UTF-8, UTF-16 or UTF-32, gzipped or not."""
-    return validate(SolveRequest, decode(body, limits), limits)
+    """From an .npz archive, or from JSON in UTF-8, UTF-16 or UTF-32, gzipped or not."""
+    return validate(SolveRequest, _decoded(body, limits), limits)
+
+
+def read_checked(body: bytes, limits: ReadLimits = DEFAULT_LIMITS) -> CheckedRequest:
+    """The same as `checked(read_request(body, limits))`, but quicker for many links."""
+    return checked(
+        validate(SolveRequest, with_checked_lists(_decoded(body, limits), limits), limits)
+    )
+
+
+def _decoded(body: bytes, limits: ReadLimits) -> Any:
+    return decode_npz(body, limits) if is_npz_request(body) else decode(body, limits)
 
 
 def read_change(body: bytes, limits: ReadLimits = DEFAULT_LIMITS) -> Change:
@@ -27,5 +40,7 @@ def as_request(request: SolveRequest | Mapping[str, Any] | bytes) -> SolveReques
 
 def checked(request: SolveRequest | Mapping[str, Any] | bytes) -> CheckedRequest:
     """The columnar form, which is all that the rest of the library sees of a request."""
+    if isinstance(request, bytes):
+        return read_checked(request)
     columnar: CheckedRequest = checked_form(as_request(request))
     return columnar

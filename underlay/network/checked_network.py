@@ -169,11 +169,15 @@ class CheckedNetwork:
 
     def to_json(self) -> dict[str, Any]:
         """The `network` of a request that gives this one."""
-        blocks = {name: block.to_json() for name, block in self.gains.blocks.items()}
+        lists = {name: listing.rows() for name, listing in self.lists.items()}
+        return self.json_with(lists, {name: b.to_json() for name, b in self.gains.blocks.items()})
+
+    def json_with(self, lists: Mapping[str, Any], blocks: Mapping[str, Any]) -> dict[str, Any]:
+        """The same, with the lists and the blocks written by the caller."""
         return {
             "coherence_samples": self.coherence_samples,
             **self.defaults,
-            **{name: listing.rows() for name, listing in self.lists.items()},
+            **lists,
             **({"pilots": self.declared_pools} if self.declared_pools else {}),
             "gains": {"unit": self.gains.unit, **blocks},
         }

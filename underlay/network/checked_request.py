@@ -35,7 +35,7 @@ class CheckedRequest:
         """What is doubtful in the input, though valid."""
         return (*(doubt.detail for doubt in self._doubts), *self.change_warnings)
 
-    def to_json(self) -> dict[str, Any]:
-        """The request as it could be posted."""
+    def to_json(self, network: dict[str, Any] | None = None) -> dict[str, Any]:
+        """The request as it could be posted, with its `network` written by the caller if given."""
         options = {f: value for f, value in self.options.to_json().items() if value is not None}
-        return {"network": self.network.to_json(), **options}
+        return {"network": network or self.network.to_json(), **options}

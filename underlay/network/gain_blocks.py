@@ -22,7 +22,8 @@ class Entries(NamedTuple):
     values: Vector
 
 
-def _with_nulls(values: Matrix) -> list[Any]:
+def with_nulls(values: NDArray[Any]) -> list[Any]:
+    """As lists, with None for NaN."""
     missing = np.isnan(values)
     listed: list[Any] = (
         np.where(missing, np.array(None), values) if missing.any() else values
@@ -48,7 +49,7 @@ class GainMatrix:
         return hash(self.values.shape)
 
     def to_json(self) -> list[Any]:
-        return _with_nulls(self.values)
+        return with_nulls(self.values)
 
     def path(self, entry: int) -> tuple[int | str, ...]:
         """Where an entry is in the block's JSON."""
@@ -91,7 +92,7 @@ class GainMap:
         order = np.argsort(self.row, kind="stable")
         start = np.searchsorted(self.row[order], np.arange(len(self.receivers) + 1)).tolist()
         keys = [self.transmitters[column] for column in self.column[order].tolist()]
-        values = _with_nulls(self.values[order])
+        values = with_nulls(self.values[order])
         return {
             receiver: dict(zip(keys[first:end], values[first:end], strict=True))
             for receiver, (first, end) in zip(self.receivers, pairwise(start), strict=True)

@@ -23,6 +23,10 @@ class SparseBlock(GainMap):
     """A sparse matrix. Both axes are numbered in the order of their lists."""
 
 
+class PlacedBlock(GainMap):
+    """Triplets from an .npz body. Both axes are numbered, and may stop short of their lists."""
+
+
 def numbered(size: int) -> tuple[str, ...]:
     """The labels of an axis that has only positions."""
     return tuple(map(str, range(size)))
@@ -45,6 +49,14 @@ def fitted(gains: GainSet, ids: Ids) -> GainSet:
 
 def _with_ids(name: str, block: Block, ids: Ids) -> Block:
     """A DataFrame or a sparse matrix with the ids of the lists on each axis that is numbered."""
+    if isinstance(block, PlacedBlock):
+        for labels, end in zip((block.receivers, block.transmitters), BLOCKS[name], strict=True):
+            if len(labels) > len(ids[end]):
+                there = f"there are {count(len(ids[end]), NOUN[end])}"
+                beyond = f"names the place {len(labels) - 1:,}, but {there}: count them from 0."
+                refuse([Fault(pointer("gains", name), beyond)])
+        receivers, transmitters = (tuple(ids[end]) for end in BLOCKS[name])
+        return GainMap(receivers, transmitters, *block.entries())
     if not isinstance(block, (FrameBlock, SparseBlock)):
         return block
     ends, axes = BLOCKS[name], [block.receivers, block.transmitters]

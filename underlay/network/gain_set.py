@@ -9,6 +9,7 @@ from underlay.model.system import Vector
 from underlay.network.gain_blocks import Block
 
 Unit = Literal["db", "linear", "path_loss_db"]
+NO_COUPLING = {"db": -np.inf, "linear": 0.0, "path_loss_db": np.inf}
 
 
 class Ends(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 
 from underlay.faults import show, suggest
 from underlay.model.system import Indices, Mask, Vector
-from underlay.network.gain_blocks import Positions
+from underlay.network.gain_blocks import Positions, with_nulls
 
 Label = int | str
 Ids = Mapping[str, Mapping[str, int]]  # a list's name → an id as text → its place in the list
@@ -114,14 +114,22 @@ class Listing:
     def sets(self, place: int, field: str) -> bool:
         return field in self.numbers and not np.isnan(self.numbers[field][place])
 
+    def columns(self) -> dict[str, Sequence[Any]]:
+        """The items as a request has them in columns, with None where a field is not set."""
+        columns: dict[str, Sequence[Any]] = {
+            "id": (),
+            **{f: c.values for f, c in self.labels.items()},
+        }
+        for field, column in self.numbers.items():
+            if not field.startswith("_"):
+                columns[field] = with_nulls(column.astype(int) if field == "antennas" else column)
+        return columns
+
     def rows(self) -> list[dict[str, Any]]:
-        """The items as a request has them."""
-        columns: dict[str, Sequence[Any]] = {f: c.values for f, c in self.labels.items()}
-        columns |= {f: c.tolist() for f, c in self.numbers.items() if not f.startswith("_")}
-        if "antennas" in columns:
-            columns["antennas"] = [*map(int, columns["antennas"])]
+        """The items as a request has them in a list."""
+        columns = self.columns()
         return [
-            {f: v for f, v in zip(columns, row, strict=True) if v is not None and v == v}  # nor NaN
+            {field: value for field, value in zip(columns, row, strict=True) if value is not None}
             for row in zip(*columns.values(), strict=True)
         ]
 

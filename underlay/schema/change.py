@@ -32,6 +32,7 @@ from underlay.schema.fields import (
 )
 from underlay.schema.gains import MAP_SCHEMA, GainBlock, Gains
 from underlay.schema.measured import Measured
+from underlay.schema.records import Records
 from underlay.schema.request import CellularUser, D2DPair, SinrOffset
 
 EXAMPLE: dict[str, Any] = {
@@ -56,8 +57,8 @@ class Leave(Model):
 class Join(Model):
     """New links. Each needs a gain to its own receiver in the same change."""
 
-    cellular_users: Listed[CellularUser] = ()
-    d2d_pairs: Listed[D2DPair] = ()
+    cellular_users: Records[CellularUser] = ()
+    d2d_pairs: Records[D2DPair] = ()
 
 
 class LinkUpdate(Model):
@@ -112,8 +113,8 @@ class D2DPairUpdate(LinkUpdate):
 class Update(Model):
     """New terms for links that stay."""
 
-    cellular_users: Listed[CellularUserUpdate] = ()
-    d2d_pairs: Listed[D2DPairUpdate] = ()
+    cellular_users: Records[CellularUserUpdate] = ()
+    d2d_pairs: Records[D2DPairUpdate] = ()
 
 
 def _only_map(block: Block) -> GainMap:

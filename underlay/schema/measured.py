@@ -5,7 +5,8 @@ from typing import Annotated, Self
 from pydantic import model_validator
 
 from underlay.schema.base import Model
-from underlay.schema.fields import Defaulted, Efficiency, Label, Listed, Omissible, Power, Within
+from underlay.schema.fields import Defaulted, Efficiency, Label, Omissible, Power, Within
+from underlay.schema.records import Records
 
 _IF_LINEAR = "If this is a ratio, convert it: dB = 10·log10(SINR)."
 
@@ -39,5 +40,5 @@ class Measured(Model):
     """The allocation that was in force. By default the newest."""
     accuracy_db: Defaulted[Annotated[float, Within(0, 30, "dB")]] = 1.0
     """The standard deviation of the reports' errors."""
-    cellular_users: Listed[LinkReport] = ()
-    d2d_pairs: Listed[LinkReport] = ()
+    cellular_users: Records[LinkReport] = ()
+    d2d_pairs: Records[LinkReport] = ()

@@ -29,6 +29,7 @@ from underlay.schema.fields import (
 )
 from underlay.schema.gains import Gains
 from underlay.schema.nr import Nr
+from underlay.schema.records import Records
 from underlay.schema.tensors import describe_tensors
 from underlay.schema.to_columns import network_columns
 
@@ -133,9 +134,9 @@ class Network(Document):
     """A guarantee on each link's `se`, in bit/s/Hz."""
     sinr_offset_db: Omissible[SinrOffset] = None
     """A link's true SINR is taken to be the model's plus this. Below 0 it is a safety margin."""
-    cells: Listed[Cell] = ()
-    cellular_users: Listed[CellularUser] = ()
-    d2d_pairs: Listed[D2DPair] = ()
+    cells: Records[Cell] = ()
+    cellular_users: Records[CellularUser] = ()
+    d2d_pairs: Records[D2DPair] = ()
     pilots: Omissible[Pilots] = None
     gains: Gains
 

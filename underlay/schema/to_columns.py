@@ -10,8 +10,8 @@ from underlay.network.listing import NOUN, Listing
 from underlay.schema.gains import gain_set
 
 
-def listing_of(items: Iterable[BaseModel]) -> Listing:
-    return Listing.of_rows([*map(vars, items)])
+def listing_of(items: Iterable[BaseModel] | Listing) -> Listing:
+    return items if isinstance(items, Listing) else Listing.of_rows([*map(vars, items)])
 
 
 def network_columns(fields: Mapping[str, Any]) -> CheckedNetwork:
