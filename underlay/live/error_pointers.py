@@ -22,7 +22,7 @@ def pointer_into_change(at: str, network: CheckedNetwork, change: Change) -> str
             return next(filter(None, found), None)
         case ["gains", name, receiver, transmitter]:
             return _cause_of_gain(network, change, name, receiver, transmitter)
-        case []:
+        case [] if at == "/network":
             return "/join"
     return None
 
