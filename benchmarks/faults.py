@@ -2,6 +2,7 @@
 
 import argparse
 import random
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -116,12 +117,10 @@ def main(argv=()):
             subprocess.run([*lan.prefix("hub"), *again], check=True)
         return
 
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Cluster(
-            Path(folder), options.lan, options.sentinels, max_finished_bytes=FINISHED_BYTES
-        ) as cluster,
-    ):
+    folder = Path(tempfile.mkdtemp(prefix="underlay-faults-"))
+    print(f"Logs and data are in {folder}, which is deleted if all goes well.", flush=True)
+    settings = {"max_finished_bytes": FINISHED_BYTES}
+    with Cluster(folder, options.lan, options.sentinels, **settings) as cluster:
         load = Load(cluster.http, options.seed, options.networks)
         tally, seconds = rounds(cluster, load, options), {}
         if options.lan:
@@ -146,6 +145,7 @@ def main(argv=()):
                 print(f"{runs * options.calm_jobs:<24}{figures}")
     if went_astray(tally):
         raise SystemExit("A job or a change went astray.")
+    shutil.rmtree(folder)
 
 
 if __name__ == "__main__":

@@ -63,10 +63,13 @@ class History:
         for pair in (change or {}).get("join", {}).get("d2d_pairs", ()):
             self._guests.append(pair["id"])
 
-    def check(self, http):
-        """Replay what was accepted since the last check, with the library alone. Counts faults."""
+    def check(self, read):
+        """Replay what was accepted since the last check, with the library alone. Counts faults.
+
+        `read` gives the service's JSON at a path.
+        """
         accepted, self._accepted = sorted(self._accepted, key=lambda each: each[0]), []
-        stored = http.get(self.path).raise_for_status().json()
+        stored = read(self.path)
         promised = Counter(version for version, _ in accepted)
         made = set(range(self._replayed_version + 1, stored["version"] + 1))
         faults = Counter(
@@ -80,7 +83,7 @@ class History:
             if result := self._results.get(version):
                 faults["wrong"] += not _solves(result, request)
         replayed = orjson.loads(orjson.dumps(self._replayed[self._replayed_version].to_json()))
-        allocation = http.get(f"{self.path}/allocation").json()
+        allocation = read(f"{self.path}/allocation")
         newest = {"version": stored["version"], "result": self._results.get(stored["version"])}
         faults["wrong"] += (stored["request"] != replayed) + (allocation != newest)
         for old in [version for version in self._replayed if self._is_old(version)]:

@@ -14,6 +14,7 @@ import orjson
 import underlay
 from testbed.jobs import PROBLEMS, metrics
 from testbed.live_history import History
+from testbed.stack import eventually
 from underlay.scenarios.drops import Setup, draw_network
 
 # One job in four has 300 links, so that kills land in parsers and in the middle of solves too.
@@ -53,6 +54,9 @@ class Load:
                     return response
             assert time.monotonic() < end, "the service never came back"
             time.sleep(RETRY_AFTER_S)
+
+    def _read(self, path):
+        return self._insist("GET", path).json()
 
     def _send(self, method, url, body):
         return self._insist(method, url, content=body, headers={"Idempotency-Key": uuid4().hex})
@@ -107,7 +111,11 @@ class Load:
 
     def _counted(self):
         """How many jobs the service has accepted and ended, by its own counters."""
-        counts = metrics(self._http)
+
+        def while_store_is_up():
+            return (found := metrics(self._http))["underlay_store_up"] and found
+
+        counts = eventually(while_store_is_up, LOST_AFTER_S)
         ended = sum(n for name, n in counts.items() if name.startswith("underlay_jobs_ended"))
         return counts["underlay_jobs_submitted_total"], ended
 
@@ -120,9 +128,9 @@ class Load:
         before, self._counted_before = self._counted_before, self._counted()
         counted = max(now - then for now, then in zip(self._counted_before, before, strict=True))
         tally["doubled"] = max(int(counted) - len(self.ended), 0)
-        tally["doubled"] += sum(self._insist("GET", f"/jobs/{j['id']}").json() != j for j in seen)
+        tally["doubled"] += sum(self._read(f"/jobs/{job['id']}") != job for job in seen)
         for history in self._histories:
-            faults = history.check(self._http)
+            faults = history.check(self._read)
             tally.update(faults)
             tally["right"] -= faults["wrong"] + faults["lost"]
         return tally

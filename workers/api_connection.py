@@ -1,13 +1,15 @@
 """An API process's connections to Redis: bounded in time, led through failovers, and replicated."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import Any, cast
 
 from redis.asyncio import BlockingConnectionPool, Redis, Sentinel, SentinelConnectionPool
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
+from redis.exceptions import ConnectionError as RedisConnectionError
 from redis.exceptions import NoScriptError, ReadOnlyError, ResponseError
 
 from workers.addresses import parse_address
@@ -30,13 +32,13 @@ class BlockingSentinelPool(SentinelConnectionPool, BlockingConnectionPool):  # t
 
 def _client(url: str) -> Redis:
     # `_bounded` limits each operation as a whole, which a timeout on each socket call would not.
-    # The one retry replaces a connection that a restart of Redis has closed.
+    # `_on_the_primary` retries, since redis-py's own retry would not ask the sentinels again.
     settings: dict[str, Any] = {
         "max_connections": MOST_CONNECTIONS,
         "timeout": None,
         "socket_timeout": None,
         "socket_read_size": 2**20,
-        "retry": Retry(NoBackoff(), 1),
+        "retry": Retry(NoBackoff(), 0),
     }
     options, tls, sentinels = parse_address(url)
     if sentinels is None:
@@ -56,7 +58,7 @@ class ApiConnection:
     async def command(self, *words: Any, size: int = 0) -> Any:
         """Send one command, whose answer may have about `size` bytes."""
         async with self._bounded(size):
-            return await self.redis.execute_command(*words)  # type: ignore[no-untyped-call]
+            return await self._on_the_primary(partial(self.redis.execute_command, *words))
 
     async def mget(self, keys: Sequence[str], size: int) -> list[Any]:
         return cast(list[Any], await self.command("MGET", *keys, size=size)) if keys else []
@@ -67,15 +69,21 @@ class ApiConnection:
         """Run a script. If `replicated`, return only once enough replicas have what it wrote."""
         async with self._bounded(len(body or b"")):
             replicas = await self._quorum.replicas_needed() if replicated else 0
+            evaluate = partial(self._evaluate, operation, named, body, replicas)
             try:
-                return await self._evaluate(operation, named, body, replicas)
-            except ReadOnlyError:  # A failover. By now the same address may lead to the primary.
-                await self._reset()
-                return await self._evaluate(operation, named, body, replicas)
+                return await self._on_the_primary(evaluate)
             except ResponseError as error:
                 if not (is_read(operation) and str(error).startswith(WRITES_SUSPENDED)):
                     raise
-                return await self._evaluate(operation, named, body, replicas, read_only=True)
+                return await evaluate(read_only=True)
+
+    async def _on_the_primary(self, send: Callable[[], Awaitable[Any]]) -> Any:
+        """Try once more on a new connection, if a restart or a failover has spoiled the old one."""
+        try:
+            return await send()
+        except (RedisConnectionError, ReadOnlyError):
+            await self._reset()
+            return await send()
 
     @asynccontextmanager
     async def _bounded(self, size: int) -> AsyncIterator[None]:

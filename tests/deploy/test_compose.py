@@ -1,5 +1,6 @@
 """No Docker engine is needed: the containers' commands run as local processes."""
 
+import asyncio
 import json
 import os
 import re
@@ -30,6 +31,7 @@ from testbed.stack import (
     free_port,
 )
 from tests.support.shipping import ROOT, assert_serves, output
+from workers.api_store import ApiStore, Capacity
 
 PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
@@ -206,6 +208,10 @@ def test_composed_sentinels_replace_a_killed_primary_and_nothing_accepted_is_los
         api = await_api(roles.api(**settings("api")))
         eventually(lambda: all(can_fail_over(each, store.ports["redis"]) for each in sentinels))
         load = Load(api.http, seed=1, networks=2)
+        # Like a parser that gets no request during the failover, and so does not see it.
+        idle = ApiStore(settings("api")["redis_url"], Capacity(*[10**9] * 6))
+        loop = store.enter_context(asyncio.Runner())
+        loop.run(idle.totals())
 
         def kill_the_primary():
             eventually(lambda: len(load.ended) >= 30, every=0.005)
@@ -220,3 +226,5 @@ def test_composed_sentinels_replace_a_killed_primary_and_nothing_accepted_is_los
         tally = load.tally()
         assert (tally["right"], tally["lost"], tally["doubled"]) == (120, 0, 0), tally
         assert '"replicas that must confirm a write","replicas":0' in api.output()
+        assert loop.run(idle.totals())["networks"] == 2
+        loop.run(idle.redis.aclose())
