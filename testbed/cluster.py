@@ -2,11 +2,18 @@
 
 import signal
 import time
-from contextlib import ExitStack
 from uuid import uuid4
 
 from testbed.replication import WatchedPair
-from testbed.stack import RedisServer, Roles, await_api, eventually, frozen, signal_all
+from testbed.stack import (
+    ProcessGroup,
+    RedisServer,
+    Roles,
+    await_api,
+    eventually,
+    frozen,
+    signal_all,
+)
 
 KILLS = ("killed solver", "killed worker", "killed api", "killed redis", "killed everything")
 STALLS = ("frozen solver", "frozen worker", "frozen api", "frozen redis", "full store")
@@ -14,7 +21,7 @@ FAILOVERS = ("killed primary", "frozen primary")
 STALL_S = 7  # Longer than the default lease and the sweep after it.
 
 
-class Cluster(ExitStack):
+class Cluster(ProcessGroup):
     """A store, an API and two workers: on loopback, or each in a namespace of `lan`.
 
     With `sentinels` naming a flavour, the store is a primary, a replica and three sentinels.
@@ -27,12 +34,6 @@ class Cluster(ExitStack):
         self.faults = KILLS + STALLS + (FAILOVERS if sentinels else ())
         self.recoveries_s = []
         """From each promotion of the replica until the service was ready."""
-
-    def __enter__(self):
-        with ExitStack() as stack:
-            self._start(stack)
-            self.push(stack.pop_all())
-        return self
 
     def _start(self, stack):
         lan, key = self.lan, uuid4().hex

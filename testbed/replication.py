@@ -2,11 +2,11 @@
 
 import socket
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 import redis
 
-from testbed.stack import Process, eventually, free_port
+from testbed.stack import Process, ProcessGroup, eventually, free_port
 from workers.embedded import valkey_binary
 
 PRIMARY_NAME = "underlay"
@@ -35,18 +35,12 @@ class Node(Process):
         return answer(lambda: self.client.info("replication")) or {}
 
 
-class Pair(ExitStack):
+class Pair(ProcessGroup):
     """A primary and its replica. `configuration` is further lines for both."""
 
     def __init__(self, directory, flavour, configuration=()):
         super().__init__()
         self._directory, self._flavour, self._configuration = directory, flavour, configuration
-
-    def __enter__(self):
-        with ExitStack() as stack:
-            self._start(stack)
-            self.push(stack.pop_all())
-        return self
 
     def _start(self, stack):
         shared = ['save ""', "appendonly yes", "appendfsync always", "repl-diskless-sync-delay 0"]

@@ -182,6 +182,16 @@ def missing_flavour(flavour):
     return None
 
 
+class ProcessGroup(ExitStack):
+    """Entering it calls the subclass's `_start(stack)`. If that fails, nothing is left running."""
+
+    def __enter__(self):
+        with ExitStack() as stack:
+            self._start(stack)
+            self.push(stack.pop_all())
+        return self
+
+
 class Roles(ExitStack):
     """`underlay api` and `underlay worker` processes on one Redis. Keywords are their settings."""
 
