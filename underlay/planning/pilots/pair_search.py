@@ -13,7 +13,7 @@ from underlay.model.system import NO_PILOT, Indices, Mask, System, Vector
 from underlay.planning.pilots.pair_scores import PilotLoads, ScoreTerms, score_terms
 from underlay.solvers.problem import Powers
 
-_SWEEPS = 30  # over all pairs, at most; the search ends at the first that moves none
+MOST_SWEEPS = 30  # over all pairs; the search ends at the first that moves none
 _LEAST_GAIN = 1e-9  # a smaller one is rounding error, on which the search could cycle
 
 
@@ -33,6 +33,7 @@ def assign(
     movable: Mask,
     tries: int = 1,
     move_cost: Vector | None = None,
+    sweeps: int = MOST_SWEEPS,
 ) -> Indices:
     """Every link's pilot, after the `movable` pairs, which include any without one, have chosen.
 
@@ -47,7 +48,7 @@ def assign(
 
     def improve(pilot: Indices, order: Indices) -> float:
         loads = PilotLoads._make(map(np.copy, fixed))
-        return _improve(terms, loads, allowed, pilot, order, home, move_cost)
+        return _improve(terms, loads, allowed, pilot, order, home, move_cost, sweeps)
 
     order, shuffler = np.flatnonzero(movable), np.random.default_rng(0)
     best, least = given, improve(given, order)
@@ -67,6 +68,7 @@ def _improve(
     order: Indices,
     home: Indices,
     move_cost: Vector,
+    sweeps: int,
 ) -> float:
     """Move each pair in `order` to its best pilot, until none moves. Returns the score.
 
@@ -77,7 +79,7 @@ def _improve(
     for j in order:
         if pilot[j] != NO_PILOT:
             _count(terms, loads, j, pilot[j], 1)
-    for _ in range(_SWEEPS):
+    for _ in range(sweeps):
         moved = False
         for j in order:
             before = pilot[j]

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from underlay.model.system import NO_PILOT, Indices
+from underlay.model.system import NO_PILOT, Indices, System
 from underlay.planning.admission.selection import Reason
 from underlay.planning.pilots.filling import fill_missing
 from underlay.planning.pilots.pair_search import pilots_allowed
-from underlay.planning.pilots.proposals import Round, propose
+from underlay.planning.pilots.proposals import Round, is_large, propose
+from underlay.planning.pilots.worth import Worth
 from underlay.planning.plan import Plan, allocate
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.objectives import objective_value
@@ -17,11 +18,19 @@ from underlay.solvers.problem import Outcome, Problem, Restart
 
 _PAIR_ROUNDS = tuple(Round(focus, pair_tries=17) for focus in (0.0, 0.9, 0.5, 0.99, 0.9, 0.0))
 _ALL_ROUNDS = (
-    Round(0.5, pair_tries=3, user_tries=2, resize=True),
-    Round(0.9, pair_tries=1, user_tries=2),
-    Round(0.5, pair_tries=1, user_tries=2),
-    Round(0.99, pair_tries=1, user_tries=2),
-    Round(0.9, pair_tries=1, user_tries=2),
+    Round(0.5, pair_tries=2, user_tries=2, sweeps=4, resize=True),
+    Round(0.9, pair_tries=1, user_tries=2, sweeps=3),
+    Round(0.5, pair_tries=1, user_tries=2, sweeps=3),
+    Round(0.99, pair_tries=1, user_tries=1, sweeps=3),
+    Round(0.9, pair_tries=1, user_tries=1, sweeps=3),
+)
+# One sweep of a large network costs more than a solve. Many of its users are nearly as badly off
+# as the bottleneck, and great caution helps them all in the same round.
+_LARGE_ROUNDS = (
+    Round(0.5, pair_tries=1, user_tries=1, sweeps=2, caution=30, resize=True),
+    Round(0.9, pair_tries=1, user_tries=1, sweeps=1, caution=3),
+    Round(0.5, pair_tries=1, user_tries=1, sweeps=1, caution=3),
+    Round(0.9, pair_tries=1, user_tries=1, sweeps=1, caution=1),
 )
 
 
@@ -66,15 +75,21 @@ def reassign(trials: Trials) -> Reassigned:
     problem = trials.problem
     given = fill_missing(problem if trials.users_too else _without_unaffordable_pilots(problem))
     best = unmoved = trials.solve(given.pilot)
-    best_merit = merit(best)
-    rounds = _ALL_ROUNDS if trials.users_too else _PAIR_ROUNDS
-    for seed, how in enumerate(rounds if given.links else ()):
+    best_merit, worth = merit(best), None
+    for seed, how in enumerate(_rounds(given, trials.users_too)):
         if trials.deadline.passed():
             break
-        trial = trials.solve_if_new(propose(problem, best, how, seed))
+        system, worth = replace(given, pilot=best.pilot), worth or Worth(problem, best)
+        trial = trials.solve_if_new(propose(system, problem.zero_forcing, worth, how, seed))
         if trial and (trial_merit := merit(trial)) > best_merit:
-            best, best_merit = trial, trial_merit
+            best, best_merit, worth = trial, trial_merit, None
     return Reassigned(best, unmoved)
+
+
+def _rounds(system: System, users_too: bool) -> tuple[Round, ...]:
+    if users_too:
+        return _LARGE_ROUNDS if is_large(system) else _ALL_ROUNDS
+    return _PAIR_ROUNDS if system.users < system.links else ()
 
 
 def _without_unaffordable_pilots(problem: Problem) -> Problem:

@@ -9,6 +9,7 @@ import numpy as np
 from underlay.model.system import Mask, Vector
 from underlay.planning.pilots.proposals import Round, propose
 from underlay.planning.pilots.reassignment import Reassigned, Trials, merit
+from underlay.planning.pilots.worth import Worth
 from underlay.planning.plan import Plan
 from underlay.solvers.objectives import objective_of
 from underlay.solvers.problem import Problem, Restart
@@ -21,7 +22,10 @@ _DEVIATIONS = 2  # of the learned offsets: a gain that is smaller may be the rep
 _PASSES = 8  # at most; they end with the first that moves nothing
 # The searches only estimate the gain. Where a solve does not bear them out, they are asked again
 # for the best moves alone, at a multiple of the cost.
-_ROUNDS = ((Round(0.99, 1, 1), 1), (Round(0.9, 1, 1), 3))
+_ROUNDS = (
+    (Round(0.99, pair_tries=1, user_tries=1, sweeps=3), 1),
+    (Round(0.9, pair_tries=1, user_tries=1, sweeps=3), 3),
+)
 
 
 class OnTheAir(NamedTuple):
@@ -52,11 +56,13 @@ def _move_costs(problem: Problem, on_air: OnTheAir) -> Vector:
 
 
 def _first_worthwhile(trials: Trials, best: Plan, cost: Vector, on_air: OnTheAir) -> Plan | None:
+    problem, worth = trials.problem, Worth(trials.problem, best)
+    system = replace(problem.system, pilot=best.pilot)
     for how, multiple in _ROUNDS:
         if trials.deadline.passed():
             break
         how = how if trials.users_too else how._replace(user_tries=0)
-        pilot = propose(trials.problem, best, how, move_cost=multiple * cost)
+        pilot = propose(system, problem.zero_forcing, worth, how, move_cost=multiple * cost)
         if np.array_equal(pilot, best.pilot):
             break
         trial = trials.solve_if_new(pilot, _warm_start(best))
