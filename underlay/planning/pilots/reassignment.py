@@ -47,6 +47,7 @@ class Trials:
     ) -> None:
         self.problem, self.deadline, self._admission = problem, deadline, admission
         self.users_too = users_too and problem.system.users > 0  # or only the pairs may move
+        self.has_a_choice = self.users_too or problem.system.users < problem.system.links
         self._tried: set[bytes] = set()
         self._iterations = 0
 
@@ -76,7 +77,7 @@ def reassign(trials: Trials) -> Reassigned:
     given = fill_missing(problem if trials.users_too else _without_unaffordable_pilots(problem))
     best = unmoved = trials.solve(given.pilot)
     best_merit, worth = merit(best), None
-    for seed, how in enumerate(_rounds(given, trials.users_too)):
+    for seed, how in enumerate(_rounds(given, trials.users_too) if trials.has_a_choice else ()):
         if trials.deadline.passed():
             break
         system, worth = replace(given, pilot=best.pilot), worth or Worth(problem, best)
@@ -89,7 +90,7 @@ def reassign(trials: Trials) -> Reassigned:
 def _rounds(system: System, users_too: bool) -> tuple[Round, ...]:
     if users_too:
         return _LARGE_ROUNDS if is_large(system) else _ALL_ROUNDS
-    return _PAIR_ROUNDS if system.users < system.links else ()
+    return _PAIR_ROUNDS
 
 
 def _without_unaffordable_pilots(problem: Problem) -> Problem:

@@ -36,12 +36,17 @@ class Worth:
     def price(self, focus: float) -> Vector:
         """`focus` is the bottleneck's share, where there is one. The rest is spread evenly."""
         multiplier, data_mw = self._multiplier, self.powers.data_mw
+        power_share: Vector = data_mw / data_mw.sum()
         if self._objective.has_bottleneck:
             focused = focus * multiplier / multiplier.sum() if multiplier.any() else 0
             return self._weight * (1 - focus) + focused
         if not self.slope.any():  # Only power counts, and a link's loss costs at least its own.
-            return np.maximum(multiplier, data_mw / data_mw.sum())
+            return np.maximum(multiplier, power_share)
         return np.maximum(multiplier - self.slope, 0)
+
+    def sensitivity(self) -> Vector:
+        """The optimum's derivative by each link's ln SINR offset."""
+        return self.slope + self.price(focus=1)
 
     def stakes(self, focus: float, caution: float) -> Stakes:
         """A user's cost rises steeply once it would need 1/`caution` times its maximum power."""
