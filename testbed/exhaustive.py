@@ -1,7 +1,7 @@
 """The true optima of small discrete choices, by trying everything."""
 
 import copy
-from itertools import combinations, product
+from itertools import chain, combinations, permutations, product
 
 from testbed.networks import links_of, solve, without
 
@@ -16,6 +16,21 @@ def best_over_pilots(network, processing, objective):
             for pair, t in zip(network["d2d_pairs"], choice, strict=True):
                 pair["pilot"] = pool[t]
             best = max(best, solve(network, processing, objective).summary.objective_db)
+    return best
+
+
+def best_over_all_pilots(network, processing, objective):
+    """Likewise with the users' pilots too. The first cell keeps its own, which loses nothing."""
+    network = copy.deepcopy(without(network, []))
+    _, *cells = (
+        [user for user in network["cellular_users"] if user["cell"] == cell["id"]]
+        for cell in network["cells"]
+    )
+    pool, best = network["pilots"]["cellular"], -float("inf")
+    for choice in product(*(permutations(pool, len(users)) for users in cells)):
+        for user, pilot in zip(chain(*cells), chain(*choice), strict=True):
+            user["pilot"] = pilot
+        best = max(best, best_over_pilots(network, processing, objective))
     return best
 
 

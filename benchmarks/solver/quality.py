@@ -3,11 +3,13 @@
 On networks small enough, it also compares admission and pilot assignment with exhaustive search.
 """
 
+from functools import partial
+
 import numpy as np
 
 from benchmarks.solver.harness import network
 from benchmarks.tables import Table
-from testbed.exhaustive import best_over_pilots, most_served
+from testbed.exhaustive import best_over_all_pilots, best_over_pilots, most_served
 from testbed.networks import column, drop, predict, small_drop, solve
 
 DROPS = range(30)
@@ -36,6 +38,18 @@ def pilot_loss(seed, objective):
     small = small_drop(seed, pairs=6, d2d_pilots=3, pair_distance_m=40)
     found = solve(small, "zf", objective, assign_pilots="d2d").summary.objective_db
     return max(best_over_pilots(small, "zf", objective) - found, 0)
+
+
+def cellular_pilot_gain(seed, objective, processing="zf"):
+    problem = drop(seed, pairs=0), processing, objective, "tied"
+    given, chosen = (solve(*problem, assign_pilots=mode) for mode in ("missing", "all"))
+    return chosen.summary.objective_db - given.summary.objective_db
+
+
+def cellular_pilot_loss(seed, objective):
+    small = small_drop(seed, users=3, pairs=0)
+    found = solve(small, "zf", objective, assign_pilots="all").summary.objective_db
+    return max(best_over_all_pilots(small, "zf", objective) - found, 0)
 
 
 def served(seed):
@@ -69,6 +83,13 @@ def rows():
     for option, measure, difference_db in (
         ("`assign_pilots: d2d`", "dB over random pilots, 40 pairs on 5", pilot_gain),
         ("`assign_pilots: d2d`", "dB under exhaustive search, 6 pairs on 3", pilot_loss),
+        ("`assign_pilots: all`", "dB over random pilots, no pairs, tied", cellular_pilot_gain),
+        (
+            "`assign_pilots: all`",
+            "dB over random pilots, no pairs, tied, MR",
+            partial(cellular_pilot_gain, processing="mr"),
+        ),
+        ("`assign_pilots: all`", "dB under exhaustive search, 4 cells of 3", cellular_pilot_loss),
         ("`power_step_db: 1`", "dB over rounding to the nearest step", rounding_gain),
     ):
         for objective in ("max_product", "max_min"):

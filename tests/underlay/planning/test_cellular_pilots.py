@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from testbed.networks import EIGHT, column, drop, links_of, small_drop, solve, wild
+from testbed.exhaustive import best_over_all_pilots
+from testbed.networks import EIGHT, TOLERANCE, column, drop, links_of, small_drop, solve, wild
 from underlay import InvalidRequest
 from underlay.planning.pilots.matching import cheapest_matching
 
@@ -70,6 +71,23 @@ def test_the_median_gain_on_the_papers_setup_without_pairs(problem, least_db):
         given, chosen = (solve(drop(seed, pairs=0), *problem, **options) for options in ({}, ALL))
         won.append(chosen.summary.objective_db - given.summary.objective_db)
     assert np.median(won) >= least_db
+
+
+@pytest.mark.parametrize(
+    ("problem", "most_db"),
+    [(("zf", "max_product"), 0.02), (("zf", "max_min"), 0.2), (("mr", "max_min"), 0.2)],
+)
+def test_the_search_comes_near_exhaustive_search(problem, most_db):
+    networks = [small_drop(seed, users=3, pairs=0) for seed in range(3)]
+    networks += [small_drop(seed, pairs=3, pair_distance_m=40) for seed in range(4)]
+    short = [
+        best_over_all_pilots(network, *problem)
+        - solve(network, *problem, **ALL).summary.objective_db
+        for network in networks
+    ]
+    assert min(short) >= -TOLERANCE
+    assert np.median(short) <= 0.01
+    assert max(short) <= most_db
 
 
 @pytest.mark.parametrize("processing", ["mr", "zf"])

@@ -17,12 +17,13 @@ from underlay.solvers.objectives import objective_value
 from underlay.solvers.problem import Outcome, Problem, Restart
 
 _PAIR_ROUNDS = tuple(Round(focus, pair_tries=17) for focus in (0.0, 0.9, 0.5, 0.99, 0.9, 0.0))
+# No one score predicts how max-min's powers respond, so each round weighs the links differently.
 _ALL_ROUNDS = (
     Round(0.5, pair_tries=2, user_tries=2, sweeps=4, resize=True),
     Round(0.9, pair_tries=1, user_tries=2, sweeps=3),
-    Round(0.5, pair_tries=1, user_tries=2, sweeps=3),
-    Round(0.99, pair_tries=1, user_tries=1, sweeps=3),
-    Round(0.9, pair_tries=1, user_tries=1, sweeps=3),
+    Round(0.5, pair_tries=1, user_tries=2, sweeps=3, caution=2),
+    Round(0.99, pair_tries=1, user_tries=1, sweeps=3, caution=0),
+    Round(0.9, pair_tries=1, user_tries=1, sweeps=3, caution=1),
 )
 # One sweep of a large network costs more than a solve. Many of its users are nearly as badly off
 # as the bottleneck, and great caution helps them all in the same round.
