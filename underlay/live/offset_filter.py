@@ -20,32 +20,52 @@ STEP_SHARE = 0.3
 # at least LEAST_SPREAD_DB.
 WILD_DEVIATIONS = 3.0
 LEAST_SPREAD_DB = 1.0
+# Two misses in a row are more than noise when both exceed this many times the reports' accuracy.
+CLEAR_DEVIATIONS = 1.5
+# A step has overshot when the next report takes back more than this share of the miss behind it.
+OVERSHOOT_SHARE = 0.5
 
 
 class Estimate(NamedTuple):
     offset_db: Vector
     variance: Vector  # of its error, in dB²
     learned_db: Vector  # how far reports have moved it since the link's own gain was last renewed
-    miss_db: Vector  # the last report less the offset that followed from it
+    miss_db: Vector  # the last report less the offset that was expected of it
 
 
 def after_reports(estimate: Estimate, observed_db: Vector, accuracy_db: float) -> Estimate:
     """Take in one observed offset for each link, whose error has this standard deviation."""
     innovation = np.clip(observed_db, -MOST_OFFSET_DB, MOST_OFFSET_DB) - estimate.offset_db
     # Two reports in a row that miss to the same side, by more than their noise, show a real move.
-    moved = np.maximum(np.abs(_shared_part(innovation, estimate.miss_db)) - accuracy_db, 0)
+    noise_db = CLEAR_DEVIATIONS * accuracy_db
+    moved = np.maximum(np.abs(_shared_part(innovation, estimate.miss_db)) - noise_db, 0)
     variance = estimate.variance + DRIFT_DB**2 + moved**2
     spread = variance + accuracy_db**2
     # Beyond the gate, the wilder a report the less it counts, until the next one confirms it.
     gate = WILD_DEVIATIONS**2 * (spread + LEAST_SPREAD_DB**2)
     gain = variance / spread * gate / np.maximum(innovation**2, gate)
+    gain = np.minimum(gain, _gain_after_overshoot(innovation, estimate.miss_db, noise_db))
     step = gain * innovation
     return Estimate(
         estimate.offset_db + step,
         (1 - gain) * variance + (STEP_SHARE * step) ** 2,
         estimate.learned_db + step,
-        innovation - step,
+        innovation,
     )
+
+
+def _gain_after_overshoot(innovation: Vector, last_miss_db: Vector, noise_db: float) -> Vector:
+    """The most that a report should count: 1, unless it shows that the last step went too far.
+
+    Where links drown each other's pilots, a few dB of offset move their powers by ten and more,
+    and the model's error moves with them. Whole steps would then swing between two allocations
+    for ever. The right offset lies between the two, where the secant through the misses is zero.
+    """
+    last, back = np.abs(last_miss_db), np.abs(innovation)
+    reverses = np.abs(_shared_part(innovation, -last_miss_db)) > noise_db
+    overshot = reverses & (back > OVERSHOOT_SHARE * last)
+    most: Vector = np.divide(last, last + back, out=np.ones_like(last), where=overshot)
+    return most
 
 
 def after_fresh_gains(estimate: Estimate, shift_db: Vector) -> Estimate:
@@ -60,7 +80,7 @@ def after_fresh_gains(estimate: Estimate, shift_db: Vector) -> Estimate:
         # That split is a guess, so the next report should count for more.
         np.minimum(estimate.variance + (shift_db / 2) ** 2, PRIOR_DB**2),
         estimate.learned_db - twice,
-        estimate.miss_db - _shared_part(shift_db - twice, estimate.miss_db),
+        estimate.miss_db - _shared_part(shift_db, estimate.miss_db),
     )
 
 
