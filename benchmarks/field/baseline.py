@@ -29,10 +29,6 @@ def for_mean(network):
     return cached(network, "mean", network.tuned_for_mean)
 
 
-def held(network, setting):
-    return cached(network, ("held", setting), lambda: setting)
-
-
 def cached(network, task, find_setting):
     channels = network.channels
     key = hashlib.sha256(repr((SOURCE, task, network.frame, network.processing)).encode())

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from benchmarks.field.baseline import for_least, held
+from benchmarks.field.baseline import for_least
 from benchmarks.field.loop import NOISY, Loop
 
 ROUNDS, SETTLED_AFTER, DRIFT_DB = 100, 5, 0.5
-RETUNED_EVERY = 10
+SURVEYED_EVERY = 25
 NEWCOMER_MARGIN_DB = -3  # What a link is expected to fall short by, until it has reported.
 
 
@@ -16,7 +16,7 @@ def run(client, drop, gains_every, rounds=ROUNDS):
     ran = loop.ran
     del ran.pairs[::2]
     loop.put({"sinr_offset_db": NEWCOMER_MARGIN_DB}, objective="max_min")
-    ours, networks = [], []
+    ours, open_loop, best = [], [], None
     for number in range(1, rounds + 1):
         change = {"measured": loop.measure()}
         ran.drift(DRIFT_DB)
@@ -29,20 +29,9 @@ def run(client, drop, gains_every, rounds=ROUNDS):
             change |= {"gains": ran.gains()}
         loop.change(change)
         ours.append(loop.delivered().min())
-        networks.append(loop.open_loop())
-    return np.array(ours), open_loop_beside(np.array(ours), networks)
-
-
-def open_loop_beside(ours, networks):
-    """Retuned now and then, and also in whichever round comes closest to `ours`."""
-    found = [for_least(networks[0])]
-    for index, network in enumerate(networks[1:], 1):
-        setting = found[-1].setting
-        due = index % RETUNED_EVERY == 0
-        found.append(for_least(network, setting) if due else held(network, setting))
-
-    theirs, checked = np.array([best.se.min() for best in found]), set()
-    while (closest := SETTLED_AFTER + (ours / theirs)[SETTLED_AFTER:].argmin()) not in checked:
-        theirs[closest] = max(theirs[closest], for_least(networks[closest]).se.min())
-        checked.add(closest)
-    return theirs
+        # Open loop is tuned anew in every round, mostly from where it stood.
+        best = for_least(loop.open_loop(), near=best.setting if best else None)
+        if number % SURVEYED_EVERY == 0:
+            best = max(best, for_least(loop.open_loop()), key=lambda tuned: tuned.se.min())
+        open_loop.append(best.se.min())
+    return np.array(ours), np.array(open_loop)

@@ -26,6 +26,10 @@ class Drop(NamedTuple):
     reported: Channels  # what the devices measure
     scored: Channels  # what the figures come from
 
+    def shared(self):
+        """With reports that have no sampling error, since they measure what is scored."""
+        return self._replace(reported=self.scored)
+
 
 def draw_into(folder, scenario, seed, indoor):
     try:

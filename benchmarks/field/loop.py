@@ -28,6 +28,13 @@ class Loop:
         self._apply(self.client.put_network(NAME, self.request, wait=60))
         return self
 
+    def switch(self, network, **options):
+        """Put the stored request again with other options, keeping its offsets and its pilots."""
+        stored = self.client.get_network(NAME).request.model_dump(mode="json")
+        self.request = stored | {"network": stored["network"] | network} | options
+        self._apply(self.client.put_network(NAME, self.request, wait=60))
+        return self
+
     def measure(self):
         """The `measured` part of a change, for the allocation that is on the air."""
         reports = self.ran.reports(self.ran.delivered_se())

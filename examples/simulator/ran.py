@@ -13,6 +13,8 @@ from .receivers import Channels, Frame, Transmission, delivered_se
 
 Json = dict[str, Any]
 
+STRAY_DB = 2
+
 
 class Ran:
     """Devices on true channels, of which a controller learns only what they measure.
@@ -35,7 +37,7 @@ class Ran:
         # Two streams, so that what happens does not depend on what has been measured.
         self.random, self.errors = np.random.default_rng([seed, *b"ran"]).spawn(2)
         self.gain_error_db = self.errors.normal(0, gain_error_db, channels.gain.shape)
-        self.report_noise_db = report_noise_db
+        self.report_noise_db, self._first_gain = report_noise_db, channels.gain
 
         self.cells = [f"cell{n + 1}" for n in range(len(channels.to_cells))]
         users = [f"ue{n + 1}" for n in range(len(channels.cell))]
@@ -178,8 +180,13 @@ class Ran:
         )
 
     def drift(self, step_db: float, pair: str | None = None) -> None:
-        """Every path's gain takes a normal step, or only those that begin or end at one pair."""
-        step = self.random.normal(0, step_db, self.channels.gain.shape)
+        """Every path's gain takes a normal step, or only those that begin or end at one pair.
+
+        Gains are drawn back to where they began, as shadowing is, and so stray by about STRAY_DB.
+        """
+        strayed_db = 10 * np.log10(self.channels.gain / self._first_gain)
+        kept = np.sqrt(max(1 - (step_db / STRAY_DB) ** 2, 0))
+        step = self.random.normal(0, step_db, strayed_db.shape) - (1 - kept) * strayed_db
         if pair is not None:
             receivers, links = np.indices(step.shape)
             step *= (receivers == self.receiver[pair]) | (links == self.link[pair])
