@@ -1,7 +1,10 @@
 """What each link's SINR is worth to the objective, near a plan. The searches go by this."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from underlay.model.rates import both_sinrs
 from underlay.model.system import Vector
 from underlay.planning.pilots.user_scores import Stakes
 from underlay.planning.plan import Plan
@@ -13,8 +16,8 @@ _STEP = 1e-4  # in ln SINR, for that slope
 
 
 class Worth:
-    """Vectors are over all links. Those that the plan has dropped count at full power and at their
-    floor, so that they get pilots to return on.
+    """Vectors are over all links. Those that the plan has dropped count at full power, so that they
+    get pilots to return on.
 
     A link's `slope` is the objective's derivative by its ln SINR. Its `price` is what it costs the
     others that it must hold a floor or the level: it makes up for a loss with power, in proportion.
@@ -24,9 +27,9 @@ class Worth:
         self._problem, self._objective = problem, objective_of(problem)
         self.powers = Powers(problem.data.high_mw.copy(), problem.pilot.high_mw.copy())
         self.powers.data_mw[plan.served], self.powers.pilot_mw[plan.served] = plan.solution.powers
-        self._sinr, self._multiplier = problem.floor.copy(), np.zeros(len(plan.pilot))
-        if len(plan.served):
-            self._sinr[plan.served] = plan.sinrs()[0]
+        system = replace(problem.system, pilot=plan.pilot)
+        self._sinr, _ = both_sinrs(system, problem.zero_forcing, *self.powers)
+        self._multiplier = np.zeros(system.links)
         if plan.solution.price is not None:
             self._multiplier[plan.served] = plan.solution.price
         given = self._objective.pilot_search_weights(problem)
