@@ -18,7 +18,6 @@ def request_header(old: Header) -> Header:
         "options": options,
         "changes": 0,
         "change_warnings": [],
-        "put_id": "",
         "coherence_samples": network.pop("coherence_samples"),
         "defaults": network,
         "pools": pools,

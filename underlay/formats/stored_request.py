@@ -66,7 +66,7 @@ def unpack(stored: bytes) -> CheckedRequest:
     )
     options = Options.from_json(header["options"])
     warnings = tuple(header["change_warnings"])
-    return CheckedRequest(network, options, header["changes"], warnings, header["put_id"])
+    return CheckedRequest(network, options, header["changes"], warnings, header.get("put_id", ""))
 
 
 def bulk_bytes(request: CheckedRequest) -> int:
