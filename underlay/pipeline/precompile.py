@@ -19,7 +19,7 @@ def warm_up() -> None:
     pairs = [f"pair{j}" for j in range(CORE + 5)]
     ring = {pair: {pair: -80, pairs[j - 1]: -90 - j % 7} for j, pair in enumerate(pairs)}
     ring["pair0"]["pair1"] = ring["pair1"]["pair0"] = -70
-    # Max-product would starve so light a pair, so its floor binds and the interior points run.
+    # Max-product would starve so light a pair, so its floor binds.
     weights = {"pair9": 0.01}
     network = {
         "coherence_samples": 200,

@@ -28,6 +28,8 @@ class WarmStart(NamedTuple):
 def pack_start(request: CheckedRequest, plan: Plan) -> bytes:
     network = request.network
     values = np.full((len(_FIELDS), network.links), np.nan)
+    if plan.no_room_in is not None:  # A dropped link has no multiplier, so this takes its place.
+        values[_FIELDS.index("multiplier")] = plan.no_room_in()
     if plan.solution.restart is not None:
         restart = plan.solution.restart()
         values[:, plan.served] = [getattr(restart, field) for field in _FIELDS]
@@ -59,7 +61,7 @@ def unpack_start(network: CheckedNetwork, stored: bytes) -> WarmStart:
         # Links that have left all land in a last row, which is cut off.
         values = np.full((len(index) + 1, width), np.nan)
         rows = reader.take("<f8", width * len(before)).reshape(-1, width)
-        values[places(before, index)] = np.where(np.isnan(rows[:, :1]), 0.0, rows)
+        values[places(before, index)] = np.where(np.isnan(rows[:, :1]), np.nan_to_num(rows), rows)
         parts.append(values[:-1])
     restart = Restart(**dict(zip(_FIELDS, np.concatenate(parts).T.copy(), strict=True)))
     pilots = None

@@ -1,5 +1,6 @@
 """From a problem to a plan: give up floors that cannot hold, solve each part, round the powers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeVar
@@ -8,6 +9,7 @@ import numpy as np
 
 from underlay.model.rates import both_sinrs
 from underlay.model.system import Indices, Vector
+from underlay.planning.admission.history import fingerprint, history_of
 from underlay.planning.admission.selection import Reason, select
 from underlay.planning.rounding import Rounding, on_grid
 from underlay.planning.subsets import parts, restrict
@@ -29,6 +31,8 @@ class Plan:
     solution: Solution  # likewise
     given_up: dict[int, Reason] = field(default_factory=dict)  # dropped, or served with no floor
     impossible: bool = False  # it is proven that the floors cannot all hold
+    # The `fingerprint` of a problem in which every dropped link was tried, built on demand.
+    no_room_in: Callable[[], float] | None = None
 
     def sinrs(self) -> tuple[Vector, Vector]:
         """Of the served links: in closed form, and as their reported SEs have it."""
@@ -41,16 +45,17 @@ def allocate(
     """The best powers on the problem's own pilots, from a warm `start` if there is one.
 
     With `admission`, a link whose floor is given up is dropped, rather than served without it.
-    In the `start`, a link that was dropped has the power 0, and one that is new has NaN.
+    The `start` also tells who was being served, as `history_of` describes.
     """
     everyone = np.arange(problem.system.links)
+    history = history_of(problem, start) if admission and problem.has_floors else None
     if start is not None:  # To the solvers, a link that comes back is new.
         start = Restart(*np.where(start.data_mw == 0, np.nan, start))
     if not problem.has_floors:
         solution = _solve_parts(problem, deadline, start, None)
         return Plan(problem.system.pilot, everyone, problem, solution)
 
-    chosen = select(on_grid(problem), admission, deadline)
+    chosen = select(on_grid(problem), admission, deadline, history)
     served = problem if len(chosen.served) == len(everyone) else restrict(problem, chosen.served)
     solution = _solve_parts(
         replace(served, floor=chosen.floor),
@@ -62,9 +67,12 @@ def allocate(
     solution = replace(
         solution, outcome=outcome, iterations=solution.iterations + chosen.iterations
     )
-    return Plan(
+    plan = Plan(
         problem.system.pilot, chosen.served, served, solution, chosen.given_up, chosen.impossible
     )
+    if chosen.finished and served is not problem:
+        return replace(plan, no_room_in=partial(fingerprint, problem, everyone))
+    return plan
 
 
 def _of(vectors: ByLink | None, links: Indices) -> ByLink | None:

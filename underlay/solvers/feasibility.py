@@ -1,6 +1,7 @@
 """Problems with floors (least SINRs): whether they can all hold, and the best powers under them."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from underlay.model.kernels.derivatives import gradient
 from underlay.model.kernels.sinr_state import PilotPower, evaluate, prepare
 from underlay.model.system import Mask, Vector
-from underlay.solvers import dispatch
+from underlay.solvers import augmented_lagrangian, dispatch, level_search
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import Incumbent
 from underlay.solvers.interior_point import method as interior_point
-from underlay.solvers.log_problem import LogProblem
+from underlay.solvers.log_problem import LogProblem, Method, Start
 from underlay.solvers.problem import Outcome, Powers, Problem, Range, Restart, Solution
+from underlay.solvers.warm_start import resume
 
 # This share of its maximum is as good as no power: below the noise even at the greatest legal SNR.
 _SILENT = 1e-30
@@ -39,11 +41,8 @@ def check(problem: Problem, deadline: Deadline, widest: bool = False) -> Verdict
     Links without a floor are turned down as far as their limits allow.
     """
     has_floor = problem.floor > 0
-    # Where a link's data cannot be turned off, its pilot may help: ZF cancels what it can estimate,
-    # and under the exact bound estimated interference costs less than unknown interference.
-    may_help = problem.zero_forcing or has_floor[problem.system.users :].any()
-    data = _turned_down(problem.data, has_floor)
-    pilot = _turned_down(problem.pilot, has_floor | (may_help & (problem.data.low_mw > 0)))
+    quiet = turned_down(problem, has_floor)
+    data, pilot = quiet.data, quiet.pilot
     nothing = np.zeros(len(has_floor))
     if not has_floor.any():
         return Verdict(True, False, Powers(data.high_mw, pilot.high_mw), nothing, 0)
@@ -78,7 +77,16 @@ def _harm(problem: Problem, powers: Powers, price: Vector) -> Vector:
     return harm
 
 
-def _turned_down(limits: Range, spared: Mask) -> Range:
+def turned_down(problem: Problem, spared: Mask) -> Problem:
+    """The problem with the links that are not `spared` as quiet as their limits allow."""
+    # Where a link's data cannot be turned off, its pilot may help: ZF cancels what it can estimate,
+    # and under the exact bound estimated interference costs less than unknown interference.
+    may_help = problem.zero_forcing or problem.floor[problem.system.users :].any()
+    pilot = _at_least(problem.pilot, spared | (may_help & (problem.data.low_mw > 0)))
+    return replace(problem, data=_at_least(problem.data, spared), pilot=pilot)
+
+
+def _at_least(limits: Range, spared: Mask) -> Range:
     """The limits with each link that is not `spared` pinned to its least power."""
     if spared.all():
         return limits
@@ -88,25 +96,61 @@ def _turned_down(limits: Range, spared: Mask) -> Range:
 
 def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Powers) -> Solution:
     """The best powers under floors that the `valid` powers are known to meet."""
-    relaxed = dispatch.solve(replace(problem, floor=np.zeros_like(problem.floor)), deadline, start)
     best = Incumbent(LogProblem(problem), deadline)
-    z = best.learn_from(relaxed)
-    if best.value < np.inf:
-        return relaxed
-    best.offer(valid)
-    if relaxed.bound is not None:
-        best.bound = -relaxed.bound
-    best.run(interior_point.iterates, z)
+    form = best.log_problem.form
+    by_multipliers = not form.levels and form.links > interior_point.CORE
+    relaxed = None
+    if by_multipliers and start is not None and (start.multiplier > 0).any():
+        # Floors bound in the earlier version, so the optimum without them is of no use.
+        best.offer(valid)
+        if (z := resume(best.log_problem, start)) is not None:
+            best.run(binding_method(best, start.multiplier), z, Start.WARM)
     if best.outcome is Outcome.STALLED:
-        best.run(interior_point.iterates, best.z)
+        relaxed = dispatch.solve(_without_floors(problem), deadline, start)
+        z = best.learn_from(relaxed)
+        if best.z is z:
+            return relaxed
+        best.offer(valid)
+        if relaxed.bound is not None:
+            best.bound = max(best.bound, -relaxed.bound)
+        best.run(binding_method(best), z)
+        # The interior-point method fits every problem, so it takes over from a stall.
+        if best.outcome is Outcome.STALLED and binding_method(best) is not interior_point.iterates:
+            best.run(interior_point.iterates, z)
+        if best.outcome is Outcome.STALLED:
+            best.run(interior_point.iterates, best.z)
 
     if problem.has_free_pilots and not best.settled():
-        # Without a proof, make sure at least that data power alone does no better.
-        data_only = problem.with_pilots_at(problem.pilot.high_mw)
-        if (verdict := check(data_only, deadline)).holds:
-            before = best.value
-            z = best.learn_from(solve(data_only, deadline, None, verdict.powers))
-            if best.value < before - problem.tolerance / 2:
-                best.run(interior_point.iterates, z)
-    # A warm start is for the solve without floors, with which the next version begins too.
+        _compare_with_data_only(best)
+    if by_multipliers or relaxed is None:
+        return best.solution()
+    # The other methods begin the next version, too, with the solve without floors.
     return replace(best.solution(), restart=relaxed.restart)
+
+
+def binding_method(best: Incumbent, multiplier: Vector | None = None) -> Method:
+    """The fastest one where floors bind. `best` must hold powers that meet them."""
+    form = best.log_problem.form
+    if form.levels and not best.log_problem.state.pilots_move:
+        return partial(level_search.iterates, reached=best.value)
+    if not form.levels and form.links > interior_point.CORE:
+        return partial(augmented_lagrangian.iterates, reached=best.value, multiplier=multiplier)
+    return interior_point.iterates
+
+
+def _without_floors(problem: Problem) -> Problem:
+    return replace(problem, floor=np.zeros_like(problem.floor))
+
+
+def _compare_with_data_only(best: Incumbent) -> None:
+    """Without a proof, make sure at least that data power alone does no better."""
+    problem, deadline, before = best.log_problem.problem, best.deadline, best.value
+    data_only = problem.with_pilots_at(problem.pilot.high_mw)
+    to_beat = problem.tolerance / 2 - before
+    bound = dispatch.solve(_without_floors(data_only), deadline, target=to_beat).bound
+    if bound is not None and bound < to_beat:
+        return
+    if (verdict := check(data_only, deadline)).holds:
+        z = best.learn_from(solve(data_only, deadline, None, verdict.powers))
+        if best.value < before - problem.tolerance / 2:
+            best.run(binding_method(best), z)
