@@ -1,0 +1,64 @@
+"""The methods for floors that bind, held to the interior-point method."""
+
+import pytest
+
+from testbed.networks import TOLERANCE, column, drop, solve, without
+from underlay.solvers import feasibility
+from underlay.solvers.interior_point import method as interior_point
+
+SETUP = {"cells": 20, "users": 7, "pairs": 20, "heard_by": 12}  # just too large to factorise
+
+
+def both_ways(monkeypatch, network, *problem):
+    """With the interior-point method barred from floors, and with it alone."""
+    iterates = interior_point._iterates
+
+    def only_without_floors(log_problem, *arguments):
+        assert not log_problem.problem.has_floors
+        return iterates(log_problem, *arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(interior_point, "_iterates", only_without_floors)
+        ours = solve(network, *problem)
+    monkeypatch.setattr(feasibility, "binding_method", lambda *_: interior_point.iterates)
+    return ours, solve(network, *problem)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        ("mr", "max_product", "data"),
+        ("mr", "max_product", "joint"),
+        ("zf", "max_product", "tied"),
+        ("zf", "proportional_fair", "data"),
+    ],
+    ids="-".join,
+)
+@pytest.mark.parametrize("pair_floors", [False, True])
+def test_the_augmented_lagrangian_finds_the_same_optimum(problem, pair_floors, monkeypatch):
+    network = drop(0, **SETUP)
+    floor = 0.95 * solve(network, problem[0], d2d_model="exact").summary.min_se
+    for link in network["cellular_users"] + network["d2d_pairs"] * pair_floors:
+        link["min_se"] = floor
+    ours, theirs = both_ways(monkeypatch, network, *problem)
+    assert min(ours.cellular_users.se) == pytest.approx(floor, abs=0.001)
+    assert (ours.status, ours.unmet) == (theirs.status, [])
+    assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=TOLERANCE)
+    if ours.status == "optimal":
+        assert ours.summary.objective_db + ours.summary.gap_db >= theirs.summary.objective_db
+
+
+@pytest.mark.parametrize("processing", ["mr", "zf"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_level_search_proves_the_same_optimum(processing, seed, monkeypatch):
+    network = without(drop(seed), []) | {"min_power_dbm": -15}
+    plain = solve(network, processing)
+    network["cellular_users"][3]["data_power_dbm"] = 20
+    for link in network["cellular_users"][5::9] + network["d2d_pairs"][:2]:
+        link["min_se"] = 1.5 * plain.summary.min_se
+    ours, theirs = both_ways(monkeypatch, network, processing)
+    assert (ours.status, ours.unmet) == ("optimal", [])
+    assert ours.summary.objective_db < plain.summary.objective_db - 10 * TOLERANCE
+    assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=TOLERANCE)
+    assert ours.summary.objective_db + ours.summary.gap_db >= theirs.summary.objective_db
+    assert column(ours, "data_power_dbm")[3] == 20
