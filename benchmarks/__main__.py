@@ -8,11 +8,12 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 import argparse
 
 from benchmarks import live, service
-from benchmarks.solver import against_peers, options, quality, scale
+from benchmarks.solver import against_peers, options, other_objectives, quality, scale
 from underlay.pipeline import warm_up
 
 SECTIONS = {
     "peers": against_peers.main,
+    "objectives": other_objectives.main,
     "scale": scale.main,
     "options": options.main,
     "quality": quality.main,

@@ -10,6 +10,7 @@ from underlay.scenarios.drops import Setup, draw_network
 
 EIGHT = list(product(["mr", "zf"], ["max_min", "max_product"], ["data", "joint"]))
 CONVEX = [problem for problem in EIGHT if problem[::2] != ("zf", "joint")]
+MODES = list(product(["mr", "zf"], ["data", "joint", "tied"]))
 TOLERANCE = 0.001
 LISTS = ("cellular_users", "d2d_pairs")
 
@@ -143,6 +144,10 @@ def column(result, name):
     """One vector of a result over all links, with NaN for null."""
     values = getattr(result.cellular_users, name) + getattr(result.d2d_pairs, name)
     return values if name in ("id", "pilot") else np.array(values, float)
+
+
+def powers_dbm(result):
+    return column(result, "data_power_dbm"), column(result, "pilot_power_dbm")
 
 
 def predict(network, processing, data_dbm, pilot_dbm):

@@ -62,7 +62,7 @@ class Oracle:
             return np.log(reported[floored] / self.min_se[floored])
 
         found = minimize(
-            lambda x: -self.objective_db(*self.powers_dbm(UNIT_DB * x)),
+            lambda x: -self.objective_db(*self.powers_dbm(UNIT_DB * x)) / UNIT_DB,
             np.clip(start, self.low, self.high) / UNIT_DB,
             method="SLSQP",
             bounds=np.transpose([self.low, self.high]) / UNIT_DB,
@@ -70,4 +70,4 @@ class Oracle:
             options={"ftol": 1e-9, "maxiter": 1000},
         )
         assert found.success, found.message
-        return -found.fun
+        return -UNIT_DB * found.fun

@@ -7,7 +7,7 @@ tolerance, and raises when it fails or runs out of time.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from benchmarks.peers import compiled, cone, ipopt, linear, quasi_newton
+from benchmarks.peers import compiled, cone, ipopt, least_power, linear, quasi_newton, wmmse
 from underlay.solvers.problem import Powers, Problem
 
 
@@ -36,4 +36,23 @@ PEERS = [
     Peer("L-BFGS-B", lambda problem: problem.objective == "max_product", quasi_newton.lbfgsb),
     Peer("SLSQP", lambda problem: True, quasi_newton.slsqp),
     Peer("IPOPT", lambda problem: True, ipopt.solve),
+]
+
+
+def _takes(*objectives: str, free_pilots: bool | None = None) -> Callable[[Problem], bool]:
+    return lambda problem: (
+        problem.objective in objectives and free_pilots in (None, problem.has_free_pilots)
+    )
+
+
+# For the objectives that the paper does not have. Those of `min_power` take a floor on every link.
+LBFGSB = Peer("L-BFGS-B", _takes("proportional_fair", "max_sum_se"), quasi_newton.lbfgsb)
+WMMSE = Peer("WMMSE", _takes("max_sum_se", free_pilots=False), wmmse.solve)
+OTHER_PEERS = [
+    LBFGSB,
+    Peer("SLSQP", LBFGSB.handles, quasi_newton.slsqp),
+    Peer("SLSQP", _takes("min_power", free_pilots=True), least_power.slsqp),
+    WMMSE,
+    Peer("Fixed point", _takes("min_power", free_pilots=False), least_power.fixed_point),
+    Peer("Linear solves", _takes("min_power", free_pilots=False), least_power.linear_solves),
 ]

@@ -12,6 +12,29 @@ from underlay.solvers.problem import Powers, Problem
 from underlay.solvers.reference.sinr_terms import full_power
 
 
+def _sum_of_costs(costs: Vector) -> tuple[float, Vector | float]:
+    return costs.sum(), 1.0
+
+
+def _sum_of_log_rates(costs: Vector) -> tuple[float, Vector | float]:
+    sinr = np.exp(-costs)
+    rate = np.log1p(sinr)
+    return -np.log(rate).sum(), sinr / ((1 + sinr) * rate)
+
+
+def _sum_of_rates(costs: Vector) -> tuple[float, Vector | float]:
+    sinr = np.exp(-costs)
+    return -np.log1p(sinr).sum(), sinr / (1 + sinr)
+
+
+# What is minimised, and its derivative in each cost.
+TOTALS = {
+    "max_product": _sum_of_costs,
+    "proportional_fair": _sum_of_log_rates,
+    "max_sum_se": _sum_of_rates,
+}
+
+
 class Model:
     """What fixed and free pilots have in common."""
 
@@ -21,6 +44,7 @@ class Model:
         system = problem.system
         start, link, value = system.gains
         self.links, self.receiver, self.pilot = system.links, system.receiver, system.pilot
+        self.objective = problem.objective
         self.users, self.most = system.users, full_power(problem)
         self.own = (system.receiver, np.arange(system.links))
 
@@ -73,11 +97,11 @@ class FixedPilots(Model):
         return terms / (terms.sum(axis=1) + self.noise)[:, None] - np.eye(self.links)
 
     def total(self, z: Vector) -> tuple[float, Vector]:
-        """The sum of the costs, and its gradient."""
+        """One of the `TOTALS`, and its gradient."""
         power = np.exp(z)
         disturbance = self.coupling @ power + self.noise
-        gradient = power * (1 / disturbance @ self.coupling) - 1
-        return np.log(disturbance).sum() - z.sum(), gradient
+        total, slope = TOTALS[self.objective](np.log(disturbance) - z)
+        return total, power * (slope / disturbance @ self.coupling) - slope
 
 
 class FreePilots(Model):
@@ -88,7 +112,8 @@ class FreePilots(Model):
         self.size = 2 * self.links
         self.slot = (self.receiver, self.pilot)
 
-    def _evaluate(self, z: Vector) -> tuple[Vector, Vector, Matrix, Matrix, Matrix]:
+    def evaluate(self, z: Vector) -> tuple[Vector, Vector, Matrix, Matrix, Matrix]:
+        """The costs and disturbances; then what is received, its shares, and what is estimated."""
         data, pilot = np.exp(z).reshape(2, -1)
         received, shares = self.received * data, self.shares(self.energy * pilot)
         estimated = received * shares
@@ -100,10 +125,10 @@ class FreePilots(Model):
         return costs, disturbance, received, shares, estimated
 
     def costs(self, z: Vector) -> Vector:
-        return self._evaluate(z)[0]
+        return self.evaluate(z)[0]
 
     def jacobian(self, z: Vector) -> Matrix:
-        _, disturbance, received, shares, estimated = self._evaluate(z)
+        _, disturbance, received, shares, estimated = self.evaluate(z)
         scale = 1 / disturbance[:, None]
         through = self.estimate_weights() * estimated[self.receiver] * scale
         direct = through - np.eye(self.links)
@@ -111,16 +136,18 @@ class FreePilots(Model):
         return np.hstack([direct + received[self.receiver] * scale, by_pilot])
 
     def total(self, z: Vector) -> tuple[float, Vector]:
-        """The sum of the costs, and its gradient."""
-        costs, disturbance, received, shares, estimated = self._evaluate(z)
-        at_receiver = np.bincount(self.receiver, 1 / disturbance, len(received))
+        """One of the `TOTALS`, and its gradient."""
+        costs, disturbance, received, shares, estimated = self.evaluate(z)
+        total, slope = TOTALS[self.objective](costs)
+        price = slope / disturbance
+        at_receiver = np.bincount(self.receiver, price, len(received))
         at_slot = np.zeros((len(received), self.on_pilot.shape[1]))
-        at_slot[self.slot] = self.coherent / disturbance
+        at_slot[self.slot] = self.coherent * price
         direct = estimated * (at_slot[:, self.pilot] - self.cancelled * at_receiver[:, None])
-        direct[self.own] -= 1 + estimated[self.own] * at_slot[self.slot]
+        direct[self.own] -= slope + estimated[self.own] * at_slot[self.slot]
         summed = direct.sum(axis=0)
         by_pilot = summed - (shares * (direct @ self.on_pilot)[:, self.pilot]).sum(axis=0)
-        return costs.sum(), np.concatenate([summed + at_receiver @ received, by_pilot])
+        return total, np.concatenate([summed + at_receiver @ received, by_pilot])
 
 
 def model_of(problem: Problem) -> FixedPilots | FreePilots:

@@ -18,19 +18,23 @@ from underlay.solvers.problem import Powers, Problem
 LOWEST = -40.0  # far below any optimum; keeps a long trial step from underflowing
 
 # Stopping thresholds, as factors on the tolerance, by whether the pilots are free.
-PRODUCT_STOP = {False: 1, True: 0.1}
+TOTAL_STOP = {
+    "max_product": {False: 1, True: 0.1},
+    "proportional_fair": {False: 1, True: 0.1},
+    "max_sum_se": {False: 0.1, True: 0.1},
+}
 MAX_MIN_STOP = {False: 0.001, True: 0.01}
 
 
 def lbfgsb(problem: Problem, seconds: float) -> Powers:
-    model = model_of(problem)
-    z = _minimize(
+    model, stop = model_of(problem), TOTAL_STOP[problem.objective][problem.has_free_pilots]
+    z = minimize_within(
         model.total,
         np.zeros(model.size),
         seconds,
         method="L-BFGS-B",
         bounds=Bounds(LOWEST, 0),
-        options={"ftol": problem.tolerance * PRODUCT_STOP[problem.has_free_pilots], "gtol": 0},
+        options={"ftol": problem.tolerance * stop, "gtol": 0},
     )
     return model.powers(z)
 
@@ -38,15 +42,18 @@ def lbfgsb(problem: Problem, seconds: float) -> Powers:
 def slsqp(problem: Problem, seconds: float) -> Powers:
     model = model_of(problem)
     start, free = np.zeros(model.size), problem.has_free_pilots
-    if problem.objective == "max_product":
-        options = {"ftol": problem.tolerance * model.links * PRODUCT_STOP[free], "maxiter": 10_000}
+    if problem.objective in TOTAL_STOP:
+        stop = TOTAL_STOP[problem.objective][free]
+        options = {"ftol": problem.tolerance * model.links * stop, "maxiter": 10_000}
         bounds = Bounds(LOWEST, 0)
-        z = _minimize(model.total, start, seconds, method="SLSQP", bounds=bounds, options=options)
+        z = minimize_within(
+            model.total, start, seconds, method="SLSQP", bounds=bounds, options=options
+        )
         return model.powers(z)
 
     # The last variable is a ceiling on every cost.
     slope, ones = np.append(start, 1), np.ones((model.links, 1))
-    z = _minimize(
+    z = minimize_within(
         lambda z: (z[-1], slope),
         np.append(start, model.costs(start).max()),
         seconds,
@@ -62,7 +69,7 @@ def slsqp(problem: Problem, seconds: float) -> Powers:
     return model.powers(z[:-1])
 
 
-def _minimize(
+def minimize_within(
     function: Callable[[Vector], tuple[float, Vector]], start: Vector, seconds: float, **how: Any
 ) -> Vector:
     end = monotonic() + seconds

@@ -4,11 +4,23 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from benchmarks.peers import COMPILED_FIXED_POINT, FIXED_POINT, PEERS, cone
+from benchmarks.peers import (
+    COMPILED_FIXED_POINT,
+    FIXED_POINT,
+    OTHER_PEERS,
+    PEERS,
+    cone,
+    least_power,
+)
 from benchmarks.peers.model import model_of
 from benchmarks.solver.harness import network
+from benchmarks.solver.other_objectives import TWELVE, guaranteed, judged_db
 from testbed.box import EIGHT, box_problem, objective_db
 from testbed.cases import load_case
+from testbed.networks import request, small_drop
+from testbed.oracle import Oracle
+from underlay.formats.reading import checked
+from underlay.pipeline.build_problem import problem_of
 
 EVERY_PEER = [*PEERS, COMPILED_FIXED_POINT]
 CASE = load_case("uneven")
@@ -61,3 +73,37 @@ def test_cvxpy_names_the_status_of_each_attempt_when_all_fail(monkeypatch):
     monkeypatch.setattr(cone, "CLARABEL_STEPS", ({"max_iter": 1}, {"max_iter": 2}))
     with pytest.raises(RuntimeError, match="MaxIterations, then MaxIterations"):
         cone.solve(PROBLEMS["mr/max_min/data"], 30)
+
+
+OTHERS = {
+    name: request(guaranteed(small_drop(), name[1]), *name) for name in TWELVE if name[0] == "zf"
+}
+
+
+@pytest.mark.parametrize(
+    ("peer", "name"),
+    [
+        pytest.param(peer, name, id=f"{peer.name}-{'/'.join(name)}")
+        for peer in OTHER_PEERS
+        for name in OTHERS
+        if peer.handles(problem_of(checked(OTHERS[name])))
+    ],
+)
+def test_a_peer_of_another_objective_stops_near_the_optimum(peer, name):
+    problem = problem_of(checked(OTHERS[name]))
+    reached_db = judged_db(problem, peer.solve(problem, 30))
+    assert reached_db == pytest.approx(Oracle(OTHERS[name]).optimum_db(), abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "name", [n for n in OTHERS if n[1:] != ("min_power", "data")], ids="/".join
+)
+def test_the_other_objectives_derivatives_match_finite_differences(name):
+    model = model_of(problem_of(checked(OTHERS[name])))
+    z = np.random.default_rng(0).uniform(-3, 0, model.size)
+    if name[1] != "min_power":
+        slopes = approx_fprime(z, lambda z: model.total(z)[0], 1e-6)
+        assert model.total(z)[1] == pytest.approx(slopes, abs=1e-4)
+    else:
+        jacobian = approx_fprime(z, lambda z: least_power.reported_costs(model, z), 1e-6)
+        assert least_power.reported_jacobian(model, z) == pytest.approx(jacobian, abs=1e-4)

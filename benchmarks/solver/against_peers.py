@@ -50,7 +50,7 @@ class Run(NamedTuple):
         return cls(inf, -inf, inf, cause)
 
 
-def run_peer(peer, problem, native_db, limit_s=PEER_SECONDS):
+def run_peer(peer, problem, native_db, limit_s=PEER_SECONDS, judge=objective_db):
     """The peer's run. The limit is kept here, since a solver's own leaves out its set-up."""
 
     def solve():
@@ -63,11 +63,11 @@ def run_peer(peer, problem, native_db, limit_s=PEER_SECONDS):
 
     try:
         seconds, powers = timed(solve)
+        reached_db = judge(problem, powers)
     except (RuntimeError, TimeoutError) as error:
         return Run.failed(str(error))
     except Exception as error:  # A crash in one peer must not cost the rest of the run.
         return Run.failed(f"{type(error).__name__}: {error}")
-    reached_db = objective_db(problem, powers)
     return Run(seconds, reached_db, native_db - reached_db)
 
 

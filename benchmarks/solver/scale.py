@@ -8,6 +8,7 @@ import orjson
 
 import underlay
 from benchmarks.solver.harness import network, timed, validated
+from benchmarks.solver.other_objectives import TWELVE, guaranteed
 from benchmarks.tables import Table, ms, ratio
 from testbed.networks import EIGHT, request
 from underlay.formats.reading import read_request
@@ -50,10 +51,11 @@ def peak_mib(body):
 
 
 def sparse_rows():
-    for problem in EIGHT:
+    for problem in EIGHT + TWELVE:
         measured = []
         for links in (1200, 12000):
             networks = [network(links, seed, heard_by=HEARD_BY) for seed in range(DROPS)]
+            networks = [guaranteed(drawn, problem[1]) for drawn in networks]
             memory = peak_mib(orjson.dumps(request(networks[0], *problem)))
             measured.append((*medians([validated(n, *problem) for n in networks]), memory))
         (town, _, _, town_mib), (city, objective_db, status, city_mib) = measured

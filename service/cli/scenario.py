@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 # Written out, so that `underlay --help` need not load the library.
-OBJECTIVES = ("max_min", "max_product", "proportional_fair", "none")
+OBJECTIVES = ("max_min", "max_product", "proportional_fair", "max_sum_se", "min_power", "none")
 
 
 @click.command(context_settings={"show_default": True})
@@ -47,7 +47,19 @@ OBJECTIVES = ("max_min", "max_product", "proportional_fair", "none")
 @click.option(
     "--optimize", type=click.Choice(["data", "joint", "tied"], case_sensitive=False), default="data"
 )
-def scenario(seed: int, processing: str, objective: str, optimize: str, **shape: Any) -> None:
+@click.option(
+    "--min-se", type=float, metavar="SE", help="A guarantee for each link, which min_power needs."
+)
+@click.option("--admission", is_flag=True, help="Drop links until every guarantee can be met.")
+def scenario(
+    seed: int,
+    processing: str,
+    objective: str,
+    optimize: str,
+    min_se: float | None,
+    admission: bool,
+    **shape: Any,
+) -> None:
     """Print a solve request: by default, one drop of the paper's setup.
 
     \b
@@ -58,6 +70,8 @@ def scenario(seed: int, processing: str, objective: str, optimize: str, **shape:
     from underlay.network.limits import DEFAULT_LIMITS
     from underlay.scenarios.drops import Setup, draw_network
 
+    if objective == "min_power" and not min_se:
+        raise click.UsageError("min_power needs a guarantee: give one, such as --min-se 0.5.")
     try:
         setup = Setup(**shape)
     except ValueError as error:
@@ -71,10 +85,10 @@ def scenario(seed: int, processing: str, objective: str, optimize: str, **shape:
             "Keep fewer, for example with --heard-by 32."
         )
     request = {
-        "network": draw_network(setup, seed),
+        "network": draw_network(setup, seed) | ({} if min_se is None else {"min_se": min_se}),
         "processing": processing,
         "objective": objective,
         "optimize": optimize,
-    }
+    } | ({"admission": True} if admission else {})
     as_request(request)  # print nothing that a solve would refuse
     click.echo(json.dumps(request))

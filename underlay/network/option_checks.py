@@ -21,6 +21,7 @@ def check_options(network: CheckedNetwork, options: Options) -> None:
             pilot_faults(network, options),
             _unworkable(network, options),
             _nr_faults(network, options),
+            under("/network", _min_power_faults(network, options)),
         )
     )
 
@@ -88,6 +89,28 @@ def _nr_faults(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
     if options.power_step_db is not None:
         yield Fault("/power_step_db", "cannot apply, as `nr` has its own steps: remove it.")
     yield from under("/network", unsettable_powers(network, options.nr))
+
+
+def _min_power_faults(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
+    if options.objective != "min_power":
+        return
+    settings = network.settings
+    aimless = np.flatnonzero(np.isnan(settings.data_power_dbm) & ~(settings.min_se > 0)).tolist()
+    places = {network.source(link, "min_se"): link for link in reversed(aimless)}
+    for at, link in reversed(places.items()):
+        name, place = network.locate(link)
+        yield Fault(
+            at,
+            "must be above 0, as objective 'min_power' would turn off a link without one, such as "
+            f"{show(network.lists[name].ids.values[place])}: give each link a min_se, or pin its "
+            "data_power_dbm.",
+        )
+    for link in np.flatnonzero(settings.weight != 1).tolist():
+        yield Fault(
+            network.source(link, "weight"),
+            "cannot apply, as objective 'min_power' counts every milliwatt alike: remove it, and "
+            "favour a link by its min_se.",
+        )
 
 
 def _grid_faults(network: CheckedNetwork, step: float, joint: bool) -> Iterator[Fault]:

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
-ObjectiveName = Literal["max_min", "max_product", "proportional_fair", "none"]
+ObjectiveName = Literal[
+    "max_min", "max_product", "proportional_fair", "max_sum_se", "min_power", "none"
+]
 PAPER_OBJECTIVES = ("max_min", "max_product")  # the reference solver has methods for no other
 
 

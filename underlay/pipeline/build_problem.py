@@ -1,5 +1,6 @@
 """From a request's options to a problem in linear units."""
 
+from dataclasses import replace
 from math import log
 
 import numpy as np
@@ -8,15 +9,21 @@ from underlay.model.rates import sinr_for
 from underlay.model.system import Terms, Vector
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.nr import power_at_p0_zero_dbm, settable_range_dbm
+from underlay.solvers.objectives import OBJECTIVES
 from underlay.solvers.problem import PowerGrid, Problem, Range
 
 DB_PER_LN = 10 / log(10)
 # Floors are raised by this share, so that no rounding leaves a reported SE just under its own.
 _FLOOR_ROUNDING = 1e-11
+_SILENT_MW = 1e-15  # −150 dBm, the least that a request may pin: a result's powers can be sent back
 
 
 def problem_of(request: CheckedRequest) -> Problem:
     system, terms, options = request.network.system, request.network.terms, request.options
+    # With nothing to optimise, missing pilots are still chosen by the mean SINR in dB.
+    objective = "max_product" if options.objective == "none" else options.objective
+    if OBJECTIVES[objective].may_silence:
+        terms = replace(terms, min_mw=np.clip(_SILENT_MW, terms.min_mw, terms.max_mw))
     pilot = _limits(terms, terms.pilot_pin_mw)
     floor = terms.min_se
     if np.count_nonzero(floor):
@@ -24,9 +31,8 @@ def problem_of(request: CheckedRequest) -> Problem:
     return Problem(
         system=system,
         zero_forcing=options.processing == "zf",
-        # With nothing to optimise, missing pilots are still chosen by the mean SINR in dB.
-        objective="max_product" if options.objective == "none" else options.objective,
-        data=_data_limits(request),
+        objective=objective,
+        data=_data_limits(request, terms),
         pilot=pilot if options.optimize == "joint" else Range(pilot.high_mw, pilot.high_mw),
         tied=options.optimize == "tied",
         weight=terms.weight,
@@ -37,9 +43,9 @@ def problem_of(request: CheckedRequest) -> Problem:
     )
 
 
-def _data_limits(request: CheckedRequest) -> Range:
+def _data_limits(request: CheckedRequest, terms: Terms) -> Range:
     network, nr = request.network, request.options.nr
-    limits = _limits(network.terms, network.terms.data_pin_mw)
+    limits = _limits(terms, terms.data_pin_mw)
     if nr is None:
         return limits
     least_mw, most_mw = (10 ** (dbm / 10) for dbm in settable_range_dbm(network, nr))

@@ -10,6 +10,8 @@ from underlay.solvers.interior_point.method import CORE
 _OPTIONS: tuple[dict[str, Any], ...] = (
     {"objective": "max_min", "optimize": "joint", "assign_pilots": "all"},
     {"objective": "max_product", "admission": True, "power_step_db": 1},
+    {"objective": "max_sum_se"},
+    {"objective": "min_power", "optimize": "joint", "admission": True},
 )
 
 
@@ -33,7 +35,9 @@ def warm_up() -> None:
         "gains": {"unit": "db", "cu_to_bs": [[-100]], "d2d_to_d2d": ring},
     }
     for options in _OPTIONS:
-        floors = {"min_se": 1} if "admission" in options else {}
+        floors: dict[str, Any] = {"min_se": 1} if "admission" in options else {}
+        if options["objective"] == "min_power":  # It takes no weights.
+            floors["d2d_pairs"] = [{"id": pair} for pair in pairs]
         request = checked({"network": network | floors, "processing": "zf", **options})
         _, start = solve_version(request, None)
         solve_version(apply_change(request, {"leave": {"d2d_pairs": pairs[-1:]}}).request, start)

@@ -11,6 +11,7 @@ from underlay.model.system import Indices, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_problem import DB_PER_LN
+from underlay.pipeline.low_level import low_level_warning
 from underlay.pipeline.nr_settings import nr_settings
 from underlay.planning.admission.selection import Reason
 from underlay.planning.plan import Plan
@@ -71,12 +72,15 @@ def report(request: CheckedRequest, allocation: Plan, seconds: float) -> Result:
             unmet.append(_note(network, u, otherwise if why is None else _REASONS[why]))
 
     objective_db = gap_db = bottleneck = None
+    warnings = list(request.warnings)
     if len(served) and request.options.objective != "none":
         objective_db = DB_PER_LN * objective_value(problem, allocation.solution.powers, sinrs)
         gap_db = _gap_db(request, allocation, objective_db, bool(unmet))
         if objective_of(problem).has_bottleneck:
             sinr = reported if problem.exact_d2d else closed_form
-            bottleneck = [_reference(network, u) for u in _bottleneck(allocation, sinr)]
+            limiting = _bottleneck(allocation, sinr)
+            bottleneck = [_reference(network, u) for u in limiting]
+            warnings += low_level_warning(network, allocation, se, limiting)
     return Result.model_validate(
         {
             "status": _status(request, allocation, gap_db, bool(unmet)),
@@ -95,7 +99,7 @@ def report(request: CheckedRequest, allocation: Plan, seconds: float) -> Result:
                 "iterations": allocation.solution.iterations,
                 "seconds": seconds,
             },
-            "warnings": request.warnings,
+            "warnings": warnings,
             "dropped": dropped,
             "unmet": unmet,
             "nr": nr,
@@ -135,7 +139,7 @@ def _gap_db(
 ) -> float | None:
     """The proven distance to the optimum, where there is a proof."""
     bound, problem, options = allocation.solution.bound, allocation.problem, request.options
-    if bound is None or unmet or not _convex(request, allocation):
+    if bound is None or unmet or not _provable(request, allocation):
         return None
     gap_db = max(DB_PER_LN * bound - objective_db, 0.0)
     converged = allocation.solution.outcome is Outcome.CONVERGED and problem.grid is None
@@ -157,14 +161,14 @@ def _status(request: CheckedRequest, allocation: Plan, gap_db: float | None, unm
         return "optimal"
     if outcome is Outcome.STALLED or problem.grid is not None:
         return "feasible"
-    proven = request.options.solver == "reference" and _convex(request, allocation)
+    proven = request.options.solver == "reference" and _provable(request, allocation)
     return "optimal" if proven else "locally_optimal"
 
 
-def _convex(request: CheckedRequest, allocation: Plan) -> bool:
+def _provable(request: CheckedRequest, allocation: Plan) -> bool:
     """Judged by the options, so that the status does not depend on pins or on dropped pairs."""
     problem, pilots_move = allocation.problem, request.options.optimize != "data"
-    return objective_of(problem).is_convex(problem, pilots_move, problem.exact_d2d)
+    return objective_of(problem).can_prove(problem, pilots_move)
 
 
 def _bottleneck(allocation: Plan, sinr: Vector) -> list[int]:

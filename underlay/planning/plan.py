@@ -13,7 +13,7 @@ from underlay.planning.admission.history import fingerprint, history_of
 from underlay.planning.admission.selection import Reason, select
 from underlay.planning.rounding import Rounding, on_grid
 from underlay.planning.subsets import parts, restrict
-from underlay.solvers import dispatch, feasibility
+from underlay.solvers import dispatch, under_floors
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.objectives import objective_of
 from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
@@ -54,6 +54,8 @@ def allocate(
     if not problem.has_floors:
         solution = _solve_parts(problem, deadline, start, None)
         return Plan(problem.system.pilot, everyone, problem, solution)
+    if (at_once := under_floors.solve_unchecked(problem, deadline, start)) is not None:
+        return Plan(problem.system.pilot, everyone, problem, at_once)
 
     chosen = select(on_grid(problem), admission, deadline, history)
     served = problem if len(chosen.served) == len(everyone) else restrict(problem, chosen.served)
@@ -126,7 +128,7 @@ def _solve(
     valid: Powers | None,
 ) -> Solution:
     if valid is not None and problem.has_floors:
-        solution = feasibility.solve(problem, deadline, start, valid)
+        solution = under_floors.solve(problem, deadline, start, valid)
     else:
         solution = dispatch.solve(problem, deadline, start)
     if problem.grid is None:

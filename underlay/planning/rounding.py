@@ -76,6 +76,8 @@ class Rounding:
         z = self._log_problem.variables(powers)
         tried = [(self._climb(start, inf), start) for start in self._starts(z, valid, deadline)]
         tried.sort(key=itemgetter(0))
+        if self._form.counts_power:  # A climb from below ends at the least powers for its pilots.
+            return self._log_problem.powers(tried[0][1])
         if not self._form.levels:
             return self._log_problem.powers(self._descend(*tried[0], deadline))
         evaluate(self._state, z)
@@ -90,6 +92,8 @@ class Rounding:
         """Grid points from which to search."""
         for shift in _SHIFTS:
             yield self._nearest(z, shift)
+        if self._form.counts_power:
+            yield self._bottom(z)
         if valid is None:
             return
         safe = self._log_problem.variables(valid)

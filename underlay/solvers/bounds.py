@@ -24,7 +24,7 @@ _FAR_BELOW = 20.0  # in ln mW: a minimum power this far under a derived limit gi
 
 
 @kernel
-def _unit_sinr_powers(state: SinrState, size: int) -> Vector:
+def unit_sinr_powers(state: SinrState, size: int) -> Vector:
     """Each variable is at least this plus ln SINR, since SINR ≤ A p G and SINR ≤ A τ q G."""
     groups, links, unit = state.groups, len(state.data_mw), np.empty(size)
     for u in range(links):
@@ -53,7 +53,7 @@ def drop_under_a_level(
 
     A link without a level constraint is pinned, and so has no lower limit to derive.
     """
-    unit, least = _unit_sinr_powers(state, len(z)), z.copy()
+    unit, least = unit_sinr_powers(state, len(z)), z.copy()
     for i in range(form.levels):
         for j in range(form.detector[i], len(z), form.links):
             least[j] = min(max(unit[j] - reached + form.log_target[i], form.low[j]), form.high[j])
@@ -70,7 +70,7 @@ def drop_under_a_mean(
     mean's slope there. The plane falls furthest if all of it goes to the link along which the plane
     is steepest.
     """
-    unit, least = _unit_sinr_powers(state, len(z)), np.empty(len(z))
+    unit, least = unit_sinr_powers(state, len(z)), np.empty(len(z))
     least_cost, weight = _least_costs(form, unit), form.mean_weight[: form.links]
     budget = reached - form.constant - utilities.combined(form.utility, weight, least_cost)
     slope, steepest = utilities.derivatives(form.utility, weight, least_cost)[0], 0.0
@@ -91,7 +91,7 @@ def drop_above_floors(
     form: StandardForm, state: SinrState, z: Vector, grad: Vector, reached: float
 ) -> float:
     """The tangent drop where each link has a floor or a minimum power, whatever is `reached`."""
-    unit, least = _unit_sinr_powers(state, len(z)), form.low.copy()
+    unit, least = unit_sinr_powers(state, len(z)), form.low.copy()
     for i in range(form.levels, len(form.detector)):
         for j in range(state.groups.detector_link[form.detector[i]], len(z), form.links):
             least[j] = min(max(unit[j] + form.log_target[i], form.low[j]), form.high[j])
@@ -110,7 +110,7 @@ def least_useful_powers(form: StandardForm, state: SinrState) -> Vector:
     groups, weight, links = state.groups, form.mean_weight, form.links
     slope = weight
     if form.utility != utilities.MEAN_COST:
-        least_cost = _least_costs(form, _unit_sinr_powers(state, len(form.low)))
+        least_cost = _least_costs(form, unit_sinr_powers(state, len(form.low)))
         slope = utilities.derivatives(form.utility, weight[:links], least_cost)[0]
     price = np.zeros(len(groups.row_is_full))
     for u, r in enumerate(groups.detector_row):

@@ -3,19 +3,22 @@
 from dataclasses import replace
 from functools import partial
 
-from underlay.solvers import perron, projected_newton
+from underlay.solvers import least_power, perron, projected_newton
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import Incumbent
 from underlay.solvers.interior_point import method as interior_point
 from underlay.solvers.log_problem import LogProblem, Method, Start
 from underlay.solvers.objectives import Algorithm
 from underlay.solvers.problem import Outcome, Problem, Restart, Solution
+from underlay.solvers.sum_rate import method as sum_rate
 from underlay.solvers.warm_start import resume, resume_at_level
 
 _METHODS: dict[Algorithm, Method] = {
     Algorithm.PERRON: perron.iterates,
     Algorithm.PROJECTED_NEWTON: projected_newton.iterates,
     Algorithm.INTERIOR_POINT: interior_point.iterates,
+    Algorithm.SUM_RATE: sum_rate.iterates,
+    Algorithm.LEAST_POWER: least_power.iterates,
 }
 
 
@@ -35,8 +38,8 @@ def solve(
     warm = earlier is not None and _run_warm(best, method, earlier)
     if not warm or (barrier and best.outcome is Outcome.STALLED):
         z, start = log_problem.form.high, Start.COLD
-        if barrier and data_only:
-            # Solving for the data powers alone costs less than one step, and saves several.
+        if data_only and (barrier or algorithm is Algorithm.SUM_RATE):
+            # Solving for the data powers alone costs little, and saves several steps.
             z = best.learn_from(solve(data_only, deadline, target=target))
             start, data_only = Start.DATA_OPTIMUM, None
         best.run(method, z, start)

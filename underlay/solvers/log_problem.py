@@ -34,7 +34,8 @@ class LogProblem:
         self.pilots = _pilots(problem)
         pairs = PairSinr.EXACT if problem.exact_d2d else PairSinr.APPROXIMATE
         if not problem.exact_d2d and np.count_nonzero(problem.floor[system.users :]):
-            pairs = PairSinr.BOTH
+            # Floors are on the exact bound, and an objective of powers needs no other SINR.
+            pairs = PairSinr.EXACT if self.objective.counts_power else PairSinr.BOTH
         self.state = prepare(
             system, problem.zero_forcing, problem.pilot.high_mw, self.pilots, pairs
         )

@@ -17,6 +17,8 @@ class Algorithm(Enum):
     PERRON = auto()
     PROJECTED_NEWTON = auto()
     INTERIOR_POINT = auto()
+    SUM_RATE = auto()
+    LEAST_POWER = auto()
 
 
 class Objective(ABC):
@@ -30,6 +32,8 @@ class Objective(ABC):
     # The mean of `standard_form`: how the costs add up, and whether the total data power counts.
     utility = utilities.MEAN_COST
     counts_power = False
+    # Whether an optimum may turn a link off. If so, `build_problem` gives each power a minimum.
+    may_silence = False
 
     @abstractmethod
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
@@ -62,6 +66,10 @@ class Objective(ABC):
         """
         zero_forced = problem.zero_forcing and problem.system.users > 0
         return not (exact_pairs or (zero_forced and pilots_move))
+
+    def can_prove(self, problem: Problem, pilots_move: bool) -> bool:
+        """Whether a result may claim a gap."""
+        return self.is_convex(problem, pilots_move, problem.exact_d2d)
 
 
 class MaxMin(Objective):
@@ -114,10 +122,60 @@ class ProportionalFair(MaxProduct):
         return -log(problem.system.prelog / log(2))
 
 
+class MaxSumSe(Objective):
+    """ln of the weighted sum of SE."""
+
+    tangent_drop = staticmethod(bounds.drop_above_floors)
+    utility = utilities.MEAN_RATE
+    may_silence = True
+
+    def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
+        return log(problem.weight @ spectral_efficiency(problem.system, sinr))
+
+    def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
+        return problem.weight, np.zeros(len(problem.weight))
+
+    def constant(self, problem: Problem) -> float:
+        return -log(problem.weight.sum() * problem.system.prelog / log(2))
+
+    def algorithm(self, pilots_move: bool) -> Algorithm:
+        return Algorithm.SUM_RATE
+
+    def is_convex(self, problem: Problem, pilots_move: bool, exact_pairs: bool) -> bool:
+        return False
+
+
+class MinPower(Objective):
+    """Minus ln of the total data power in mW. Only the floors ask for any."""
+
+    tangent_drop = staticmethod(bounds.drop_above_floors)
+    counts_power = True
+    may_silence = True
+
+    def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
+        return -log(powers.data_mw.sum())
+
+    def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
+        return np.zeros(len(problem.weight)), np.zeros(len(problem.weight))
+
+    def algorithm(self, pilots_move: bool) -> Algorithm:
+        return Algorithm.LEAST_POWER
+
+    def is_convex(self, problem: Problem, pilots_move: bool, exact_pairs: bool) -> bool:
+        """No pair's SINR is in the objective, so it does not matter which one would count."""
+        return super().is_convex(problem, pilots_move, exact_pairs=False)
+
+    def can_prove(self, problem: Problem, pilots_move: bool) -> bool:
+        """With fixed or tied pilots, `least_power` has a proof that needs no convexity."""
+        return problem.tied or not pilots_move or super().can_prove(problem, pilots_move)
+
+
 OBJECTIVES: dict[str, Objective] = {
     "max_min": MaxMin(),
     "max_product": MaxProduct(),
     "proportional_fair": ProportionalFair(),
+    "max_sum_se": MaxSumSe(),
+    "min_power": MinPower(),
 }
 
 

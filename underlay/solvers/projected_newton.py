@@ -45,7 +45,7 @@ def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Itera
             yield Iterate(z, current, -inf, current - drop, None)
         finest = _FINEST * tolerance / max(drop, tolerance)
         accuracy = max(min(_ROUGHEST, _FORCING * sqrt(drop)), finest)
-        z, current, grad, drop = _step(state, form, least, z, current, grad, accuracy)
+        z, current, grad, drop = newton_iteration(state, form, least, z, current, grad, accuracy)
         if current == inf:
             return
 
@@ -71,7 +71,7 @@ def _begin(
 
 
 @kernel
-def _step(
+def newton_iteration(
     state: SinrState,
     form: StandardForm,
     least: Vector,

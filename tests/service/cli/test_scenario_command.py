@@ -37,6 +37,11 @@ def test_every_option_reaches_the_request():
     }
 
 
+def test_a_guarantee_and_admission_reach_the_request():
+    printed = json.loads(scenario("--objective min_power --min-se 0.5 --admission").stdout)
+    assert (printed["network"]["min_se"], printed["admission"]) == (0.5, True)
+
+
 def test_it_offers_every_objective():
     assert get_args(ObjectiveName) == OBJECTIVES
 
@@ -44,6 +49,8 @@ def test_it_offers_every_objective():
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
+        ("--objective min_power", "--min-se"),
+        ("--min-se -1", "min_se"),
         ("--cells 0", "cells is 0"),
         ("--processing zf --antennas 8", "antennas"),
         ("--users 200", "coherence_samples"),

@@ -24,6 +24,7 @@ from underlay.live.changes import apply_change
 from underlay.live.replay import replay
 from underlay.formats.stored_request import pack, pack_edit, unpack, unpack_edit
 from underlay.formats.reading import checked
+from underlay.solvers.objectives import OBJECTIVES
 from testbed.networks import drop, request, wild
 
 warm_up()
@@ -32,9 +33,9 @@ assert paused > 0
 networks = [wild(1), drop(shadowing_db=8) | {"min_se": 0.5}, drop(cells=36, heard_by=9)]
 networks.append(drop(cells=25, shadowing_db=8, heard_by=9) | {"min_se": 0.3})
 extras = [{}, dict(admission=True, power_step_db=1), dict(d2d_model="exact", assign_pilots="all")]
-problems = product(["mr", "zf"], ["max_min", "max_product"], ["data", "joint", "tied"])
+problems = product(["mr", "zf"], OBJECTIVES, ["data", "joint", "tied"])
 for i, problem in enumerate(problems):
-    network = networks[i % 4]
+    network = ({"min_se": 0.2} if "min_power" in problem else {}) | networks[i % 4]
     asked = checked(request(network, *problem, **extras[(i + i // 4) % 3]))
     stored = unpack(pack(asked))
     _, start = solve_version(stored, None)

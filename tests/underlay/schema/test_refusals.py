@@ -25,7 +25,11 @@ BAD_VALUES = [
     ("/optimise", "joint", "Did you mean 'optimize'?"),
     ("/processing", GONE, "add the field 'processing'"),
     ("/processing", "mmse", "write 'mr' or 'zf'"),
-    ("/objective", None, "'max_min', 'max_product', 'proportional_fair'"),
+    (
+        "/objective",
+        None,
+        "'max_min', 'max_product', 'proportional_fair', 'max_sum_se', 'min_power' or 'none'",
+    ),
     ("/admission", "yes", "write true or false"),
     ("/time_limit_s", 601, "to 600 seconds"),
     ("/time_limit_s", 0, "to 600 seconds"),

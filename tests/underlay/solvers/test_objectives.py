@@ -21,7 +21,7 @@ from underlay.solvers.standard_form import value
 @pytest.mark.parametrize("exact_d2d", [False, True])
 def test_the_standard_form_minimises_the_objectives_own_value(name, exact_d2d):
     random = np.random.default_rng(0)
-    problem = box_problem(small_drop(), f"zf/{name}/joint")
+    problem = replace(box_problem(small_drop(), "zf/max_min/joint"), objective=name)
     weight = random.uniform(0.5, 2, problem.system.links)
     problem = replace(problem, weight=weight, exact_d2d=exact_d2d)
     log_problem = LogProblem(problem)

@@ -1,20 +1,23 @@
 """Proportional fairness: the weighted mean of ln SE."""
 
-from itertools import product
-
 import numpy as np
 import pytest
 
 import underlay
-from testbed.networks import TOLERANCE, column, drop, request, solve, varied_drop, wild
+from testbed.networks import (
+    MODES,
+    TOLERANCE,
+    column,
+    drop,
+    powers_dbm,
+    request,
+    solve,
+    varied_drop,
+    wild,
+)
 from testbed.oracle import Oracle
 
-MODES = list(product(["mr", "zf"], ["data", "joint", "tied"]))
 FAIR = "proportional_fair"
-
-
-def powers_dbm(result):
-    return column(result, "data_power_dbm"), column(result, "pilot_power_dbm")
 
 
 @pytest.mark.parametrize(("processing", "optimize"), MODES)

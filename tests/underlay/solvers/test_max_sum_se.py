@@ -1,0 +1,85 @@
+"""The weighted sum of SE, which has many local optima."""
+
+import pytest
+
+import underlay
+from benchmarks.solver.against_peers import SAME_DB
+from benchmarks.solver.other_objectives import lead_db
+from testbed.networks import (
+    MODES,
+    TOLERANCE,
+    column,
+    drop,
+    links_of,
+    powers_dbm,
+    predict,
+    request,
+    solve,
+    varied_drop,
+    wild,
+)
+from testbed.oracle import Oracle
+
+SUM = "max_sum_se"
+
+
+@pytest.mark.parametrize(("processing", "optimize"), MODES)
+@pytest.mark.parametrize("d2d_model", ["approx", "exact"])
+@pytest.mark.parametrize("min_se", [0, 1.2], ids=["no floors", "floors"])
+def test_an_independent_formulation_finds_nothing_better_nearby_or_from_full_power(
+    processing, optimize, d2d_model, min_se
+):
+    network = varied_drop()
+    for user in network["cellular_users"]:
+        user["min_se"] = min_se
+    asked = request(network, processing, SUM, optimize, d2d_model=d2d_model)
+    result, oracle = underlay.solve(asked), Oracle(asked)
+    reached_db = result.summary.objective_db
+    assert (result.status, result.summary.gap_db) == ("locally_optimal", None)
+    assert reached_db == pytest.approx(oracle.objective_db(*powers_dbm(result)), abs=1e-9)
+    assert reached_db == pytest.approx(oracle.optimum_db(powers_dbm(result)), abs=TOLERANCE)
+    assert reached_db >= oracle.optimum_db() - TOLERANCE
+    assert min(result.cellular_users.se) >= min_se
+
+
+@pytest.mark.parametrize(("processing", "optimize"), MODES)
+@pytest.mark.parametrize("floors", [{}, {"min_se": 0.1}], ids=["no floors", "floors"])
+def test_it_is_never_below_max_product_or_full_power(processing, optimize, floors):
+    for seed in range(12):
+        asked = request(wild(seed) | floors, processing, SUM, optimize)
+        result, oracle = underlay.solve(asked), Oracle(asked)
+        if result.unmet:
+            continue
+        assert result.status == "locally_optimal"
+        for rival in ({"objective": "max_product"}, {"objective": "none", "optimize": "data"}):
+            if not (theirs := underlay.solve(asked | rival)).unmet:
+                rival_db = oracle.objective_db(*powers_dbm(theirs))
+                assert result.summary.objective_db >= rival_db - TOLERANCE
+
+
+@pytest.mark.parametrize("processing", ["mr", "zf"])
+@pytest.mark.parametrize("optimize", ["data", "joint"])
+def test_wmmse_and_lbfgsb_at_best_equal_it_and_lose_under_shadowing(processing, optimize):
+    """With free pilots, equal is as the benchmark has it: near-ties go either way."""
+    leads_db = [lead_db(drop(seed, shadowing_db=8), processing, optimize) for seed in range(8)]
+    assert min(leads_db) > -(TOLERANCE if optimize == "data" else SAME_DB)
+    assert max(leads_db) > 0.02
+
+
+@pytest.mark.parametrize("optimize", ["data", "joint", "tied"])
+@pytest.mark.parametrize(("limit", "least_dbm"), [({}, -150), ({"min_power_dbm": -40}, -40)])
+def test_a_silenced_link_is_at_its_least_power_which_can_be_pinned(optimize, limit, least_dbm):
+    network = drop(shadowing_db=8) | limit
+    result = solve(network, "mr", SUM, optimize)
+    silent = column(result, "se") < 1e-3
+    assert silent.sum() > 5
+    assert set(column(result, "data_power_dbm")[silent]) == {least_dbm}
+    again = predict(network, "mr", *powers_dbm(result))
+    assert again.summary.sum_se == pytest.approx(result.summary.sum_se)
+
+
+def test_enough_weight_brings_a_silenced_link_back():
+    network = drop()
+    weakest = column(solve(network, "mr", SUM), "se").argmin()
+    links_of(network)[weakest]["weight"] = 20
+    assert column(solve(network, "mr", SUM), "se")[weakest] > 1

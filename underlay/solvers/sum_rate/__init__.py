@@ -1,0 +1,1 @@
+"""The greatest weighted sum of SE, a problem with many local optima."""

@@ -1,0 +1,92 @@
+"""Fixed-point sweeps, which climb the weighted sum of the rates r = ln(1 + SINR).
+
+Each power moves towards where what it earns its own link equals the price of the interference that
+it causes. For a data power that is water-filling with prices (Yu, "Multiuser water-filling in the
+presence of crosstalk", ITA Workshop, 2007), which silences a link in far fewer sweeps than WMMSE.
+A sweep costs two passes over the gains. It need not gain, so callers compare the results.
+"""
+
+from math import exp, log, log1p
+
+import numpy as np
+
+from underlay.model.kernels.compilation import kernel
+from underlay.model.kernels.derivatives import gradient
+from underlay.model.kernels.sinr_state import SinrState, evaluate
+from underlay.model.system import Vector
+from underlay.solvers.standard_form import StandardForm
+
+# The figures are empirical. They affect which local optimum is found, and how soon.
+FAINT = 0.01  # an SINR this low that costs more than it earns is silenced at once
+_MOST_BOOST = 2.0  # water-filling lengthens a weak link's step by up to this factor
+_LEAST_HARM = 1e-3  # of the benefit: under ZF a pilot may do no harm at all
+# A pilot's benefit and its harm both change with its power, so it takes this share of its step.
+# Copilots overshoot together, so it also falls and rises by at most so much, in ln mW.
+_PILOT_SHARE, _PILOT_FALL, _PILOT_RISE = 0.4, 0.5, 0.17
+_ON_REVERSAL, _OTHERWISE = 0.5, 1.3  # factors on a variable's pace, while pilots move
+
+
+@kernel
+def sweep(state: SinrState, form: StandardForm, z: Vector, pace: Vector, fair: bool) -> None:
+    """Move z, where the state is, and the state with it. A `fair` sweep climbs max-product.
+
+    `pace` is the share of its step that each variable takes, with the sign of its last step. It is
+    kept up to date. A variable whose pace is 0 stays where it is.
+    """
+    groups, links, size = state.groups, form.links, len(z)
+    elasticity, slope, data_step = np.ones(links), np.empty(links), np.zeros(links)
+    for u in range(links):
+        if not fair:
+            elasticity[u] = 1 / (1 + exp(state.cost[u]))
+        slope[u] = form.mean_weight[u] * elasticity[u]
+    grad, tied = gradient(state, slope, size), state.pilots_move and size == links
+
+    for j in range(size):
+        if pace[j] == 0:
+            continue
+        u = j if j < links else j - links
+        own = 1.0 if j < links else 0.0
+        if tied or j >= links:
+            own += state.nmse[groups.group_start[groups.detector_group[u]]]
+        benefit = slope[u] * state.exponent[u] * own
+        ratio = benefit / max(grad[j] + benefit, _LEAST_HARM * benefit)
+        if z[j] <= form.low[j] if ratio < 1 else z[j] >= form.high[j]:
+            continue
+        boost = 1 / elasticity[u]
+        if j >= links:
+            # A pilot may follow its data power down at any speed.
+            step = min(max(_PILOT_SHARE * log(ratio), min(-_PILOT_FALL, data_step[u])), _PILOT_RISE)
+        elif ratio >= 1:
+            step = log1p((ratio - 1) * (min(boost, _MOST_BOOST) if state.pilots_move else boost))
+        elif elasticity[u] < min(FAINT, 1 - ratio):
+            z[j], data_step[u] = form.low[j], form.low[j] - z[j]
+            continue
+        else:
+            step = data_step[u] = log(ratio) * min(boost, _MOST_BOOST)
+        if state.pilots_move:
+            pace[j] *= -_ON_REVERSAL if step * pace[j] < 0 else _OTHERWISE
+            pace[j] = min(max(pace[j], -1.0), 1.0)
+            step *= abs(pace[j]) / (2 if tied else 1)
+        z[j] = min(max(z[j] + step, form.low[j]), form.high[j])
+    evaluate(state, z)
+
+
+@kernel
+def weighted_rates(state: SinrState, form: StandardForm) -> Vector:
+    """Each link's term of the sum, where the state is."""
+    rates = np.empty(form.links)
+    for u in range(form.links):
+        rates[u] = form.mean_weight[u] * log1p(exp(-state.cost[u]))
+    return rates
+
+
+@kernel
+def climb(
+    state: SinrState, form: StandardForm, start: Vector, fair_sweeps: int, sweeps: int
+) -> tuple[Vector, Vector]:
+    """The point after some sweeps of max-product and then of the sum, and its weighted rates."""
+    z, pace = start.copy(), np.full(len(start), -1.0)
+    evaluate(state, z)
+    for count in range(fair_sweeps + sweeps):
+        sweep(state, form, z, pace, count < fair_sweeps)
+    return z, weighted_rates(state, form)
