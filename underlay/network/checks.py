@@ -105,8 +105,8 @@ def _crowded_cells(network: CheckedNetwork) -> Iterator[Fault]:
             f"/cellular_users/{place}/cell",
             f"Cell {show(cells.values[place])} has {count(len(members), 'user')}, but the cellular "
             f"pool has {count(len(pool), 'pilot')}, and each user of a cell needs its own: declare "
-            f"at least {len(members):,} in `pilots.cellular`, serve some of these users from "
-            "another cell, or leave them out.",
+            f"at least {len(members):,} in `pilots.cellular` (for a live network, in a new PUT), "
+            "serve some of these users from another cell, or leave them out.",
         )
 
 
