@@ -63,12 +63,16 @@ def test_chosen_pilots_are_valid_repeatable_and_never_worse(problem):
         (("mr", "max_product", "data"), 0.6),
         (("zf", "max_min", "data"), 3),
         (("mr", "max_min", "data"), 3),
+        (("zf", "proportional_fair", "tied"), 0.2),
+        (("zf", "max_sum_se", "data"), 0.1),
+        (("zf", "min_power", "data"), 1),
     ],
 )
 def test_the_median_gain_on_the_papers_setup_without_pairs(problem, least_db):
     won = []
     for seed in range(15):
-        given, chosen = (solve(drop(seed, pairs=0), *problem, **options) for options in ({}, ALL))
+        network = drop(seed, pairs=0) | ({"min_se": 0.5} if "min_power" in problem else {})
+        given, chosen = (solve(network, *problem, **options) for options in ({}, ALL))
         won.append(chosen.summary.objective_db - given.summary.objective_db)
     assert np.median(won) >= least_db
 
