@@ -51,6 +51,9 @@ def solve(
         # A local optimum must not be worse than the answer to a simpler problem.
         if data_only and not best.settled():
             _compare(best, method, data_only, problem.tolerance / 2 - best.value)
+        if algorithm is Algorithm.SUM_RATE and log_problem.state.pilots_move:
+            # Its own sweeps move pilots too slowly to be sure of passing by max-product's.
+            _compare(best, method, replace(problem, objective="max_product"), None)
         if problem.exact_d2d:
             _compare(best, method, replace(problem, exact_d2d=False), None)
     if algorithm is Algorithm.PERRON and (target is None or best.value > -target):

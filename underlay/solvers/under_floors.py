@@ -1,21 +1,26 @@
 """Which method solves a problem with floors. Most objectives leave that to `feasibility`."""
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from underlay.model.system import Vector
-from underlay.solvers import feasibility, least_power
+from underlay.solvers import dispatch, feasibility, least_power, utilities
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import Incumbent
 from underlay.solvers.interior_point import method as interior_point
-from underlay.solvers.log_problem import LogProblem, Start
+from underlay.solvers.log_problem import Iterate, LogProblem, Method, Start
 from underlay.solvers.objectives import Algorithm, objective_of
 from underlay.solvers.problem import Outcome, Powers, Problem, Range, Restart, Solution
+from underlay.solvers.standard_form import mean_value
 from underlay.solvers.sum_rate.method import silenced
 from underlay.solvers.warm_start import resume
 
 _FOR_LEVELLING = 0.1  # of the tolerance
+_STEADY_STEPS = 8
 
 
 def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Powers) -> Solution:
@@ -59,7 +64,7 @@ def _least_power(
 def _least_power_and_pilots(
     problem: Problem, deadline: Deadline, start: Restart | None, valid: Powers
 ) -> Solution:
-    """A method for binding floors chooses the pilots. Their data powers are then the very least."""
+    """Interior points choose the pilots. Their data powers are then the very least."""
     low, high = problem.data
     best = Incumbent(
         LogProblem(replace(problem, data=Range(low, np.where(problem.floor > 0, high, low)))),
@@ -79,7 +84,7 @@ def _least_power_and_pilots(
     level(Powers(valid.data_mw, problem.pilot.high_mw))
     if start is not None:
         level(_earlier(start, valid))
-    best.run(feasibility.binding_method(best), best.z)
+    best.run(interior_point.iterates, best.z)
     if best.outcome is Outcome.STALLED:
         level(best.log_problem.powers(best.z))
         best.run(interior_point.iterates, best.z)
@@ -90,21 +95,51 @@ def _least_power_and_pilots(
 def _sum_rate(
     problem: Problem, deadline: Deadline, start: Restart | None, valid: Powers
 ) -> Solution:
-    """A local optimum that is no worse than full power or max-product under the same floors."""
-    found = feasibility.solve(problem, deadline, start, valid)
+    """A local optimum that is no worse than full power or max-product under the same floors.
+
+    The optimum without floors is a poor start for a large network, as it silences links that have
+    one. Max-product's powers are a good one.
+    """
     best = Incumbent(LogProblem(problem), deadline)
-    best.outcome = found.outcome
+    state, form = best.log_problem.state, best.log_problem.form
+    relaxed = dispatch.solve(replace(problem, floor=np.zeros(form.links)), deadline, start)
+    without_floors = best.learn_from(relaxed)
+    if best.z is without_floors:
+        return relaxed
     best.offer(valid)
-    best.learn_from(found)
-    before = best.value
     best.offer(Powers(problem.data.high_mw, problem.pilot.high_mw))
-    if best.outcome is not Outcome.OUT_OF_TIME:
-        fair = replace(problem, objective="max_product")
-        best.learn_from(feasibility.solve(fair, deadline, None, valid))
-    if best.value < before - problem.tolerance:
-        best.run(feasibility.binding_method(best), best.z)
-    best.z, best.value = silenced(best.log_problem.state, best.log_problem.form, best.z)
-    return replace(best.solution(), restart=found.restart)
+    fair = feasibility.solve(replace(problem, objective="max_product"), deadline, None, valid)
+    z = best.learn_from(fair)
+    if (method := feasibility.binding_method(best)) is interior_point.iterates:
+        best.run(method, without_floors)
+        if best.z is z or best.outcome is Outcome.STALLED:
+            best.run(method, best.z)
+    else:
+        # Max-product's slopes add up to 1, so its multipliers are scaled to these.
+        scale = utilities.derivatives(form.utility, form.mean_weight, state.cost)[0].sum()
+        method = feasibility.binding_method(
+            best, None if fair.price is None else scale * fair.price
+        )
+        z = np.where(np.resize(problem.floor > 0, len(z)), z, np.minimum(z, without_floors))
+        best.run(partial(_until_steady, method), z)
+    best.z, best.value = silenced(state, form, best.z)
+    return replace(best.solution(), restart=relaxed.restart)
+
+
+def _until_steady(
+    method: Method, log_problem: LogProblem, z: Vector, start: Start
+) -> Iterator[Iterate]:
+    """The iterates, with a local bound from how little the last few have changed.
+
+    The tangent plane's is too far off where each power may fall to silence.
+    """
+    recent: deque[float] = deque(maxlen=_STEADY_STEPS)
+    for now in method(log_problem, z, start):
+        recent.append(mean_value(log_problem.form, log_problem.state))
+        if len(recent) == _STEADY_STEPS and now.value < np.inf:
+            steady = now.value - (max(recent) - min(recent))
+            now = now._replace(local_bound=max(now.local_bound, steady))
+        yield now
 
 
 def _earlier(start: Restart, new: Powers) -> Powers:

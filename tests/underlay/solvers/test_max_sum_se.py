@@ -46,7 +46,7 @@ def test_an_independent_formulation_finds_nothing_better_nearby_or_from_full_pow
 @pytest.mark.parametrize("floors", [{}, {"min_se": 0.1}], ids=["no floors", "floors"])
 def test_it_is_never_below_max_product_or_full_power(processing, optimize, floors):
     for seed in range(12):
-        asked = request(wild(seed) | floors, processing, SUM, optimize)
+        asked = request(wild(seed, span_db=160) | floors, processing, SUM, optimize)
         result, oracle = underlay.solve(asked), Oracle(asked)
         if result.unmet:
             continue

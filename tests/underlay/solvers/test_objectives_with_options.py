@@ -63,6 +63,13 @@ def test_a_sparse_network_too_large_to_factorise_is_solved(objective, optimize):
     assert not result.unmet
 
 
+def test_binding_floors_in_a_large_shadowed_network_do_not_stall(objective):
+    network = drop(cells=36, pairs=30, heard_by=12, shadowing_db=8) | {"min_se": 0.5}
+    result = solve(network, "zf", objective, "tied", admission=True)
+    assert result.status in SOLVED
+    assert not result.unmet
+
+
 def test_the_best_powers_so_far_are_returned_when_time_runs_out(objective):
     result = solve(plain(objective), "mr", objective, "joint", time_limit_s=1e-9)
     assert result.status == "time_limit"
