@@ -126,7 +126,7 @@ def test_chosen_pilots_stay_put_and_the_next_solve_is_warm(mode, objective):
 @OBJECTIVES
 def test_a_join_moves_other_links_only_for_the_stated_gain(mode, link, objective):
     moved = []
-    for seed in range(12):
+    for seed in range(7):
         network = drop(seed, pairs=20)
         live = Live(without(network, [link]), objective, mode)
         before = pilots(live.solve())

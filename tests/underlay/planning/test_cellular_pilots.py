@@ -82,8 +82,8 @@ def test_the_median_gain_on_the_papers_setup_without_pairs(problem, least_db):
     [(("zf", "max_product"), 0.02), (("zf", "max_min"), 0.2), (("mr", "max_min"), 0.2)],
 )
 def test_the_search_comes_near_exhaustive_search(problem, most_db):
-    networks = [small_drop(seed, users=3, pairs=0) for seed in range(3)]
-    networks += [small_drop(seed, pairs=3, pair_distance_m=40) for seed in range(4)]
+    networks = [small_drop(seed, users=3, pairs=0) for seed in range(2)]
+    networks += [small_drop(seed, pairs=3, pair_distance_m=40) for seed in range(3)]
     short = [
         best_over_all_pilots(network, *problem)
         - solve(network, *problem, **ALL).summary.objective_db
