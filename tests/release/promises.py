@@ -3,6 +3,8 @@
 Every released key must stay, with its value. A list may gain members. The keys in `RULES` differ.
 """
 
+import re
+
 RULES = {
     "in order": lambda then, now: now[: len(then)] == then,  # positional parameters
     "must be given": lambda then, now: set(now) <= set(then),
@@ -33,4 +35,6 @@ def _holds(then, now, path):
         return now is not None and RULES[path[-1]](then, now)
     if isinstance(then, list) and isinstance(now, list) and not set(path) & set(DEFAULTS):
         return all(member in now for member in then)
+    if isinstance(then, str) and isinstance(now, str) and re.fullmatch(r"\w+\(\w+=.*\)", then):
+        return now == then or now.startswith(then[:-1] + ", ")  # a dataclass may gain fields
     return then == now

@@ -56,17 +56,20 @@ def encode(model: type[Document], body: Document | Mapping[str, Any] | bytes) ->
     """
     if isinstance(body, bytes):
         return body
+    text = None
     with suppress(TypeError):
-        encoded = orjson.dumps(body)
-        is_large = model is SolveRequest and len(encoded) > _MOST_JSON_BYTES
-        if not is_large and b"null" not in encoded:  # which is how orjson writes NaN
-            return encoded
+        if b"null" not in (encoded := orjson.dumps(body)):  # which is how orjson writes NaN
+            text = encoded
+    if text is not None and (model is not SolveRequest or len(text) <= _MOST_JSON_BYTES):
+        return text
     document = validate(model, body, NO_LIMITS)
     if isinstance(document, SolveRequest):
         request = checked(document)
         if request.network.gains.entries > _MOST_JSON_GAINS:
-            return to_npz(request)
-    return document.model_dump_json().encode()
+            archive = to_npz(request)
+            # Never the larger, which might pass a limit on bytes that the text is within.
+            return archive if text is None or len(archive) < len(text) else text
+    return text or document.model_dump_json().encode()
 
 
 def exchange(

@@ -20,7 +20,7 @@ from underlay.errors import Fault, InvalidRequest, MalformedBody
 from underlay.faults import count, pointer, pointers_under, refuse, show
 from underlay.formats.json_body import check_size, decode
 from underlay.network.checked_request import CheckedRequest
-from underlay.network.gain_blocks import GainMatrix
+from underlay.network.gain_blocks import GainMap
 from underlay.network.gain_fitting import PlacedBlock
 from underlay.network.gain_set import BLOCKS, NO_COUPLING
 from underlay.network.limits import ReadLimits
@@ -45,6 +45,8 @@ _DAMAGE = (
     OverflowError,
 )
 
+_NEEDS_REQUEST = "needs the JSON text as its member `request`: np.frombuffer(text, np.uint8)"
+
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -55,17 +57,22 @@ def is_npz_request(body: bytes) -> bool:
 
 def to_npz(request: CheckedRequest) -> bytes:
     """Uncompressed, since inflating would take longer than sending. Always the same bytes."""
-    network, arrays = request.network, Arrays()
+    network, arrays, as_text = request.network, Arrays(), {}
     for name, block in network.gains.blocks.items():
-        if isinstance(block, GainMatrix):
-            arrays[name] = np.where(
-                np.isnan(block.values), NO_COUPLING[network.gains.unit], block.values
+        if isinstance(block, GainMap):
+            places = (
+                axis.astype(np.min_scalar_type(axis.max(initial=0)))
+                for axis in (block.row, block.column)
             )
-        elif len(block.values):
-            triplet = block.row, block.column, block.values
+            triplet = *places, _narrowed(block.values)
             arrays.update(zip((f"{name}_{part}" for part in _TRIPLET), triplet, strict=True))
+        elif network.gains.unit == "linear" and np.isnan(block.values).any():
+            as_text[name] = block.to_json()  # A 0 for each null would be taken for a rounded gain.
+        else:
+            no_coupling = NO_COUPLING[network.gains.unit]
+            arrays[name] = _narrowed(np.where(np.isnan(block.values), no_coupling, block.values))
     lists = {name: items.columns() for name, items in network.lists.items()}
-    text = request.to_json(network.json_with(lists, {}))
+    text = request.to_json(network.json_with(lists, as_text))
     archive = io.BytesIO()
     np.savez(
         archive, allow_pickle=False, request=np.frombuffer(orjson.dumps(text), np.uint8), **arrays
@@ -73,14 +80,19 @@ def to_npz(request: CheckedRequest) -> bytes:
     return archive.getvalue()
 
 
+def _narrowed(values: NDArray[Any]) -> NDArray[Any]:
+    """In single precision if that loses nothing, so that whole dB take less room than as text."""
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    return single if np.array_equal(single, values) else values
+
+
 def decode_npz(body: bytes, limits: ReadLimits) -> Any:
     """The request's JSON value, with its arrays as blocks. Raises `InvalidRequest`."""
     arrays = _arrays(body, limits)
     text = arrays.pop("request", None)
-    if text is None or text.dtype != np.uint8 or text.ndim != 1:
-        raise _malformed(
-            "needs the JSON text as its member `request`: np.frombuffer(text, np.uint8)"
-        )
+    if text is None:
+        raise _malformed(_NEEDS_REQUEST)
     request = decode(text.tobytes(), limits)
     gains = _member(_member(request, "network"), "gains")
     if not isinstance(gains, dict):
@@ -138,6 +150,8 @@ def _array(name: str, stored: bytes) -> NDArray[Any]:
     shape, by_columns, dtype = (
         npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
     )(stream)
+    if name == "request" and (dtype != np.uint8 or len(shape) != 1):
+        raise _malformed(_NEEDS_REQUEST)
     if dtype.kind not in "iufc":
         raise _malformed(f"has {dtype.name} values in {show(name)}: save plain numbers")
     values = np.frombuffer(stored, dtype, offset=stream.tell())

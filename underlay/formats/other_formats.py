@@ -32,6 +32,8 @@ def other_format_advice(body: bytes) -> str | None:
 
 def _binary_format(start: bytes) -> tuple[str, str] | None:
     if start.startswith(_ZIP):  # Each member's name stands in front of its data.
+        if b"request.npy" in start:
+            return "an .npz request", "send it without gzip, and send a change as JSON"
         if b".npy" in start:
             return "a NumPy .npz file", _IMPORT
         if b"xl/" in start:

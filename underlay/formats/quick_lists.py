@@ -13,7 +13,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from underlay.network.limits import ReadLimits
 from underlay.network.listing import Listing
 from underlay.schema.base import Model
-from underlay.schema.records import as_columns
+from underlay.schema.columns import as_columns
 from underlay.schema.request import Cell, CellularUser, D2DPair
 
 _ITEMS: dict[str, type[Model]] = {

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from underlay.errors import InvalidRequest
 from underlay.formats.json_body import decode
 from underlay.formats.npz_body import decode_npz, is_npz_request
 from underlay.formats.quick_lists import with_checked_lists
@@ -10,6 +11,7 @@ from underlay.network.checked_request import CheckedRequest
 from underlay.network.limits import DEFAULT_LIMITS, ReadLimits
 from underlay.schema.base import checked_form, validate
 from underlay.schema.change import Change
+from underlay.schema.columns import pointing_into
 from underlay.schema.request import SolveRequest
 
 
@@ -20,9 +22,11 @@ def read_request(body: bytes, limits: ReadLimits = DEFAULT_LIMITS) -> SolveReque
 
 def read_checked(body: bytes, limits: ReadLimits = DEFAULT_LIMITS) -> CheckedRequest:
     """The same as `checked(read_request(body, limits))`, but quicker for many links."""
-    return checked(
-        validate(SolveRequest, with_checked_lists(_decoded(body, limits), limits), limits)
-    )
+    document = _decoded(body, limits)
+    try:
+        return checked(validate(SolveRequest, with_checked_lists(document, limits), limits))
+    except InvalidRequest as error:
+        raise InvalidRequest(pointing_into(document, error.faults)) from None
 
 
 def _decoded(body: bytes, limits: ReadLimits) -> Any:

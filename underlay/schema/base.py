@@ -15,6 +15,7 @@ from pydantic import (
 from underlay.errors import Fault, InvalidRequest
 from underlay.faults import pointer, show, suggest
 from underlay.network.limits import DEFAULT_LIMITS, ReadLimits
+from underlay.schema.columns import pointing_into
 from underlay.schema.pickles import UpgradedPickles
 from underlay.schema.pydantic_errors import as_validation_error, faults_of
 
@@ -104,10 +105,10 @@ class Document(Model):
         try:
             document = handler(data)
             object.__setattr__(document, "_checked", document._check(limits_of(info)))
-        except ValidationError as error:
-            raise as_validation_error(cls.__name__, faults_of(error)) from None
-        except InvalidRequest as error:
-            raise as_validation_error(cls.__name__, error.faults) from None
+        except (ValidationError, InvalidRequest) as error:
+            faults = error.faults if isinstance(error, InvalidRequest) else faults_of(error)
+            distinct = dict.fromkeys(pointing_into(data, faults))
+            raise as_validation_error(cls.__name__, distinct) from None
         if info.context is None:  # validated by a user's own code, ahead of a solve
             document._prepare()
         return document

@@ -5,7 +5,6 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     GetJsonSchemaHandler,
-    ValidationError,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
@@ -13,12 +12,12 @@ from pydantic import (
 from pydantic_core import CoreSchema
 
 from underlay.errors import Fault
-from underlay.faults import count, pointer, show, steps
+from underlay.faults import count, pointer, show
 from underlay.network.listing import Listing
-from underlay.schema.array_libraries import plain
 from underlay.schema.base import limits_of
+from underlay.schema.columns import as_columns
 from underlay.schema.fields import Listed
-from underlay.schema.pydantic_errors import as_validation_error, faults_of
+from underlay.schema.pydantic_errors import as_validation_error
 
 T = TypeVar("T")
 
@@ -28,14 +27,6 @@ _COLUMNS_SCHEMA = {
     "required": ["id"],
     "additionalProperties": {"type": "array"},
 }
-
-
-def as_columns(value: object) -> dict[Any, Any] | None:
-    """None unless it is an object whose `id` is a list. With one id it is simply one item."""
-    ids = plain(value.get("id")) if isinstance(value, Mapping) else None
-    if not isinstance(value, Mapping) or not isinstance(ids, list | tuple) or len(ids) == 1:
-        return None
-    return {field: plain(column) for field, column in value.items()}
 
 
 def _uneven(columns: Mapping[Any, Any]) -> Iterator[Fault]:
@@ -59,23 +50,7 @@ def _read(value: object, handler: ValidatorFunctionWrapHandler, info: Validation
         raise as_validation_error("columns", faults)
     # One more than the limit is enough to be refused.
     places = range(min(len(columns["id"]), limits_of(info).links + 1))
-    try:
-        return handler([{field: column[k] for field, column in columns.items()} for k in places])
-    except ValidationError as error:
-        by_column = dict.fromkeys(_by_column(fault, columns) for fault in faults_of(error))
-        raise as_validation_error("columns", by_column) from None
-
-
-def _by_column(fault: Fault, columns: Mapping[Any, Any]) -> Fault:
-    """From /place/field to /field/place. A field that is missing or unknown is named once."""
-    match steps(fault.pointer):
-        case [_, field] if field not in columns or fault.detail.startswith("is not a field"):
-            return Fault(pointer(field), fault.detail)
-        case [place, field]:
-            return Fault(pointer(field, place), fault.detail)
-        case [place]:
-            return Fault(pointer("id", place), fault.detail)
-    return fault
+    return handler([{field: column[k] for field, column in columns.items()} for k in places])
 
 
 class _OrColumns:

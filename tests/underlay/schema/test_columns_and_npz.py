@@ -95,6 +95,13 @@ def test_a_change_takes_columns_and_numpy_arrays_in_them():
         ({"weight": 2}, "weight", "a value for each id"),
         ({"weight": [1, 1, -1, 1]}, "weight/2", "write a number from"),
         ({"id": ["a", "", "c", "d"]}, "id/1", "is empty"),
+        ({"cell": ["north", "north", "west", "south"]}, "cell/2", "No cell has the id 'west'"),
+        ({"id": ["a", "b", "c", "a"]}, "id/3", "twice"),
+        (
+            {"min_power_dbm": [0, 30, 0, 0], "weight": None, "min_se": []},
+            "min_power_dbm/1",
+            "above",
+        ),
         ({"wieght": [1] * 4}, "wieght", "Did you mean 'weight'"),
     ],
 )
@@ -179,7 +186,7 @@ class Bomb:
     [
         (npz(cu_to_bs=np.array([Bomb()])), "object values in 'cu_to_bs'"),
         (npz(gains=np.eye(2)), "unknown member 'gains'"),
-        (npz(request=np.array("{}")), "values in 'request'"),
+        (npz(request=np.array("{}")), "np.frombuffer"),
         (npz(request=np.zeros(3)), "np.frombuffer"),
         (npz()[:-30], "damaged or cut off"),
     ],
@@ -238,3 +245,16 @@ def test_the_client_sends_only_a_large_request_as_an_archive_and_always_as_the_s
     assert sent == encode(SolveRequest, as_request(large))
     assert pack(read_checked(sent)) == pack(checked(large))
     assert json.loads(encode(SolveRequest, example())) == example()
+
+
+def test_the_clients_archive_is_smaller_than_terse_json_and_keeps_linear_nulls_apart_from_zeros():
+    ids = range(400)
+    network = {"coherence_samples": 200, "noise_dbm": -94, "max_power_dbm": 23}
+    network["d2d_pairs"] = [{"id": pair, "pilot": 0} for pair in ids]
+    whole_db = {str(to): {str(pair): -80 if pair == to else -135 for pair in ids} for to in ids}
+    terse = request(network | {"gains": {"unit": "db", "d2d_to_d2d": whole_db}})
+    assert len(encode(SolveRequest, terse)) < len(json.dumps(terse, separators=(",", ":")))
+
+    linear = [[1e-8 if pair == to else 37e-13 if pair % 3 else None for pair in ids] for to in ids]
+    with_nulls = request(network | {"gains": {"unit": "linear", "d2d_to_d2d": linear}})
+    assert pack(read_checked(encode(SolveRequest, with_nulls))) == pack(checked(with_nulls))
