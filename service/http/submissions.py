@@ -14,7 +14,7 @@ import orjson
 from service.http.errors import TooBusy
 from service.settings import MIB, Settings
 from underlay.errors import Fault, InvalidRequest
-from underlay.formats.reading import read_change, read_checked
+from underlay.formats.reading import pointers_into, read_change, read_checked
 from underlay.formats.stored_request import bulk_bytes, pack, pack_edit
 from underlay.live.changes import Changed, apply_change, needs_allocation
 from underlay.live.link_history import last_reported_version, last_reports
@@ -76,7 +76,8 @@ class Submitter:
     async def change(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
         once = sent.idempotency()
         try:
-            return await self._apply(sent.body, name, versions, once)
+            with pointers_into(sent.body, self._limits):
+                return await self._apply(sent.body, name, versions, once)
         except (InvalidRequest, StaleVersion, NotFound, UnknownAllocation):
             # A repeated change seldom applies to the network that it has changed already.
             if job := await self.store.replay(once):

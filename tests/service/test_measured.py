@@ -117,9 +117,12 @@ def test_an_sinr_is_read_as_the_one_that_gives_the_links_se(live):
     assert live.measured()["cellular_users"]["id"] == []
 
 
-def test_an_se_of_zero_lowers_the_offset_but_leaves_the_network_solvable(live):
-    live.change(measured={"cellular_users": [{"id": "ue1", "se": 0}]})
-    assert -20 < live.offsets()["ue1"] < -1
+def test_an_se_of_zero_is_warned_of_and_read_as_an_outage_not_as_no_channel_at_all(live):
+    predicted_db = live.result["cellular_users"]["sinr_db"][0]
+    for _ in range(3):
+        result = live.change(measured={"version": 1, "cellular_users": [{"id": "ue1", "se": 0}]})
+    assert "read as an SINR of -10 dB, for cellular user 'ue1'" in result["warnings"][0]
+    assert live.offsets()["ue1"] == pytest.approx(-10 - predicted_db, abs=1)
 
 
 def test_a_late_report_is_compared_with_the_links_and_powers_of_its_own_version(live):
@@ -197,6 +200,59 @@ def test_a_fade_that_only_fresh_gains_tell_of_counts_in_full(live):
     truth, gains = with_own_gain_of_ue1(-6)
     live.change(measured=live.reports(), gains=gains)
     assert_predicts(live, truth, rel=1e-6)
+
+
+@pytest.mark.parametrize("steps_db", [(-0.1, -6), (0.05, -6), (-2, -4, -6)], ids=str)
+def test_a_fade_counts_once_though_its_gain_arrives_in_steps(live, steps_db):
+    live.change(measured=live.reports(with_own_gain_of_ue1(-6)[0]))
+    assert live.offsets()["ue1"] < -5
+    for step_db in steps_db:
+        live.change(gains=with_own_gain_of_ue1(step_db)[1])
+    assert live.offsets() == pytest.approx(NO_OFFSETS, abs=0.2)
+
+
+def test_gains_that_wander_both_ways_stop_wearing_down_a_lasting_offset(live):
+    live.change(measured=live.reports(with_offsets(ue1=-4)))
+    for step_db in (2, 0, 2, 0):
+        live.change(gains=with_own_gain_of_ue1(step_db)[1])
+    assert live.offsets()["ue1"] == pytest.approx(-4, abs=0.05)
+
+
+def test_the_gain_that_comes_with_a_handover_counts_once_in_the_others_offsets(live):
+    truth = deepcopy(NETWORK)
+    truth["gains"]["cu_to_bs"]["north"]["ue3"] = -104
+    live.change(measured=live.reports(truth))
+    assert live.offsets()["ue1"] < -3
+    live.change(
+        update={"cellular_users": [{"id": "ue3", "cell": "north", "pilot": 2}]},
+        gains={"unit": "db", "cu_to_bs": {"north": {"ue3": -104}}},
+    )
+    assert live.offsets() == pytest.approx(NO_OFFSETS, abs=1e-6)
+
+
+def test_a_link_that_its_reports_got_dropped_returns_once_its_gain_has_recovered(http):
+    live = Live(http, NETWORK | {"min_se": 4.5}, admission=True)
+    reports = live.reports(with_offsets(ue1=-35), version=1)
+    for _ in range(2):  # The second confirms so large a fall.
+        dropped = live.change(measured=reports)["dropped"]
+    assert [link["id"] for link in dropped] == ["ue1"]
+    live.change(measured=live.reports(without(NETWORK, ["ue1"])))
+    live.change(gains=with_own_gain_of_ue1(live.offsets()["ue1"])[1])
+    assert live.offsets()["ue1"] == pytest.approx(0, abs=1e-6)
+    assert live.change(gains=with_own_gain_of_ue1(0)[1])["dropped"] == []
+
+
+def test_a_default_margin_is_not_taken_for_something_that_reports_had_told(http):
+    live = Live(http, NETWORK | {"sinr_offset_db": -6})
+    live.change(measured=live.reports())
+    live.change(gains=with_own_gain_of_ue1(5)[1])
+    assert live.offsets() == pytest.approx(NO_OFFSETS, abs=1e-6)
+
+
+def test_a_fault_in_reports_that_came_as_columns_points_into_the_column(live):
+    response = live.post({"measured": {"cellular_users": {"id": ["ue1", "ue9"], "se": [1, 2]}}})
+    (error,) = assert_problem(response, 422, "invalid-request")["errors"]
+    assert error["pointer"] == "/measured/cellular_users/id/1"
 
 
 def test_gains_that_are_sent_again_unchanged_leave_the_offsets(live):

@@ -1,9 +1,10 @@
 """The ways in for a request or a change. Each returns valid input, or raises `InvalidRequest`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
-from underlay.errors import InvalidRequest
+from underlay.errors import InvalidRequest, MalformedBody, TooLarge
 from underlay.formats.json_body import decode
 from underlay.formats.npz_body import decode_npz, is_npz_request
 from underlay.formats.quick_lists import with_checked_lists
@@ -35,6 +36,17 @@ def _decoded(body: bytes, limits: ReadLimits) -> Any:
 
 def read_change(body: bytes, limits: ReadLimits = DEFAULT_LIMITS) -> Change:
     return validate(Change, decode(body, limits), limits)
+
+
+@contextmanager
+def pointers_into(change: bytes, limits: ReadLimits) -> Iterator[None]:
+    """Make a refusal of the change point into any list that its body has as columns."""
+    try:
+        yield
+    except (MalformedBody, TooLarge):
+        raise
+    except InvalidRequest as error:
+        raise InvalidRequest(pointing_into(decode(change, limits), error.faults)) from None
 
 
 def as_request(request: SolveRequest | Mapping[str, Any] | bytes) -> SolveRequest:

@@ -114,17 +114,17 @@ def apply_change(
     """
     request, change = with_pools(request), validate(Change, change, limits)
     measured: Mapping[str, Patch] = {}
-    ignored: list[Fault] = []
+    warnings: list[Fault] = []
     if change.measured is not None:
         assert on_air is not None
         reports = read_reports(change.measured, on_air, request)
         measured = report_patches(request.network, reports, change.measured.accuracy_db)
-        on_air, ignored = reports.on_air, reports.ignored
+        on_air, warnings = reports.on_air, reports.warnings
     changed = _with_links_and_gains(request, change, measured, limits)
     if on_air is not None and renews_gains(request.network, change):
         after = changed.request.network
         changed = changed.patched(fresh_gain_patches(request.network, after, on_air))
-    return changed.with_warnings(ignored)
+    return changed.with_warnings(warnings)
 
 
 def _with_links_and_gains(

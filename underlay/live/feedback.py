@@ -13,6 +13,7 @@ from underlay.live.link_history import (
     estimate_on,
     has_reported,
     patches_for,
+    same_links,
 )
 from underlay.live.on_air import OnAir
 from underlay.live.reports import Reports
@@ -29,7 +30,10 @@ _NEGLIGIBLE_DB = 1e-6  # less than this is rounding, as when a gain is sent agai
 
 
 def renews_gains(network: CheckedNetwork, change: Change) -> bool:
-    """Whether a change renews gains or noise whose errors offsets may have made up for."""
+    """Whether the change updates the gains or the noise of links that stay, once there are reports.
+
+    The learned offsets may already make up for the old values' errors, and must then be adjusted.
+    """
     if not (has_reported(network) or change.measured):
         return False
     if any("noise_dbm" in pair.model_fields_set for pair in change.update.d2d_pairs):
@@ -57,7 +61,7 @@ def report_patches(
     pilot = then.pilot_numbers(on_air.pilot_labels)[links]
     estimate, observed_db = estimate_on(network, now, pilot), reports.sinr_db - model_db
     if network.snr_gains is not then.snr_gains:
-        shift_db = on_air.shift_db(then, network)[links]
+        shift_db = np.nan_to_num(on_air.shift_db(then, network)[links])
         observed_db = offset_filter.against_fresh_gains(estimate, observed_db, shift_db)
     estimate = offset_filter.after_reports(estimate, observed_db, accuracy_db)
 
@@ -77,19 +81,23 @@ def fresh_gain_patches(
     before: CheckedNetwork, after: CheckedNetwork, on_air: OnAir
 ) -> Mapping[str, Patch]:
     """The offsets that keep fresh gains from being corrected twice, by their places `after`."""
-    if on_air.request is None:
-        return {}
-    shift_db, was, now = (
-        on_air.shift_db(before, after),
-        on_air.links_in(before),
-        on_air.links_in(after),
-    )
-    # Without a report a link has no offset of its own making. Those that are gone land at -1.
-    reported = np.append(~np.isnan(after.link_numbers(LAST_REPORT["se"])), False)[now]
-    shifted = np.flatnonzero(reported & (np.abs(shift_db) > _NEGLIGIBLE_DB))
-    was, now = was[shifted], now[shifted]
-    estimate = offset_filter.after_fresh_gains(estimate_of(after, now), shift_db[shifted])
-    # What is left of an offset once the link's own gain is right is not that gain's doing.
-    renewed = np.abs(after.own_gain_db[now] - before.own_gain_db[was]) > _NEGLIGIBLE_DB
-    estimate = estimate._replace(learned_db=np.where(renewed, 0, estimate.learned_db))
-    return patches_for(after, now, dict(zip(ESTIMATE, estimate, strict=True)))
+    now = same_links(before, after)
+    own_shift_db = np.zeros(after.links)
+    own_shift_db[now[now >= 0]] = _own_snr_db(after)[now[now >= 0]] - _own_snr_db(before)[now >= 0]
+    # A link that was silent or not yet there has no SINR to compare, so its own SNR stands in.
+    shift_db = own_shift_db.copy()
+    if on_air.request is not None:
+        modelled_db, link = on_air.shift_db(before, after), on_air.links_in(after)
+        known = (link >= 0) & np.isfinite(modelled_db)
+        shift_db[link[known]] = modelled_db[known]
+
+    has_learned = ~np.isnan(after.link_numbers(LAST_REPORT["se"]))
+    links = np.flatnonzero(has_learned & (np.abs(shift_db) > _NEGLIGIBLE_DB))
+    shifts_db = shift_db[links], own_shift_db[links]
+    estimate = offset_filter.after_fresh_gains(estimate_of(after, links), *shifts_db)
+    return patches_for(after, links, dict(zip(ESTIMATE, estimate, strict=True)))
+
+
+def _own_snr_db(network: CheckedNetwork) -> Vector:
+    """[links], for 1 mW sent."""
+    return network.own_gain_db - network.noise_dbm[network.receiver]

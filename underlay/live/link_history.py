@@ -9,7 +9,7 @@ from underlay.live.offset_filter import PRIOR_DB, Estimate
 from underlay.model.system import Indices, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.edit import Patch
-from underlay.network.listing import LINK_LISTS
+from underlay.network.listing import LINK_LISTS, places
 
 # These names are stored.
 SINCE = "_since"  # the number of the change that brought the link, or handed it over
@@ -28,8 +28,30 @@ LAST_REPORT = {"version": "_report_version", "se": "_report_se", "predicted_se":
 PILOT_CHANGE_DB = 3.0
 
 
+def same_ids(earlier: CheckedNetwork, later: CheckedNetwork) -> Indices:
+    """For each link of one version, the link with its id in a later version, or -1."""
+    numbers = []
+    for name, first in zip(LINK_LISTS, (0, later.size.users), strict=True):
+        ids, now = earlier.lists[name].ids, later.lists[name].ids
+        place = np.arange(len(ids.values)) if ids is now else places(ids.index, now.index)
+        numbers.append(np.where(place >= 0, first + place, -1))
+    return np.concatenate(numbers, dtype=np.int64)
+
+
+def same_links(earlier: CheckedNetwork, later: CheckedNetwork) -> Indices:
+    """Like `same_ids`, but a link that has rejoined or been handed over is a new one."""
+    link = same_ids(earlier, later)
+    since = np.append(later.link_numbers(SINCE, 0), np.nan)[link]
+    return np.where(since == earlier.link_numbers(SINCE, 0), link, -1)
+
+
 def estimate_of(network: CheckedNetwork, links: Indices) -> Estimate:
-    return Estimate._make(network.link_numbers(f, prior)[links] for f, prior in ESTIMATE.items())
+    estimate = Estimate._make(
+        network.link_numbers(f, prior)[links] for f, prior in ESTIMATE.items()
+    )
+    # The first report replaces a given offset, so what is learned counts from 0 dB, not from that.
+    is_given = np.isnan(network.link_numbers(LAST_REPORT["se"]))[links]
+    return estimate._replace(learned_db=np.where(is_given, estimate.offset_db, estimate.learned_db))
 
 
 def estimate_on(network: CheckedNetwork, links: Indices, pilot: Indices) -> Estimate:
@@ -59,10 +81,10 @@ def last_reported_version(network: CheckedNetwork) -> int | None:
     return int(network.link_numbers(LAST_REPORT["version"], 0).max(initial=0)) or None
 
 
-def forgetting(places: list[int]) -> Patch:
+def forgetting(links: list[int]) -> Patch:
     """Makes these links of a list start afresh, on the network's default offset."""
     fields = (*ESTIMATE, *LAST_REPORT.values(), REPORT_PILOT)
-    return Patch.of(places, dict.fromkeys(fields, np.full(len(places), np.nan)))
+    return Patch.of(links, dict.fromkeys(fields, np.full(len(links), np.nan)))
 
 
 def patches_for(

@@ -20,6 +20,7 @@ STEP_SHARE = 0.3
 # at least LEAST_SPREAD_DB.
 WILD_DEVIATIONS = 3.0
 LEAST_SPREAD_DB = 1.0
+LASTING_PER_DB = 3.0  # see `after_fresh_gains`
 # Two misses in a row are more than noise when both exceed this many times the reports' accuracy.
 CLEAR_DEVIATIONS = 1.5
 # A step has overshot when the next report takes back more than this share of the miss behind it.
@@ -29,7 +30,7 @@ OVERSHOOT_SHARE = 0.5
 class Estimate(NamedTuple):
     offset_db: Vector
     variance: Vector  # of its error, in dB²
-    learned_db: Vector  # how far reports have moved it since the link's own gain was last renewed
+    learned_db: Vector  # the part of it that stale gains may explain, and fresh ones take back
     miss_db: Vector  # the last report less the offset that was expected of it
 
 
@@ -68,18 +69,22 @@ def _gain_after_overshoot(innovation: Vector, last_miss_db: Vector, noise_db: fl
     return most
 
 
-def after_fresh_gains(estimate: Estimate, shift_db: Vector) -> Estimate:
+def after_fresh_gains(estimate: Estimate, shift_db: Vector, own_shift_db: Vector) -> Estimate:
     """Allow for fresh gains that have moved the model's SINR by `shift_db`.
 
     Where reports had moved the offset the same way, both tell of one change in the channel, and
-    the offset gives that part back. The rest of the shift is news, and stands.
+    the offset gives that part back. The rest of the shift is news, and stands. `own_shift_db` is
+    how far the link's own gain has moved.
     """
     twice = _shared_part(shift_db, estimate.learned_db)
+    # An own gain that moves against the offset was not stale in that direction. So more of the
+    # offset is a lasting error of the model, which later gains must not take back.
+    lasting = _shared_part(-LASTING_PER_DB * own_shift_db, estimate.learned_db - twice)
     return Estimate(
         np.clip(estimate.offset_db - twice, -MOST_OFFSET_DB, MOST_OFFSET_DB),
         # That split is a guess, so the next report should count for more.
         np.minimum(estimate.variance + (shift_db / 2) ** 2, PRIOR_DB**2),
-        estimate.learned_db - twice,
+        estimate.learned_db - twice - lasting,
         estimate.miss_db - _shared_part(shift_db, estimate.miss_db),
     )
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from underlay.live.link_history import SINCE
+from underlay.live.link_history import same_ids, same_links
 from underlay.model.rates import both_sinrs
 from underlay.model.system import Indices, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
-from underlay.network.listing import LINK_LISTS, Ids, Labels, places
+from underlay.network.listing import LINK_LISTS, Ids, Labels
 from underlay.planning.subsets import without_others
 
 
@@ -47,43 +47,48 @@ class OnAir:
         return np.flatnonzero(~np.isnan(self.data_dbm))
 
     def links_in(self, later: CheckedNetwork) -> Indices:
-        """Each link's number in a later version; -1 if it has left or been handed over since.
-
-        One that left and joined again is another link, with the same id.
-        """
+        """Each link's number in a later version, as `same_links` gives it."""
         if self.request is None:
             return np.full(len(self.data_dbm), -1)
-        then, numbers = self.request.network, []
-        for name, first in zip(LINK_LISTS, (0, later.size.users), strict=True):
-            ids, now = then.lists[name].ids, later.lists[name].ids
-            place = np.arange(len(ids.values)) if ids is now else places(ids.index, now.index)
-            since = np.append(later.lists[name].number(SINCE, 0), np.nan)[place]
-            numbers.append(np.where(since == then.lists[name].number(SINCE, 0), first + place, -1))
-        return np.concatenate(numbers, dtype=np.int64)
+        return same_links(self.request.network, later)
 
     def model_sinr_db(self, network: CheckedNetwork, links: Indices) -> Vector:
         """The SINR of these links on a network's gains, with no offsets, if only they send.
 
-        A pair's is the SINR that would give its exact SE. The others get NaN.
+        Each keeps the cell, the pilot and the powers that it had on the air, and must still have
+        its id in the network. A pair's SINR is the one that gives its exact SE. Others get NaN.
         """
         assert self.request is not None
-        there, pilot = self.links_in(network)[links], network.system.pilot.copy()
+        then, sinr_db = self.request.network, np.full(len(self.data_dbm), np.nan)
+        if not len(links):
+            return sinr_db
+        there = same_ids(then, network)[links]
+        links, there = links[np.argsort(there)], np.sort(there)  # One that rejoined is now last.
+        pilot, receiver, is_user = (
+            network.system.pilot.copy(),
+            network.receiver.copy(),
+            links < then.size.users,
+        )
         pilot[there] = network.pilot_numbers(self.pilot_labels)[links]
-        system = replace(network.system, pilot=pilot, sinr_offset=None)
+        receiver[there[is_user]] = then.receiver[links[is_user]]
+        system = replace(network.system, pilot=pilot, receiver=receiver, sinr_offset=None)
         if len(links) < system.links:
             system = without_others(system, there)
         powers_mw = (10 ** (dbm[links] / 10) for dbm in (self.data_dbm, self.pilot_dbm))
-        sinr_db = np.full(len(self.data_dbm), np.nan)
-        if len(links):
-            _, sinr = both_sinrs(system, self.request.options.processing == "zf", *powers_mw)
+        _, sinr = both_sinrs(system, self.request.options.processing == "zf", *powers_mw)
+        # A user that was handed over may have no gain to its old cell, and so no SINR there.
+        with np.errstate(all="ignore"):
             sinr_db[links] = 10 * np.log10(sinr)
         return sinr_db
 
     def shift_db(self, earlier: CheckedNetwork, later: CheckedNetwork) -> Vector:
         """How far the gains that changed between two versions move each link's model SINR.
 
-        Links that joined or left in between count on neither side: they mend no wrong gain.
+        Both SINRs count only the links whose ids are in both versions, so that joins and leaves do
+        not look like corrections of gains. NaN for the other links, and for those that were silent.
         """
-        staying = self.sending[self.links_in(later)[self.sending] >= 0]
-        shift: Vector = self.model_sinr_db(later, staying) - self.model_sinr_db(earlier, staying)
-        return np.nan_to_num(shift)
+        assert self.request is not None
+        is_in = (same_ids(self.request.network, network) >= 0 for network in (earlier, later))
+        staying = self.sending[np.logical_and(*is_in)[self.sending]]
+        with np.errstate(invalid="ignore"):
+            return self.model_sinr_db(later, staying) - self.model_sinr_db(earlier, staying)

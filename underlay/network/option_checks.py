@@ -73,7 +73,9 @@ def _unworkable(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
             yield Fault(
                 "/network" + network.source(link, "pilot_power_dbm"),
                 "cannot be pinned, as optimize 'tied' sends pilots at the data power: pin "
-                "data_power_dbm instead, or choose 'data' or 'joint'.",
+                "data_power_dbm instead, or choose 'data' or 'joint'."
+                if options.nr is None
+                else "cannot be pinned, as NR sends pilots at the data power: remove it.",
             )
     if (step := options.power_step_db) is not None:
         yield from under("/network", _grid_faults(network, step, options.optimize == "joint"))

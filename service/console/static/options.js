@@ -16,7 +16,14 @@ const OPTIONS = [
     field: "objective",
     label: "Objective",
     required: true,
-    choices: words({ max_min: "Max-min", max_product: "Max-product", none: "None: predict" }),
+    choices: words({
+      max_min: "Max-min",
+      max_product: "Max-product",
+      proportional_fair: "Proportional fair",
+      max_sum_se: "Max sum SE",
+      min_power: "Least power",
+      none: "None: predict",
+    }),
   },
   {
     field: "optimize",
