@@ -1,4 +1,4 @@
-"""The mean of the standard form above floors, in a large network, by an augmented Lagrangian.
+"""A large problem with floors, in standard form, by an augmented Lagrangian.
 
 Each floor's multiplier is an extra weight on its link, so a step is much like one of
 `projected_newton`, and nothing is factorised (Nocedal and Wright, "Numerical Optimization", 2nd
@@ -6,7 +6,8 @@ edition, section 17.4). A faint logarithmic barrier on each floor's slack rounds
 floor starts to bind, and makes the iterates end on its safe side.
 
 A floor's *shortfall* is c = g + log_target, which must not exceed 0. Multipliers span many decades,
-so its penalty and its barrier are in proportion to its link's whole weight.
+so its penalty and its barrier are in proportion to its link's whole weight. A level constraint is
+treated as a floor at the level t, and t is always the best for the present powers.
 """
 
 from collections.abc import Callable, Iterator
@@ -45,6 +46,8 @@ _NEARLY = 30  # times the tolerance: a proof without the pairs' floors is sought
 _STRIDE, _NEAR_LIMIT, _LEAST_DAMPING = 4.0, 0.05, 1e-9
 _BACKTRACKS, _SHORTEN, _ARMIJO, _ROUNDING = 12, 0.4, 1e-3, 1e-13
 _MOST_COUPLING = 0.99  # of a link's data and pilot power, in the preconditioner
+_LEVEL_STEPS, _LEVEL_PRECISION = 50, 1e-11  # in `_best_level`
+_LONGEST = 12.0  # in ln mW: a step is cut to this, or a power might underflow
 _DIVERGED = 1e12  # multipliers that add up to more; the mean's own weights add up to about 1
 
 
@@ -54,18 +57,38 @@ class _Penalty(NamedTuple):
     multiplier: Vector  # λ
     rho: Vector
     nu: Vector
+    levels: int  # how many are level constraints
 
     def at(self, shortfall: Vector) -> tuple[float, Vector, Vector]:
-        """Its value, and its slope and bend in each shortfall. The slope is the next multiplier."""
-        multiplier, rho, nu = self
+        """Its value with t, and its slope and bend in each c. The slope is the next multiplier."""
+        multiplier, rho, nu, levels = self
+        level = self._best_level(shortfall[:levels]) if levels else 0.0
+        shortfall = np.concatenate((shortfall[:levels] - level, shortfall[levels:]))
+        slope, bend = self._derivatives(shortfall)
+        slack = nu / slope
+        residual = shortfall + slack
+        total = (multiplier + rho / 2 * residual) @ residual - nu @ np.log(slack)
+        return level + float(total), slope, bend
+
+    def _derivatives(self, shortfall: Vector) -> tuple[Vector, Vector]:
+        """For as many of the first constraints as have a `shortfall`."""
+        multiplier, rho, nu = (v[: len(shortfall)] for v in (self.multiplier, self.rho, self.nu))
         unrounded = multiplier + rho * shortfall
         root = np.sqrt(unrounded**2 + 4 * rho * nu)
         larger = (root + np.abs(unrounded)) / 2  # Each branch below is free of cancellation.
         slope = np.where(unrounded > 0, larger, rho * nu / larger)
-        slack = nu / slope
-        residual = shortfall + slack
-        total = (multiplier + rho / 2 * residual) @ residual - nu @ np.log(slack)
-        return float(total), slope, rho * slope / root
+        return slope, rho * slope / root
+
+    def _best_level(self, costs: Vector) -> float:
+        """The t at which the slopes add up to 1. Newton's method rises to it from below."""
+        rho = self.rho[: self.levels]
+        level = float((self.multiplier[: self.levels].sum() - 1 + rho @ costs) / rho.sum())
+        for _ in range(_LEVEL_STEPS):
+            slope, bend = self._derivatives(costs - level)
+            if (excess := float(slope.sum()) - 1) < _LEVEL_PRECISION:
+                break
+            level += excess / float(bend.sum())
+        return level
 
 
 def iterates(
@@ -82,6 +105,7 @@ def iterates(
     last = np.zeros(len(link))
     if multiplier is None:
         price, stiffness, barrier = last, np.full(len(link), _FIRST_STIFFNESS), _FIRST_BARRIER
+        price = np.where(np.arange(len(link)) < form.levels, 1 / form.links, price)
     else:
         price, barrier = np.nan_to_num(multiplier[link]), 0.0
         # The higher a floor's price, the nearer its neighbourhood is to what can hold at all.
@@ -94,7 +118,7 @@ def iterates(
         yield now
         weight = _own_weights(log_problem)[link] + price
         barrier = max(barrier, _BARRIER_GAP * tolerance / weight.sum())
-        penalty = _Penalty(price, stiffness * weight, barrier * weight)
+        penalty = _Penalty(price, stiffness * weight, barrier * weight, form.levels)
         if (moved := _step(log_problem, z, penalty)) is None or price.sum() > _DIVERGED:
             return
         z, proposed = moved
@@ -116,18 +140,18 @@ def _shortfalls(log_problem: LogProblem) -> Vector:
 
 
 def _own_weights(log_problem: LogProblem) -> Vector:
-    """How much each link counts in the mean, by its cost or by its power, [links]."""
+    """How much each link counts: by its cost, its power, or an even share of the level, [links]."""
     state, form = log_problem.state, log_problem.form
     weight = utilities.derivatives(form.utility, form.mean_weight, state.cost)[0][: form.links]
     add_power_shares(form, state, weight)
-    return weight
+    return weight + (1 / form.links if form.levels else 0)
 
 
 def _gradient(log_problem: LogProblem, price: Vector) -> tuple[Vector, Vector]:
     """The Lagrangian's weight on each cost, and its gradient in z, at these multipliers."""
     state, form = log_problem.state, log_problem.form
     weight = utilities.derivatives(form.utility, form.mean_weight, state.cost)[0]
-    weight[form.detector] += price
+    weight += np.bincount(form.detector, price, len(weight))
     grad = gradient(state, weight, len(form.low))
     add_power_shares(form, state, grad)
     return weight, grad
@@ -145,12 +169,13 @@ def _iterate(log_problem: LogProblem, z: Vector, price: Vector, reached: float) 
     here, local_bound, bound = value(form, state), least(price), -inf
     # A proof cannot use the floors of pairs, which are not known to be convex.
     in_proof = form.detector < problem.system.users
+    in_proof[: form.levels] = True
     if log_problem.convex and in_proof.all():
         bound, local_bound = local_bound, -inf
     elif log_problem.convex and here - local_bound < _NEARLY * problem.tolerance:
         bound = least(price * in_proof)
     by_link = np.zeros(form.links)
-    by_link[state.groups.detector_link[form.detector]] = price
+    np.add.at(by_link, state.groups.detector_link[form.detector], price)
     return Iterate(z, here, bound, local_bound, by_link, z)
 
 
@@ -161,6 +186,7 @@ def _step(log_problem: LogProblem, z: Vector, penalty: _Penalty) -> tuple[Vector
     current += mean_value(form, state)
     weight, grad = _gradient(log_problem, slope)
     step = _newton_step(log_problem, z, weight, grad, bend)
+    step *= _LONGEST / max(np.abs(step).max(), _LONGEST)
     for _ in range(_BACKTRACKS):
         trial = np.clip(z + step, form.low, form.high)
         evaluate(state, trial)
@@ -178,7 +204,12 @@ def _newton_step(
     """The damped Newton step in the variables that are not held at a limit."""
     state, form, size = log_problem.state, log_problem.form, len(z)
     bend = np.maximum(utilities.derivatives(form.utility, form.mean_weight, state.cost)[1], 0)
-    bend[form.detector] += floor_bend
+    bend += np.bincount(form.detector, floor_bend, len(bend))
+    # The level follows the powers, which takes a term of rank one out of the Hessian.
+    by_level = np.zeros(size)
+    if form.levels:
+        on_level = np.bincount(form.detector[: form.levels], floor_bend[: form.levels], len(bend))
+        by_level += gradient(state, on_level / np.sqrt(on_level.sum()), size)
     weight, no_weights = with_exponents(state, weight), np.zeros(len(weight))
     caused = caused_interference(state, weight)
     blocks = link_blocks(state, weight, caused, bend)
@@ -196,6 +227,7 @@ def _newton_step(
 
     def product(direction: Vector) -> Vector:
         undamped = newton_product(state, weight, caused, bend, direction, no_weights)[0]
+        undamped -= by_level * (by_level @ direction)
         return (undamped + damping * direction) * free
 
     # The free variables allow for the others' move to their limits, or a stiff floor would break.

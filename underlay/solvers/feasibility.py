@@ -22,6 +22,7 @@ _SILENT = 1e-30
 # In ln SINR, the shortfall that proves a floor impossible: more than any integration error.
 PROOF_MARGIN = 1e-7
 _TOLERANCE = 1e-5  # in ln SINR: floors are checked this finely, however rough the request
+_FOR_DATA_POWERS = 0.1  # of the tolerance, when pilot powers are held
 _JUST_ABOVE = 1e-12  # ln(SINR/floor) at which a floor is safely met
 
 
@@ -113,7 +114,8 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
         best.offer(valid)
         if relaxed.bound is not None:
             best.bound = max(best.bound, -relaxed.bound)
-        best.run(binding_method(best), z)
+        if not (form.levels and problem.has_free_pilots and _enough_to_hold_pilots(best, relaxed)):
+            best.run(binding_method(best), z)
         # The interior-point method fits every problem, so it takes over from a stall.
         if best.outcome is Outcome.STALLED and binding_method(best) is not interior_point.iterates:
             best.run(interior_point.iterates, z)
@@ -133,13 +135,36 @@ def binding_method(best: Incumbent, multiplier: Vector | None = None) -> Method:
     form = best.log_problem.form
     if form.levels and not best.log_problem.state.pilots_move:
         return partial(level_search.iterates, reached=best.value)
-    if not form.levels and form.links > interior_point.CORE:
+    # Under a level few multipliers matter, so the interior points' core is of use for longer.
+    if form.links > (interior_point.LARGEST_CORE if form.levels else interior_point.CORE):
         return partial(augmented_lagrangian.iterates, reached=best.value, multiplier=multiplier)
     return interior_point.iterates
 
 
 def _without_floors(problem: Problem) -> Problem:
     return replace(problem, floor=np.zeros_like(problem.floor))
+
+
+def _enough_to_hold_pilots(best: Incumbent, relaxed: Solution) -> bool:
+    """Whether other data powers alone meet the floors at the level of the `relaxed` optimum.
+
+    They often do in a large network, where the links that miss theirs are far from the bottleneck.
+    """
+    problem = best.log_problem.problem
+    if problem.system.links <= interior_point.CORE or relaxed.outcome is not Outcome.CONVERGED:
+        return False
+    fixed = problem.with_pilots_at(relaxed.powers.pilot_mw)
+    fixed = replace(fixed, tolerance=_FOR_DATA_POWERS * problem.tolerance)
+    if (verdict := check(fixed, best.deadline)).holds:
+        best.learn_from(solve(fixed, best.deadline, None, verdict.powers))
+    assert relaxed.objective is not None
+    as_good = best.value + relaxed.objective <= problem.tolerance / 2
+    if not (best.settled() or (as_good and not best.log_problem.convex)):
+        return False
+    best.price = relaxed.price
+    if best.outcome is Outcome.STALLED:
+        best.outcome = Outcome.CONVERGED
+    return True
 
 
 def _compare_with_data_only(best: Incumbent) -> None:
