@@ -8,7 +8,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 import argparse
 
 from benchmarks import live, service
-from benchmarks.solver import against_peers, options, other_objectives, quality, scale
+from benchmarks.solver import admission, against_peers, options, other_objectives, quality, scale
 from underlay.pipeline import warm_up
 
 SECTIONS = {
@@ -16,6 +16,7 @@ SECTIONS = {
     "objectives": other_objectives.main,
     "scale": scale.main,
     "options": options.main,
+    "admission": admission.main,
     "quality": quality.main,
     "service": service.main,
     "live": live.main,

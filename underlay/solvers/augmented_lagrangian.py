@@ -35,7 +35,7 @@ _STEPS, _PRODUCTS = 200, 60  # Newton steps before a stall, and Hessian products
 # A floor's stiffness is its penalty over its link's weight. Stiff floors slow conjugate gradients,
 # so only those stay above the usual whose shortfall keeps the share _SLOW from update to update.
 _FIRST_STIFFNESS, _USUAL_STIFFNESS, _MOST_STIFFNESS = 3.0, 12.0, 3000.0
-_STIFFEN, _RELAX, _SLOW = 2.0, 1.4, 0.4
+_STIFFEN, _RELAX, _SLOW = 1.6, 1.4, 0.4
 # The barrier, over a link's weight: at first, and at most this share of the mean shortfall. At an
 # update it shrinks by at most _BARRIER_CUT, until it costs only _BARRIER_GAP of the tolerance.
 _FIRST_BARRIER, _OF_SHORTFALL, _BARRIER_CUT, _BARRIER_GAP = 0.03, 0.1, 0.1, 0.2
@@ -166,7 +166,8 @@ def _iterate(log_problem: LogProblem, z: Vector, price: Vector, reached: float) 
         drop = min(drop_above_floors(*tangent), log_problem.objective.tangent_drop(*tangent))
         return float(mean_value(form, state) + price @ _shortfalls(log_problem) - drop)
 
-    here, local_bound, bound = value(form, state), least(price), -inf
+    here, bound = value(form, state), -inf
+    local_bound = least(price) if here < inf else -inf  # A run cannot end while a floor is missed.
     # A proof cannot use the floors of pairs, which are not known to be convex.
     in_proof = form.detector < problem.system.users
     in_proof[: form.levels] = True

@@ -29,6 +29,7 @@ class FloorChecks:
         self.is_pair = np.arange(problem.system.links) >= problem.system.users
         # Where no link is dropped, one without a floor has nothing to give up.
         self.removable = np.ones_like(self.is_pair) if dropping else problem.floor > 0
+        self._verdicts: dict[bytes, Verdict] = {}
 
     def subproblem(self, kept: Mask) -> tuple[Indices, Problem]:
         """The links that send, and their problem."""
@@ -38,7 +39,12 @@ class FloorChecks:
         return np.arange(len(kept)), replace(self.problem, floor=self.problem.floor * kept)
 
     def run(self, kept: Mask) -> Verdict:
-        """Whether any powers meet the kept links' floors."""
+        """Whether any powers meet the kept links' floors. A search often returns to a set."""
+        if (key := kept.tobytes()) not in self._verdicts:
+            self._verdicts[key] = self._check(kept)
+        return self._verdicts[key]
+
+    def _check(self, kept: Mask) -> Verdict:
         links, problem = self.subproblem(kept)
         verdict = feasibility.check(problem, self.deadline)
         self.iterations += verdict.iterations

@@ -1,0 +1,102 @@
+"""Times admission and binding floors at scale, and counts the links that admission serves."""
+
+from functools import partial
+
+import underlay
+from benchmarks.solver.harness import network, solver_seconds, validated
+from benchmarks.solver.scale import HEARD_BY
+from benchmarks.tables import Table, ms, ratio
+from testbed.networks import EIGHT, without
+from underlay.pipeline import run_version
+
+FLOOR = {"min_se": 0.5}
+PROBLEMS = {
+    1200: [
+        *EIGHT,
+        ("mr", "max_min", "tied"),
+        ("zf", "max_product", "tied"),
+        ("mr", "proportional_fair", "data"),
+    ],
+    12000: [
+        *(problem for problem in EIGHT if problem[2] == "data"),
+        ("zf", "max_min", "joint"),
+        ("mr", "max_product", "joint"),
+        ("zf", "max_product", "tied"),
+    ],
+}
+JOINS = 3
+# Links that met their floor under commit 8619bf8, on the same drops with max-product. These are
+# recorded, since they take many minutes: docs/performance.md says how.
+RELEASED = {
+    (1200, "mr", "data"): 1019,
+    (1200, "zf", "data"): 1026,
+    (1200, "mr", "joint"): 1046,
+    (1200, "zf", "joint"): 1056,
+    (12000, "mr", "data"): 10156,
+    (12000, "zf", "data"): 10253,
+    (12000, "mr", "joint"): 10139,
+    (12000, "zf", "joint"): 10227,
+    (12000, "mr", "tied"): 8453,
+    (12000, "zf", "tied"): 8575,
+}
+
+HEADINGS = ("Problem", "Plain, ms", "Admission, ms", "Ratio", "Served", "By 8619bf8", "Status")
+ADMISSION = {links: Table(f"Admission at {links:,} links", HEADINGS) for links in PROBLEMS}
+BINDING = Table("Floors that bind", ("Problem", "Plain, ms", "With floors, ms", "Ratio", "Status"))
+JOIN = Table(
+    "A pair joins under admission",
+    ("Problem", "Cold, ms", "Warm, ms", "Warm ÷ cold", "Served links dropped"),
+)
+TABLES = [*ADMISSION.values(), BINDING, JOIN]
+
+
+def shadowed(links):
+    return network(links, 0, heard_by=HEARD_BY, shadowing_db=8)
+
+
+def against_plain(drop, problem, **options):
+    """The cells that compare a solve with floors to the plain one, and the former's result."""
+    plain, _ = solver_seconds(partial(underlay.solve, validated(drop, *problem)))
+    asked = validated(drop | FLOOR, *problem, **options)
+    seconds, result = solver_seconds(partial(underlay.solve, asked))
+    assert not result.unmet
+    return (problem, ms(plain), ms(seconds), ratio(seconds / plain)), result
+
+
+def admission_rows(links):
+    for problem in PROBLEMS[links]:
+        cells, result = against_plain(shadowed(links), problem, admission=True)
+        released = RELEASED.get((links, *problem[::2]))
+        before = "not recorded" if released is None else f"{released:,}"
+        yield *cells, f"{links - len(result.dropped):,}", before, result.status
+
+
+def binding_rows():
+    for problem in EIGHT:
+        if problem[1] == "max_product":  # Under max-min these floors do not bind.
+            cells, result = against_plain(network(1200, 0), problem)
+            yield *cells, result.status
+
+
+def join_rows():
+    """The last pairs of the drop join one after another. The slowest join is shown."""
+    city = shadowed(1200) | FLOOR
+    late = [pair["id"] for pair in city["d2d_pairs"][-JOINS:]]
+    versions = [without(city, late[joined:]) for joined in range(JOINS + 1)]
+    for problem in EIGHT:
+        first, *later = (validated(version, *problem, admission=True) for version in versions)
+        (before, start), warm, lost = run_version(first, None), 0.0, 0
+        for asked, newcomer in zip(later, late, strict=True):
+            after, start = run_version(asked, start)
+            dropped = [{note.id for note in result.dropped} for result in (before, after)]
+            lost += len(dropped[1] - dropped[0] - {newcomer})
+            before, warm = after, max(warm, after.solver.seconds)
+        cold = underlay.solve(later[-1]).solver.seconds
+        yield problem, ms(cold), ms(warm), ratio(warm / cold), lost
+
+
+def main():
+    for links, table in ADMISSION.items():
+        table.print(admission_rows(links))
+    BINDING.print(binding_rows())
+    JOIN.print(join_rows())
