@@ -1,4 +1,4 @@
-"""A large problem with floors, in standard form, by an augmented Lagrangian.
+"""The mean of the standard form above floors, in a large network, by an augmented Lagrangian.
 
 Each floor's multiplier is an extra weight on its link, so a step is much like one of
 `projected_newton`, and nothing is factorised (Nocedal and Wright, "Numerical Optimization", 2nd
@@ -6,10 +6,10 @@ edition, section 17.4). A faint logarithmic barrier on each floor's slack rounds
 floor starts to bind, and makes the iterates end on its safe side.
 
 A floor's *shortfall* is c = g + log_target, which must not exceed 0. Multipliers span many decades,
-so its penalty and its barrier are in proportion to its link's whole weight. A level constraint is
-treated as a floor at the level t, and t is always the best for the present powers.
+so its penalty and its barrier are in proportion to its link's whole weight.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from math import inf
 from typing import NamedTuple
@@ -23,7 +23,7 @@ from underlay.model.kernels.derivatives import (
     newton_product,
     with_exponents,
 )
-from underlay.model.kernels.sinr_state import evaluate
+from underlay.model.kernels.sinr_state import PilotPower, evaluate
 from underlay.model.system import Vector
 from underlay.solvers import utilities
 from underlay.solvers.bounds import drop_above_floors
@@ -46,8 +46,13 @@ _NEARLY = 30  # times the tolerance: a proof without the pairs' floors is sought
 _STRIDE, _NEAR_LIMIT, _LEAST_DAMPING = 4.0, 0.05, 1e-9
 _BACKTRACKS, _SHORTEN, _ARMIJO, _ROUNDING = 12, 0.4, 1e-3, 1e-13
 _MOST_COUPLING = 0.99  # of a link's data and pilot power, in the preconditioner
-_LEVEL_STEPS, _LEVEL_PRECISION = 50, 1e-11  # in `_best_level`
-_LONGEST = 12.0  # in ln mW: a step is cut to this, or a power might underflow
+_LONGEST = 12.0  # in ln mW: no variable moves further in a step, or a power might underflow
+# The damping's factor, `caution`, grows after a step that overshot and shrinks after any other.
+_WARIER, _BOLDER, _MOST_CAUTION = 3.0, 1.5, 300.0
+_CORRECTIONS = 2  # in `_step`
+# Free pilots trade against data power at almost no cost. Above so many links, settling that takes
+# far longer than all else, so a run stalls once the mean keeps within this share of the tolerance.
+VERY_LARGE, _STILL, _STILL_STEPS = 2000, 0.2, 5
 _DIVERGED = 1e12  # multipliers that add up to more; the mean's own weights add up to about 1
 
 
@@ -57,38 +62,18 @@ class _Penalty(NamedTuple):
     multiplier: Vector  # λ
     rho: Vector
     nu: Vector
-    levels: int  # how many are level constraints
 
     def at(self, shortfall: Vector) -> tuple[float, Vector, Vector]:
-        """Its value with t, and its slope and bend in each c. The slope is the next multiplier."""
-        multiplier, rho, nu, levels = self
-        level = self._best_level(shortfall[:levels]) if levels else 0.0
-        shortfall = np.concatenate((shortfall[:levels] - level, shortfall[levels:]))
-        slope, bend = self._derivatives(shortfall)
-        slack = nu / slope
-        residual = shortfall + slack
-        total = (multiplier + rho / 2 * residual) @ residual - nu @ np.log(slack)
-        return level + float(total), slope, bend
-
-    def _derivatives(self, shortfall: Vector) -> tuple[Vector, Vector]:
-        """For as many of the first constraints as have a `shortfall`."""
-        multiplier, rho, nu = (v[: len(shortfall)] for v in (self.multiplier, self.rho, self.nu))
+        """Its value, and its slope and bend in each shortfall. The slope is the next multiplier."""
+        multiplier, rho, nu = self
         unrounded = multiplier + rho * shortfall
         root = np.sqrt(unrounded**2 + 4 * rho * nu)
         larger = (root + np.abs(unrounded)) / 2  # Each branch below is free of cancellation.
         slope = np.where(unrounded > 0, larger, rho * nu / larger)
-        return slope, rho * slope / root
-
-    def _best_level(self, costs: Vector) -> float:
-        """The t at which the slopes add up to 1. Newton's method rises to it from below."""
-        rho = self.rho[: self.levels]
-        level = float((self.multiplier[: self.levels].sum() - 1 + rho @ costs) / rho.sum())
-        for _ in range(_LEVEL_STEPS):
-            slope, bend = self._derivatives(costs - level)
-            if (excess := float(slope.sum()) - 1) < _LEVEL_PRECISION:
-                break
-            level += excess / float(bend.sum())
-        return level
+        slack = nu / slope
+        residual = shortfall + slack
+        total = (multiplier + rho / 2 * residual) @ residual - nu @ np.log(slack)
+        return float(total), slope, rho * slope / root
 
 
 def iterates(
@@ -105,23 +90,28 @@ def iterates(
     last = np.zeros(len(link))
     if multiplier is None:
         price, stiffness, barrier = last, np.full(len(link), _FIRST_STIFFNESS), _FIRST_BARRIER
-        price = np.where(np.arange(len(link)) < form.levels, 1 / form.links, price)
     else:
         price, barrier = np.nan_to_num(multiplier[link]), 0.0
         # The higher a floor's price, the nearer its neighbourhood is to what can hold at all.
         stiffness = _USUAL_STIFFNESS * np.sqrt(1 + price / _own_weights(log_problem)[link])
         stiffness = np.minimum(stiffness, _MOST_STIFFNESS)
 
+    caution, means = 1.0, deque[float](maxlen=_STILL_STEPS)
+    may_give_up = log_problem.pilots is PilotPower.FREE and form.links > VERY_LARGE
     for _ in range(_STEPS):
         now = _iterate(log_problem, z, price, reached)
         reached = min(reached, now.value)
         yield now
+        means.append(mean_value(form, state))
+        if may_give_up and len(means) == _STILL_STEPS and np.ptp(means) < _STILL * tolerance:
+            return
         weight = _own_weights(log_problem)[link] + price
         barrier = max(barrier, _BARRIER_GAP * tolerance / weight.sum())
-        penalty = _Penalty(price, stiffness * weight, barrier * weight, form.levels)
-        if (moved := _step(log_problem, z, penalty)) is None or price.sum() > _DIVERGED:
+        penalty = _Penalty(price, stiffness * weight, barrier * weight)
+        if (moved := _step(log_problem, z, penalty, caution)) is None or price.sum() > _DIVERGED:
             return
-        z, proposed = moved
+        z, proposed, at_once = moved
+        caution = max(caution / _BOLDER, 1) if at_once else min(caution * _WARIER, _MOST_CAUTION)
         grad, change = _gradient(log_problem, proposed)[1], np.abs(proposed - price).sum()
         unsolved = np.abs(grad) @ np.where(grad < 0, z < form.high, z > form.low)
         if unsolved > _SOLVED * change:
@@ -140,18 +130,18 @@ def _shortfalls(log_problem: LogProblem) -> Vector:
 
 
 def _own_weights(log_problem: LogProblem) -> Vector:
-    """How much each link counts: by its cost, its power, or an even share of the level, [links]."""
+    """How much each link counts in the mean, by its cost or by its power, [links]."""
     state, form = log_problem.state, log_problem.form
     weight = utilities.derivatives(form.utility, form.mean_weight, state.cost)[0][: form.links]
     add_power_shares(form, state, weight)
-    return weight + (1 / form.links if form.levels else 0)
+    return weight
 
 
 def _gradient(log_problem: LogProblem, price: Vector) -> tuple[Vector, Vector]:
     """The Lagrangian's weight on each cost, and its gradient in z, at these multipliers."""
     state, form = log_problem.state, log_problem.form
     weight = utilities.derivatives(form.utility, form.mean_weight, state.cost)[0]
-    weight += np.bincount(form.detector, price, len(weight))
+    weight[form.detector] += price
     grad = gradient(state, weight, len(form.low))
     add_power_shares(form, state, grad)
     return weight, grad
@@ -170,47 +160,55 @@ def _iterate(log_problem: LogProblem, z: Vector, price: Vector, reached: float) 
     local_bound = least(price) if here < inf else -inf  # A run cannot end while a floor is missed.
     # A proof cannot use the floors of pairs, which are not known to be convex.
     in_proof = form.detector < problem.system.users
-    in_proof[: form.levels] = True
     if log_problem.convex and in_proof.all():
         bound, local_bound = local_bound, -inf
     elif log_problem.convex and here - local_bound < _NEARLY * problem.tolerance:
         bound = least(price * in_proof)
     by_link = np.zeros(form.links)
-    np.add.at(by_link, state.groups.detector_link[form.detector], price)
+    by_link[state.groups.detector_link[form.detector]] = price
     return Iterate(z, here, bound, local_bound, by_link, z)
 
 
-def _step(log_problem: LogProblem, z: Vector, penalty: _Penalty) -> tuple[Vector, Vector] | None:
-    """The next point and the penalty's slopes there, or None on a stall."""
+def _step(
+    log_problem: LogProblem, z: Vector, penalty: _Penalty, caution: float
+) -> tuple[Vector, Vector, bool] | None:
+    """The next point, the penalty's slopes there, and whether the first try did. None on a stall."""
     state, form = log_problem.state, log_problem.form
-    current, slope, bend = penalty.at(_shortfalls(log_problem))
+    shortfall, link = _shortfalls(log_problem), state.groups.detector_link[form.detector]
+    current, slope, bend = penalty.at(shortfall)
     current += mean_value(form, state)
     weight, grad = _gradient(log_problem, slope)
-    step = _newton_step(log_problem, z, weight, grad, bend)
-    step *= _LONGEST / max(np.abs(step).max(), _LONGEST)
-    for _ in range(_BACKTRACKS):
+    step = np.clip(_newton_step(log_problem, z, weight, grad, bend, caution), -_LONGEST, _LONGEST)
+    # Among thousands of floors, some always break unforeseen. Rather than shorten the step for
+    # all, their links first raise their own data powers by what they have lost.
+    tolerated = np.maximum(shortfall, 0)
+    for backtracks in range(_BACKTRACKS):
         trial = np.clip(z + step, form.low, form.high)
-        evaluate(state, trial)
-        found, slope, _bend = penalty.at(_shortfalls(log_problem))
         enough = current + _ARMIJO * min(float(grad @ (trial - z)), 0.0) + _ROUNDING
-        if found + mean_value(form, state) <= enough:
-            return trial, slope
+        for corrections in range(1 + _CORRECTIONS):
+            evaluate(state, trial)
+            shortfall = _shortfalls(log_problem)
+            found, slope, _bend = penalty.at(shortfall)
+            if found + mean_value(form, state) <= enough:
+                return trial, slope, not backtracks + corrections
+            raised = trial[link] + np.maximum(shortfall - tolerated, 0)
+            trial[link] = np.minimum(raised, form.high[link])
         step *= _SHORTEN
     return None
 
 
 def _newton_step(
-    log_problem: LogProblem, z: Vector, weight: Vector, grad: Vector, floor_bend: Vector
+    log_problem: LogProblem,
+    z: Vector,
+    weight: Vector,
+    grad: Vector,
+    floor_bend: Vector,
+    caution: float,
 ) -> Vector:
     """The damped Newton step in the variables that are not held at a limit."""
     state, form, size = log_problem.state, log_problem.form, len(z)
     bend = np.maximum(utilities.derivatives(form.utility, form.mean_weight, state.cost)[1], 0)
-    bend += np.bincount(form.detector, floor_bend, len(bend))
-    # The level follows the powers, which takes a term of rank one out of the Hessian.
-    by_level = np.zeros(size)
-    if form.levels:
-        on_level = np.bincount(form.detector[: form.levels], floor_bend[: form.levels], len(bend))
-        by_level += gradient(state, on_level / np.sqrt(on_level.sum()), size)
+    bend[form.detector] += floor_bend
     weight, no_weights = with_exponents(state, weight), np.zeros(len(weight))
     caused = caused_interference(state, weight)
     blocks = link_blocks(state, weight, caused, bend)
@@ -220,7 +218,9 @@ def _newton_step(
         blocks.xx[:] -= link_blocks(state, squares, np.zeros(size), no_weights).xx
     curvature = diagonal(blocks, size)
 
-    damping = np.abs(grad) / _STRIDE + _LEAST_DAMPING * np.resize(_own_weights(log_problem), size)
+    damping = caution * np.abs(grad) / _STRIDE + _LEAST_DAMPING * np.resize(
+        _own_weights(log_problem), size
+    )
     damping += np.maximum(-2 * curvature, 0)  # Negative curvature is mirrored.
     add_power_shares(form, state, damping)
     scale, to_limit = curvature + damping, np.where(grad < 0, form.high, form.low) - z
@@ -228,7 +228,6 @@ def _newton_step(
 
     def product(direction: Vector) -> Vector:
         undamped = newton_product(state, weight, caused, bend, direction, no_weights)[0]
-        undamped -= by_level * (by_level @ direction)
         return (undamped + damping * direction) * free
 
     # The free variables allow for the others' move to their limits, or a stiff floor would break.

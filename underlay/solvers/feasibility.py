@@ -106,7 +106,7 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
         best.offer(valid)
         if (z := resume(best.log_problem, start)) is not None:
             best.run(binding_method(best, start.multiplier), z, Start.WARM)
-    if best.outcome is Outcome.STALLED:
+    if best.outcome is Outcome.STALLED and not _finished_on_held_pilots(best):
         relaxed = dispatch.solve(_without_floors(problem), deadline, start)
         z = best.learn_from(relaxed)
         if best.z is z:
@@ -117,10 +117,11 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
         if not (form.levels and problem.has_free_pilots and _enough_to_hold_pilots(best, relaxed)):
             best.run(binding_method(best), z)
         # The interior-point method fits every problem, so it takes over from a stall.
-        if best.outcome is Outcome.STALLED and binding_method(best) is not interior_point.iterates:
-            best.run(interior_point.iterates, z)
-        if best.outcome is Outcome.STALLED:
-            best.run(interior_point.iterates, best.z)
+        if best.outcome is Outcome.STALLED and not _finished_on_held_pilots(best):
+            if binding_method(best) is not interior_point.iterates:
+                best.run(interior_point.iterates, z)
+            if best.outcome is Outcome.STALLED:
+                best.run(interior_point.iterates, best.z)
 
     if problem.has_free_pilots and not best.settled():
         _compare_with_data_only(best)
@@ -135,8 +136,7 @@ def binding_method(best: Incumbent, multiplier: Vector | None = None) -> Method:
     form = best.log_problem.form
     if form.levels and not best.log_problem.state.pilots_move:
         return partial(level_search.iterates, reached=best.value)
-    # Under a level few multipliers matter, so the interior points' core is of use for longer.
-    if form.links > (interior_point.LARGEST_CORE if form.levels else interior_point.CORE):
+    if not form.levels and form.links > interior_point.CORE:
         return partial(augmented_lagrangian.iterates, reached=best.value, multiplier=multiplier)
     return interior_point.iterates
 
@@ -165,6 +165,19 @@ def _enough_to_hold_pilots(best: Incumbent, relaxed: Solution) -> bool:
     if best.outcome is Outcome.STALLED:
         best.outcome = Outcome.CONVERGED
     return True
+
+
+def _finished_on_held_pilots(best: Incumbent) -> bool:
+    """Solve for the data powers alone, where the augmented Lagrangian gave up on free pilots."""
+    problem, form = best.log_problem.problem, best.log_problem.form
+    very_large = form.links > augmented_lagrangian.VERY_LARGE
+    if not (very_large and problem.has_free_pilots and best.iterations) or form.levels:
+        return False
+    last = best.restart()
+    fixed = problem.with_pilots_at(last.pilot_mw)
+    if (verdict := check(fixed, best.deadline)).holds:
+        best.learn_from(solve(fixed, best.deadline, last, verdict.powers))
+    return verdict.holds
 
 
 def _compare_with_data_only(best: Incumbent) -> None:
