@@ -172,7 +172,7 @@ def _iterate(log_problem: LogProblem, z: Vector, price: Vector, reached: float) 
 def _step(
     log_problem: LogProblem, z: Vector, penalty: _Penalty, caution: float
 ) -> tuple[Vector, Vector, bool] | None:
-    """The next point, the penalty's slopes there, and whether the first try did. None on a stall."""
+    """The next point, the penalty's slopes there, and if the first try did. None on a stall."""
     state, form = log_problem.state, log_problem.form
     shortfall, link = _shortfalls(log_problem), state.groups.detector_link[form.detector]
     current, slope, bend = penalty.at(shortfall)

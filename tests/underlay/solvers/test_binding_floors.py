@@ -1,9 +1,10 @@
 """The methods for floors that bind, held to the interior-point method."""
 
+import numpy as np
 import pytest
 
 from testbed.networks import TOLERANCE, column, drop, solve, without
-from underlay.solvers import feasibility
+from underlay.solvers import augmented_lagrangian, feasibility
 from underlay.solvers.interior_point import method as interior_point
 
 SETUP = {"cells": 20, "users": 7, "pairs": 20, "heard_by": 12}  # just too large to factorise
@@ -62,3 +63,27 @@ def test_the_level_search_proves_the_same_optimum(processing, seed, monkeypatch)
     assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=TOLERANCE)
     assert ours.summary.objective_db + ours.summary.gap_db >= theirs.summary.objective_db
     assert column(ours, "data_power_dbm")[3] == 20
+
+
+def test_free_pilots_of_a_very_large_network_are_held_at_almost_no_loss(monkeypatch):
+    network = drop(0, shadowing_db=8, **SETUP) | {"min_se": 0.5}
+    full = solve(network, "mr", "max_product", "joint", admission=True)
+    monkeypatch.setattr(augmented_lagrangian, "VERY_LARGE", 100)
+    monkeypatch.setattr(interior_point, "CORE", 100)
+    monkeypatch.setattr(augmented_lagrangian, "_STILL_STEPS", 2)  # or it would converge first
+    held = solve(network, "mr", "max_product", "joint", admission=True)
+    assert (held.status, held.unmet) == ("feasible", [])
+    assert held.summary.objective_db == pytest.approx(full.summary.objective_db, abs=2 * TOLERANCE)
+
+
+def test_max_min_with_free_pilots_loses_nothing_by_trying_to_hold_them(monkeypatch):
+    network = drop(0, **SETUP)
+    plain = solve(network, "mr", optimize="joint")
+    roomy = np.argmin(plain.cellular_users.data_power_dbm)
+    user = network["cellular_users"][roomy]
+    user["min_se"] = 1.01 * plain.cellular_users.se[roomy]
+    ours = solve(network, "mr", optimize="joint")
+    monkeypatch.setattr(feasibility, "_enough_to_hold_pilots", lambda *_: False)
+    theirs = solve(network, "mr", optimize="joint")
+    assert (ours.status, ours.unmet) == ("optimal", [])
+    assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=TOLERANCE)
