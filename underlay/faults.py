@@ -1,4 +1,4 @@
-"""Helpers for wording what is wrong with an input, and for pointing at where."""
+"""Wording and JSON pointers for `errors.Fault`, and `refuse`, which raises them."""
 
 import json
 import math

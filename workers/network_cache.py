@@ -39,7 +39,7 @@ class Unread(NamedTuple):
         return cls(chain, from_start=True)
 
     def bodies(self, found: Sequence[bytes | None]) -> Bodies | None:
-        """None if the chain has been let go since it was read."""
+        """The fetched bodies. None if the store has deleted any of them meanwhile."""
         present = [body for body in found if body is not None]
         if len(present) < len(found):
             return None
@@ -47,7 +47,7 @@ class Unread(NamedTuple):
 
 
 class Held(NamedTuple):
-    """A job's id is never used again, so what it names cannot go stale."""
+    """A cached version of a network. Job ids are never reused, so it needs no invalidation."""
 
     job: str
     request: CheckedRequest
@@ -60,7 +60,10 @@ class Held(NamedTuple):
         return cls(job, request, _BYTES_PER_GAIN * network.gains.entries + _BYTES_PER_ITEM * items)
 
     def then(self, job: str, request: CheckedRequest) -> "Held":
-        """A version made from this one. It may share memory with it, so it counts for no less."""
+        """The entry of a later version.
+
+        It may keep this one's arrays alive, so its size is at least this one's.
+        """
         return Held(job, request, max(self.size, Held.of(job, request).size))
 
 

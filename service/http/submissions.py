@@ -79,7 +79,8 @@ class Submitter:
             with pointers_into(sent.body, self._limits):
                 return await self._apply(sent.body, name, versions, once)
         except (InvalidRequest, StaleVersion, NotFound, UnknownAllocation):
-            # A repeated change seldom applies to the network that it has changed already.
+            # A retry of a committed change usually fails, as a duplicate join for example. If its
+            # idempotency key has a job, that is the answer.
             if job := await self.store.replay(once):
                 return job
             raise
@@ -138,7 +139,8 @@ class Submitter:
                 solved = await self.store.allocation(name, after=put_version - 1)
             if solved is None:
                 return newest, held, Changed(request, Edit({}, {}))
-            if solved["version"] <= newest.record["version"]:  # Or else that is no longer newest.
+            # Otherwise a newer version was solved between the two reads: read again.
+            if solved["version"] <= newest.record["version"]:
                 result = orjson.loads(orjson.dumps(solved["result"]))
                 allocated = AllocatedPilots(solved["version"] - put_version, result)
                 return newest, held, with_allocated_pilots(request, allocated)

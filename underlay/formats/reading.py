@@ -1,4 +1,7 @@
-"""The ways in for a request or a change. Each returns valid input, or raises `InvalidRequest`."""
+"""Validating a request or a change that comes as bytes, a dict or a model.
+
+Each function returns valid input, or raises `InvalidRequest`.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager

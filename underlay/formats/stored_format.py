@@ -19,6 +19,7 @@ _ALIGNMENT = 8  # bytes, for the arrays that follow the header
 
 
 class Format(NamedTuple):
+    name: str
     tag: bytes
     number: int  # the one that is written; all from 1 up to it are read
 
@@ -27,7 +28,7 @@ def to_bytes(form: Format, header: object, arrays: Iterable[NDArray[Any]]) -> by
     text = orjson.dumps(header)
     text += b" " * (-len(text) % _ALIGNMENT)
     parts = (np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data for array in arrays)
-    return b"".join([_PREFIX.pack(*form, len(text)), text, *parts])
+    return b"".join([_PREFIX.pack(form.tag, form.number, len(text)), text, *parts])
 
 
 class Reader:
@@ -38,7 +39,7 @@ class Reader:
         if tag != form.tag or not 1 <= self.number <= form.number:
             known = " or ".join(map(str, range(1, form.number + 1)))
             raise UnderlayError(
-                f"The stored request is not in format {known}: run the same version of "
+                f"The stored {form.name} is not in format {known}: run the same version of "
                 "Underlay on every machine."
             )
         self._stored, self._offset = stored, _PREFIX.size + length

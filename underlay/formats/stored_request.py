@@ -20,7 +20,7 @@ from underlay.network.gain_set import BLOCKS, GainSet
 from underlay.network.listing import LINK_LISTS, Listing
 from underlay.network.options import Options
 
-_REQUEST, _EDIT = Format(b"ULRQ", 2), Format(b"ULED", 2)
+_REQUEST, _EDIT = Format("request", b"ULRQ", 2), Format("edit", b"ULED", 2)
 
 Arrays = list[NDArray[Any]]
 

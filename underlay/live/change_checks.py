@@ -28,7 +28,7 @@ _NEAR_0_DB = -10
 
 
 def id_faults(request: CheckedRequest, change: Change, name: str) -> Iterator[Fault]:
-    """Links of one list that leave or are updated but are not there, or join but are."""
+    """For one list: unknown ids in `leave` or `update`, taken ids in `join`, and bad updates."""
     ids = request.network.ids
     required = ("cell",) if request.options.assign_pilots == "all" else ("cell", "pilot")
     present = set(ids[name])

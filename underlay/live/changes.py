@@ -29,16 +29,16 @@ from underlay.schema.base import validate
 from underlay.schema.change import Change
 from underlay.schema.gains import gain_set
 
-_SPARSEST_MATRIX = 4  # entries for each gain; an emptier matrix goes on as a map
+_SPARSEST_MATRIX = 4  # A growing matrix becomes a map once under 1/4 of its entries hold a gain.
 
 
 class Changed(NamedTuple):
     request: CheckedRequest
     edit: Edit | None
-    """What leads to it from the request before; None if it can only be stored whole."""
+    """From the previous version. None if the request must be stored whole."""
 
     def patched(self, patches: Mapping[str, Patch]) -> "Changed":
-        """With further values, by list, that leave the network valid and its gains as they are."""
+        """Also set some links' fields. They must leave the network valid and its gains alone."""
         if not patches:
             return self
         network, edit = self.request.network, self.edit
@@ -53,7 +53,10 @@ class Changed(NamedTuple):
         return Changed(replace(self.request, network=network), edit)
 
     def after(self, earlier: "Changed") -> "Changed":
-        """With an edit that also does the `earlier` one's, which only patched links' fields."""
+        """Fold an `earlier` edit into this one, so that both are stored as one.
+
+        That edit may only set fields: no joins, leaves or gains.
+        """
         if self.edit is None or earlier.edit is None:
             return self._replace(edit=None)
         lists = dict(self.edit.lists)
@@ -62,7 +65,7 @@ class Changed(NamedTuple):
         return self._replace(edit=self.edit._replace(lists=lists))
 
     def with_warnings(self, doubts: Sequence[Fault]) -> "Changed":
-        """With more for this version's result to warn of. Under `strict` they refuse it."""
+        """Add warnings to this version's result. Under `strict`, raise them as `InvalidRequest`."""
         if not doubts:
             return self
         if self.request.options.strict:
@@ -175,16 +178,18 @@ def _as_maps(
     before: CheckedNetwork, after: CheckedNetwork, edit: Edit, limits: ReadLimits
 ) -> dict[str, GainMap]:
     """The matrices that would be left empty, mostly empty or too large, and so go on as maps."""
+    matrices = {n: b for n, b in before.gains.blocks.items() if isinstance(b, GainMatrix)}
+    sizes = {name: math.prod(len(after.lists[end]) for end in BLOCKS[name]) for name in matrices}
+    growth = sum(sizes[name] - block.values.size for name, block in matrices.items())
+    has_room = before.gains.entries + growth <= limits.gain_entries
     maps = {}
-    for name, block in before.gains.blocks.items():
-        if isinstance(block, GainMatrix):
-            size = math.prod(len(after.lists[end]) for end in BLOCKS[name])
-            fits = 0 < size <= block.values.size
-            if size > block.values.size:
-                gains = np.count_nonzero(block.values == block.values)  # NaN is not itself
-                gains += len(edit.gains.get(name, NO_ENTRIES).values)
-                fits = size <= min(_SPARSEST_MATRIX * int(gains), limits.gain_entries)
-            if not fits:
-                receivers, transmitters = (tuple(before.ids[end]) for end in BLOCKS[name])
-                maps[name] = GainMap(receivers, transmitters, *block.entries())
+    for name, block in matrices.items():
+        fits = 0 < sizes[name] <= block.values.size
+        if has_room and sizes[name] > block.values.size:
+            gains = np.count_nonzero(block.values == block.values)  # NaN is not itself
+            gains += len(edit.gains.get(name, NO_ENTRIES).values)
+            fits = sizes[name] <= _SPARSEST_MATRIX * int(gains)
+        if not fits:
+            receivers, transmitters = (tuple(before.ids[end]) for end in BLOCKS[name])
+            maps[name] = GainMap(receivers, transmitters, *block.entries())
     return maps

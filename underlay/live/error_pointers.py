@@ -30,12 +30,14 @@ def pointer_into_change(at: str, network: CheckedNetwork, change: Change) -> str
 def _cause_of_gain(
     network: CheckedNetwork, change: Change, name: str, receiver: str, sender: str
 ) -> str:
-    """The gain, given or missing, unless it stayed and an update of either end made it wrong."""
+    """Point at the gain if the change sets it or it is missing, or else at an update of an end."""
     block, ends = network.gains.blocks[name], BLOCKS[name]
     rows, columns = (network.ids[end] for end in ends)
     if isinstance(block, GainMatrix):
         receiver, sender = list(rows)[int(receiver)], list(columns)[int(sender)]
     at = pointer("gains", name, receiver, sender)
+    if receiver not in rows or sender not in columns:  # A pointer clips a very long id.
+        return at
     given = change.gains and sender in getattr(change.gains, name).to_json().get(receiver, ())
     if given or np.isnan(block.at(np.full(len(columns), rows[receiver]))[columns[sender]]):
         return at

@@ -1,4 +1,8 @@
-"""What a live network remembers of each link beyond its request, as extra columns of its lists."""
+"""Each link's hidden state on a live network, as extra columns of its list.
+
+They hold its SINR offset's filter, its last report, and the changes at which it joined and was
+given a pilot.
+"""
 
 from collections.abc import Mapping
 from typing import Any

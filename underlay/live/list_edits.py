@@ -15,7 +15,7 @@ from underlay.schema.to_columns import listing_of
 
 
 def list_edit(request: CheckedRequest, change: Change, name: str, first: Patch | None) -> ListEdit:
-    """The change's ids must have been checked. `first` applies before it, by the old places.
+    """Its ids must be valid. `first` is a patch to apply beforehand, indexed by the old list.
 
     A link that leaves and joins again is a new one, with none of its old gains or reports.
     """

@@ -92,8 +92,8 @@ def after_fresh_gains(estimate: Estimate, shift_db: Vector, own_shift_db: Vector
 def against_fresh_gains(estimate: Estimate, observed_db: Vector, shift_db: Vector) -> Vector:
     """An offset that was observed against gains which fresh ones have since replaced.
 
-    Nobody knows how much of their `shift_db` had happened when the report was taken. The reading
-    nearest to the estimate is the one that cannot count it twice.
+    The report may already include any part of their `shift_db`. Subtract the part that brings it
+    nearest to the estimate, so that the shift is not counted twice.
     """
     return observed_db - _shared_part(shift_db, observed_db - estimate.offset_db)
 

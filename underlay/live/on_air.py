@@ -21,7 +21,7 @@ class OnAir:
     """Vectors are over the allocation's own links, which later versions may not all have."""
 
     version: int
-    request: CheckedRequest | None  # that it solved; None if a PUT has replaced the network since
+    request: CheckedRequest | None  # what it was computed for; None after a later PUT
     ids: Ids
     pilot_labels: Mapping[str, Labels]  # by list
     data_dbm: Vector  # NaN for a link that was dropped

@@ -1,7 +1,8 @@
 """Bringing the pilots that a solve has chosen into the later versions of its network.
 
-A version is stored before it is solved, and more may follow meanwhile. So the API takes the newest
-allocation's pilots into each change, and a worker takes in any that the API was too early for.
+A version is stored before it is solved, and more may follow meanwhile. The API merges the newest
+solved pilots into each change. If a solve ends after that, the next worker merges its pilots from
+the warm start.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,7 +24,7 @@ from underlay.network.listing import LINK_LISTS, Labels, places
 class AllocatedPilots(NamedTuple):
     """The pilots of an earlier version's allocation."""
 
-    changes: int  # how many that version had had since the PUT
+    changes: int  # between the PUT and the solved version
     # For each list, the columns `id` and `pilot`, as in a result. Any other column, `asked`, has
     # each link's `as_asked` in that version.
     lists: Mapping[str, Mapping[str, Sequence[Any]]]
@@ -37,7 +38,11 @@ class InForce(NamedTuple):
 
 
 def as_put(request: CheckedRequest) -> CheckedRequest:
-    """The first version of a live network, which owes no pilot to the network that it replaces."""
+    """Prepare a PUT: declare both pools.
+
+    If solves may move pilots, also mark the links that have none, and set a new `put_id`, so that
+    the choices of earlier solves are ignored.
+    """
     request = with_pools(request)
     if request.options.assign_pilots == "missing":
         return request
@@ -53,7 +58,7 @@ def as_asked(network: CheckedNetwork, name: str) -> list[str]:
 
 
 def in_force(network: CheckedNetwork, allocated: AllocatedPilots | None) -> InForce:
-    """The allocation's pilots, except where a later change has had its own say on a link's."""
+    """The allocation's pilots, except for links whose cell or pilot a later change has set."""
     pilot = network.system.pilot
     known = np.where(np.isnan(network.link_numbers(PILOT_LEFT_OUT)), pilot, NO_PILOT)
     if allocated is None:
@@ -86,7 +91,11 @@ def _by_place(network: CheckedNetwork, allocated: AllocatedPilots, name: str) ->
 
 
 def _without_clashes(network: CheckedNetwork, pilot: Indices, stands: Mask) -> Indices:
-    """A newer user whose pilot the allocation has given away takes one that this has vacated."""
+    """Give each cell's users distinct pilots again.
+
+    A user that changed after the solve may be on a pilot that the solve gave to another. It moves
+    to one that the solve freed.
+    """
     users, stored = network.size.users, network.system.pilot
     cell = network.receiver[:users]
     for u in np.flatnonzero(~stands[:users] & (pilot[:users] != NO_PILOT)).tolist():

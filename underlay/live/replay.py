@@ -1,4 +1,8 @@
-"""Carrying out edits. What they leave alone is shared or copied, and never worked out again."""
+"""Applying edits to a network, for a new change or to rebuild a stored version.
+
+There are three steps: its lists, its gains as written, and the solver's gains. What an edit leaves
+alone is shared or copied, and never worked out again.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -49,7 +53,11 @@ def with_gains(before: CheckedNetwork, after: CheckedNetwork, edit: GainEdit) ->
 def with_converted_gains(
     before: CheckedNetwork, after: CheckedNetwork, edit: GainEdit
 ) -> CheckedNetwork:
-    """The last, for a valid `after`: the solver's gains, if `before` has them to patch."""
+    """The last step: patch `before`'s SNR gains into `after`, which must be valid.
+
+    If `before` has not computed them, or a receiver's noise has changed, they are computed when
+    needed.
+    """
     if (old := before.snr_gains_at_hand) is None:
         return after
     cells, pairs = before.size.cells, _moves(before, edit, "d2d_pairs")

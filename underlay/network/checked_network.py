@@ -41,7 +41,8 @@ class CheckedNetwork:
     lists: Mapping[str, Listing]  # cells, cellular_users, d2d_pairs
     declared_pools: Mapping[str, tuple[Label, ...] | None]  # the request's `pilots`, if any
     gains: GainSet
-    converted: SparseGains | None = None  # `snr_gains`, if an earlier version could supply them
+    # `snr_gains` as patched from the previous version, which saves converting them all again
+    converted: SparseGains | None = None
 
     @cached_property
     def size(self) -> Dimensions:

@@ -52,7 +52,7 @@ class ListEdit(NamedTuple):
 
 
 class Edit(NamedTuple):
-    """It names only the lists and the blocks that it touches."""
+    """A validated change, by places in the lists. Lists and blocks that it spares are absent."""
 
     lists: Mapping[str, ListEdit]
     gains: Mapping[str, Entries]  # by places after, in the network's unit; NaN removes

@@ -1,4 +1,4 @@
-"""Fitting blocks of gains to a network's lists: matrices by their shape, and maps by their ids."""
+"""Checking each block's shape or ids against the network's lists, and indexing it by them."""
 
 import math
 from collections.abc import Iterator, Mapping

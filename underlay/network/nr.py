@@ -1,6 +1,7 @@
-"""The powers that NR's power control can give: TS 38.213 §7.1.1 (PUSCH) and §16.2.1 (PSSCH).
+"""NR's power control: its formula, its parameters' ranges, and the powers that it cannot give.
 
-A device sends min(its maximum, P0 + 10 log₁₀(2^μ · resource blocks) + α · path loss), in dBm.
+A device sends min(its maximum, P0 + 10 log₁₀(2^μ · resource blocks) + α · path loss), in dBm, by TS
+38.213 §7.1.1 (PUSCH) and §16.2.1 (PSSCH).
 """
 
 from collections.abc import Iterator

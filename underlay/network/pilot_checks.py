@@ -30,8 +30,8 @@ def _missing_pilots(network: CheckedNetwork, mode: str) -> Iterator[Fault]:
 def _antenna_faults(network: CheckedNetwork, mode: str) -> Iterator[Fault]:
     """ZF spends an antenna on each pilot in use.
 
-    Pairs that are free to can share one, and users that are free to need as many as the fullest
-    cell has users.
+    Count the fewest possible: one for all reassignable pairs, and for reassignable users as many as
+    the fullest cell has users.
     """
     cells, users, pairs = network.lists.values()
     serving = users.label("cell")

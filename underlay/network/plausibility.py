@@ -1,4 +1,7 @@
-"""Refusing gains and noise that are not physical, with a guess at the unit that was meant."""
+"""Refusing gains and noise that are not physical, with a guess at the unit that was meant.
+
+`input_warnings` shares its tests for units and for a transposed matrix.
+"""
 
 import math
 from collections.abc import Iterator
@@ -29,7 +32,7 @@ REPORT_CODE_ADVICE = (
 
 
 def greatest(values: Vector) -> float:
-    """Like `max`, which on a small network takes several times as long."""
+    """`values.max()` by way of argmax, which is several times faster on small arrays."""
     return values.item(values.argmax())
 
 

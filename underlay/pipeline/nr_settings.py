@@ -73,7 +73,7 @@ def _beyond_nominal(
 
 
 def _nominals(p0_dbm: Indices, at_maximum: Mask, cell: Indices, cells: int) -> Indices:
-    """Each cell's nominal P0: the one that leaves the fewest users to the closed loop, and least.
+    """Each cell's nominal P0: fewest users that need the closed loop, then the fewest dB of it.
 
     Among equals it is the roundest number, so that small changes seldom move it. A move would
     reconfigure every user of the cell.

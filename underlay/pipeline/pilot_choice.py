@@ -28,7 +28,7 @@ class Choice(NamedTuple):
 
 
 def for_one_request(request: CheckedRequest, problem: Problem, deadline: Deadline) -> Choice:
-    """Never warm: the same request must give the same pilots."""
+    """Choose the pilots of a single request. It has no warm start, so the choice is repeatable."""
     trials = _trials(request, problem, deadline)
     return _choice(trials, reassign(trials), problem.system.pilot)
 
@@ -44,7 +44,8 @@ def for_a_version(
     problem = replace(problem, system=replace(problem.system, pilot=pilot))
     trials = _trials(request, problem, deadline)
     if earlier is None:
-        # It goes on as a later version would, which then finds only what its change has brought.
+        # Run the incremental search now too, so that the next version moves pilots only because of
+        # its own change.
         found, configured = reassign(trials), np.ones(network.links, np.bool_)
     else:
         kept = trials.solve(fill_missing(problem).pilot, earlier.restart)

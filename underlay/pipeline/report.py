@@ -143,7 +143,8 @@ def _gap_db(
         return None
     gap_db = max(DB_PER_LN * bound - objective_db, 0.0)
     converged = allocation.solution.outcome is Outcome.CONVERGED and problem.grid is None
-    # A pair's floor binds, and the bound that ignores it says nothing of this optimum.
+    # The bound ignores the pairs' floors. A large gap after convergence means that one of them
+    # binds, so no gap is reported.
     return None if converged and gap_db > options.tolerance_db and problem.has_floors else gap_db
 
 

@@ -15,7 +15,7 @@ from underlay.network.listing import LINK_LISTS, places
 from underlay.planning.plan import Plan
 from underlay.solvers.problem import Restart
 
-_WARM_START = Format(b"ULWS", 2)
+_WARM_START = Format("warm start", b"ULWS", 2)
 _FIELDS = ("data_mw", "pilot_mw", "multiplier")  # of `Restart`, in the stored order
 
 

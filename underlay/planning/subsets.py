@@ -38,7 +38,7 @@ def restrict(problem: Problem, links: Indices) -> Problem:
 
 
 def excerpt(problem: Problem, links: Indices, pilots_in_use: int) -> Problem:
-    """Like `restrict`, but the other links still send, out of range.
+    """Like `restrict`, but the other links still send, with no gain to these receivers.
 
     They cause no interference, yet ZF spends an antenna on each of all the `pilots_in_use`.
     """

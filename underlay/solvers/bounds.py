@@ -25,7 +25,10 @@ _FAR_BELOW = 20.0  # in ln mW: a minimum power this far under a derived limit gi
 
 @kernel
 def unit_sinr_powers(state: SinrState, size: int) -> Vector:
-    """Each variable is at least this plus ln SINR, since SINR ≤ A p G and SINR ≤ A τ q G."""
+    """The ln power at which each link's bound on its SINR is 1, [variables].
+
+    From SINR ≤ A p G and SINR ≤ A τ q G, each variable is at least this plus ln SINR.
+    """
     groups, links, unit = state.groups, len(state.data_mw), np.empty(size)
     for u in range(links):
         gain = state.array_gain[u] if u < state.exact_from else 1.0

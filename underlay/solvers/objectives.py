@@ -37,7 +37,7 @@ class Objective(ABC):
 
     @abstractmethod
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
-        """At some powers, and the linear SINRs that the links count with there."""
+        """In natural-log units. A pair's `sinr` is exact or closed-form, by `problem.exact_d2d`."""
 
     @abstractmethod
     def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:

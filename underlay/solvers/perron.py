@@ -27,8 +27,8 @@ from underlay.solvers.standard_form import StandardForm
 # The largest size of each step's Krylov space. Weakly coupled networks need the later ones.
 _SPACES = (0, 6, 8, 10, 12, 16, 20, 24, *[32] * 24)
 _GAP = 0.9  # of the tolerance: a step that proves this gap skips its fixed-point update
-# Arnoldi may stop at this multiple of that gap, since a step ends with a product that gains more,
-# but only after shrinking the present gap by this factor.
+# Arnoldi stops once the links' levels lie within this multiple of that gap, and within the present
+# gap over this factor. The step's last update narrows them further.
 _LOOSE_AIM, _LEAST_SHRINK = 3, 8
 # Testing the residual after every product pays only in a small space and with many gains.
 _WATCHED_SPACE, _MANY_GAINS = 12, 20_000
@@ -51,7 +51,10 @@ def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Itera
 
 
 def levelled(log_problem: LogProblem, z: Vector) -> tuple[Vector, float]:
-    """For free pilots: z with the best data powers for its pilots, and their level."""
+    """Hold z's pilot powers and solve max-min for the data powers.
+
+    Returns the new z and its level.
+    """
     problem, links = log_problem.problem, log_problem.form.links
     tolerance = _LEVELLING_GAP * problem.tolerance
     fixed = replace(problem.with_pilots_at(log_problem.powers(z).pilot_mw), tolerance=tolerance)

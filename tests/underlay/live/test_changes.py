@@ -205,6 +205,20 @@ def test_a_change_is_held_to_the_stored_options_and_to_the_limits():
     assert "limit of 24" in str(refusal(apply_change, tied, join, ReadLimits(gain_entries=24)))
 
 
+def test_a_join_is_not_refused_for_the_nulls_that_it_would_add_to_the_matrices():
+    join = NEW | {"gains": own_gains("new")}
+    network = apply_change(as_request(example()), join, ReadLimits(gain_entries=25)).network
+    assert len(gains_db(network)) == 25
+
+
+def test_a_very_long_id_without_its_gain_is_refused_like_any_other():
+    request = as_request(
+        example({f"{N}/gains/d2d_to_d2d": own_gains("pair1", "pair2")["d2d_to_d2d"]})
+    )
+    join = {"join": pairs({"id": "x" * 300})}
+    assert "no gain" in str(refusal(apply_change, request, join, ReadLimits(id_length=300)))
+
+
 def test_pools_are_spelled_out_in_order_of_first_use():
     request = as_wire(with_pools(checked(example({f"{N}/d2d_pairs/0/pilot": "b"}))))
     assert request.network.pilots.model_dump() == {"cellular": (0, 1), "d2d": ("b", 1)}
