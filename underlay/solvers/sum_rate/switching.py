@@ -22,8 +22,7 @@ _DISPUTED_RATE = 0.3  # a link is disputed if two starts differ by this, and by 
 _LINKS_PER_SWITCH = 64  # in one trial; more switches would disturb each other
 # Trials for disputed links of each direction, for the weakest that send, and for the silent ones
 # with the best prospects. A larger network gets fewer, as no single switch matters as much to it.
-# Pilots that move make more local optima.
-_TRIALS, _TRIALS_IF_PILOTS_MOVE = (4, 6, 7), (4, 9, 12)
+_DISPUTED, _WEAKEST, _PROSPECTS = 4, 9, 12
 _RETURN_INSET = 0.5  # in ln mW: a link comes back this far below its maximum
 _HELD, _MOST_SWEEPS = 2, 10  # a link that comes back is held for so many sweeps of a trial
 _FORESIGHT = 5  # a trial goes on while this many sweeps like its last would make a switch pay
@@ -50,15 +49,14 @@ def trials(state: SinrState, form: StandardForm, rates: Vector, others: list[Vec
         waiting[found] = False
         chosen.append(found)
 
-    disputed, weakest, prospects = _TRIALS_IF_PILOTS_MOVE if state.pilots_move else _TRIALS
     silent = rates < _SILENT_RATE * weight
     most, least = np.maximum.reduce(others), np.minimum.reduce(others)
-    choose(silent & (most > _DISPUTED_RATE * weight), -most, disputed)
-    choose((rates > _DISPUTED_RATE * weight) & (2 * least < rates), least - rates, disputed)
-    choose(~silent, rates, weakest)
+    choose(silent & (most > _DISPUTED_RATE * weight), -most, _DISPUTED)
+    choose((rates > _DISPUTED_RATE * weight) & (2 * least < rates), least - rates, _DISPUTED)
+    choose(~silent, rates, _WEAKEST)
     own_gain = groups.member_gain[groups.group_start[groups.detector_group]]
     sinr_at_maximum = state.array_gain * own_gain * np.exp(form.high[:links]) / state.disturbance
-    choose(silent, -weight * np.log1p(sinr_at_maximum), prospects)
+    choose(silent, -weight * np.log1p(sinr_at_maximum), _PROSPECTS)
     order = np.concatenate(chosen)
     return np.append(order, np.full(-len(order) % together, _NO_SWITCH)).reshape(-1, together)
 
