@@ -23,7 +23,7 @@ from underlay.model.kernels.derivatives import (
     newton_product,
     with_exponents,
 )
-from underlay.model.kernels.sinr_state import PilotPower, evaluate
+from underlay.model.kernels.sinr_state import evaluate
 from underlay.model.system import Vector
 from underlay.solvers import utilities
 from underlay.solvers.bounds import drop_above_floors
@@ -50,9 +50,10 @@ _LONGEST = 12.0  # in ln mW: no variable moves further in a step, or a power mig
 # The damping's factor, `caution`, grows after a step that overshot and shrinks after any other.
 _WARIER, _BOLDER, _MOST_CAUTION = 3.0, 1.5, 300.0
 _CORRECTIONS = 2  # in `_step`
-# Free pilots trade against data power at almost no cost. Above so many links, settling that takes
-# far longer than all else, so a run stalls once the mean keeps within this share of the tolerance.
+# With moving pilots and more than so many links, the last digits take far longer than all else.
+# So there a run stalls once the mean keeps within this share of the tolerance.
 VERY_LARGE, _STILL, _STILL_STEPS = 2000, 0.2, 5
+_NEARLY_MET = 2e-3  # and no shortfall is greater than this
 _DIVERGED = 1e12  # multipliers that add up to more; the mean's own weights add up to about 1
 
 
@@ -96,20 +97,30 @@ def iterates(
         stiffness = _USUAL_STIFFNESS * np.sqrt(1 + price / _own_weights(log_problem)[link])
         stiffness = np.minimum(stiffness, _MOST_STIFFNESS)
 
-    caution, means = 1.0, deque[float](maxlen=_STILL_STEPS)
-    may_give_up = log_problem.pilots is PilotPower.FREE and form.links > VERY_LARGE
+    caution, spare, means = 1.0, 0.0, deque[float](maxlen=_STILL_STEPS)
+    may_give_up = state.pilots_move and form.links > VERY_LARGE
     for _ in range(_STEPS):
         now = _iterate(log_problem, z, price, reached)
         reached = min(reached, now.value)
         yield now
         means.append(mean_value(form, state))
-        if may_give_up and len(means) == _STILL_STEPS and np.ptp(means) < _STILL * tolerance:
+        still = len(means) == _STILL_STEPS and np.ptp(means) < _STILL * tolerance
+        if may_give_up and (still or spare) and now.value < inf:
             return
+        if may_give_up and still and (worst := _shortfalls(log_problem).max()) < _NEARLY_MET:
+            if log_problem.problem.has_free_pilots:
+                return  # The data powers alone will meet the floors.
+            spare = max(spare, 2 * worst)  # Aiming above the floors meets them in a few steps.
         weight = _own_weights(log_problem)[link] + price
         barrier = max(barrier, _BARRIER_GAP * tolerance / weight.sum())
-        penalty = _Penalty(price, stiffness * weight, barrier * weight)
-        if (moved := _step(log_problem, z, penalty, caution)) is None or price.sum() > _DIVERGED:
+        penalty = _Penalty(price + stiffness * weight * spare, stiffness * weight, barrier * weight)
+        moved = _step(log_problem, z, penalty, caution)
+        if price.sum() > _DIVERGED or (moved is None and caution == _MOST_CAUTION):
             return
+        if moved is None:  # The step did not lead downhill, and a more cautious one will.
+            evaluate(state, z)
+            caution = _MOST_CAUTION
+            continue
         z, proposed, at_once = moved
         caution = max(caution / _BOLDER, 1) if at_once else min(caution * _WARIER, _MOST_CAUTION)
         grad, change = _gradient(log_problem, proposed)[1], np.abs(proposed - price).sum()
@@ -231,8 +242,9 @@ def _newton_step(
         return (undamped + damping * direction) * free
 
     # The free variables allow for the others' move to their limits, or a stiff floor would break.
+    # That may lead uphill, so the most cautious step leaves it out.
     step = np.where(free, 0.0, to_limit)
-    right = -grad * free - (product(step) if step.any() else 0)
+    right = -grad * free - (product(step) if step.any() and caution < _MOST_CAUTION else 0)
     coupling = blocks.xy * free[: form.links] * free[-form.links :]
     return step + _conjugate_gradients(product, _preconditioner(scale, coupling), right)
 

@@ -15,6 +15,7 @@ from underlay.solvers.incumbent import Incumbent
 from underlay.solvers.interior_point import method as interior_point
 from underlay.solvers.log_problem import LogProblem, Method, Start
 from underlay.solvers.problem import Outcome, Powers, Problem, Range, Restart, Solution
+from underlay.solvers.standard_form import value
 from underlay.solvers.warm_start import resume
 
 # This share of its maximum is as good as no power: below the noise even at the greatest legal SNR.
@@ -106,7 +107,7 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
         best.offer(valid)
         if (z := resume(best.log_problem, start)) is not None:
             best.run(binding_method(best, start.multiplier), z, Start.WARM)
-    if best.outcome is Outcome.STALLED and not _finished_on_held_pilots(best):
+    if best.outcome is Outcome.STALLED and not _finished_roughly(best):
         relaxed = dispatch.solve(_without_floors(problem), deadline, start)
         z = best.learn_from(relaxed)
         if best.z is z:
@@ -117,7 +118,7 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
         if not (form.levels and problem.has_free_pilots and _enough_to_hold_pilots(best, relaxed)):
             best.run(binding_method(best), z)
         # The interior-point method fits every problem, so it takes over from a stall.
-        if best.outcome is Outcome.STALLED and not _finished_on_held_pilots(best):
+        if best.outcome is Outcome.STALLED and not _finished_roughly(best):
             if binding_method(best) is not interior_point.iterates:
                 best.run(interior_point.iterates, z)
             if best.outcome is Outcome.STALLED:
@@ -167,13 +168,19 @@ def _enough_to_hold_pilots(best: Incumbent, relaxed: Solution) -> bool:
     return True
 
 
-def _finished_on_held_pilots(best: Incumbent) -> bool:
-    """Solve for the data powers alone, where the augmented Lagrangian gave up on free pilots."""
+def _finished_roughly(best: Incumbent) -> bool:
+    """Whether a stall of the augmented Lagrangian in a very large network is to be final.
+
+    Free pilots are then held, and the data powers solved for them.
+    """
     problem, form = best.log_problem.problem, best.log_problem.form
     very_large = form.links > augmented_lagrangian.VERY_LARGE
-    if not (very_large and problem.has_free_pilots and best.iterations) or form.levels:
+    if not (very_large and best.log_problem.state.pilots_move and best.iterations) or form.levels:
         return False
     last = best.restart()
+    if problem.tied:  # It is final if the last point meets the floors.
+        best.offer(Powers(last.data_mw, last.pilot_mw))
+        return value(form, best.log_problem.state) < np.inf
     fixed = problem.with_pilots_at(last.pilot_mw)
     if (verdict := check(fixed, best.deadline)).holds:
         best.learn_from(solve(fixed, best.deadline, last, verdict.powers))
