@@ -6,7 +6,7 @@ from collections import Counter, deque
 import orjson
 
 from underlay.formats.reading import checked
-from underlay.live.changes import Changed, apply_change, with_pools
+from underlay.live.changes import EditedRequest, apply_change, with_pools
 from underlay.live.on_air import OnAir
 from underlay.pipeline.solving import solve_once, with_missing_pilots
 from underlay.scenarios.drops import Setup, draw_network
@@ -96,7 +96,7 @@ class History:
 
     def _replay(self, version, change):
         if change is None:
-            changed = Changed(with_pools(checked(self.request)), None)
+            changed = EditedRequest(with_pools(checked(self.request)), None)
         else:
             on_air = None
             if then := change.get("measured", {}).get("version"):

@@ -12,7 +12,7 @@ from underlay.errors import Fault, TooLarge
 from workers.allocations import PastAllocation, unknown_allocation
 from workers.api_connection import ApiConnection
 from workers.errors import NetworkLimit, NotFound, StoreUnavailable
-from workers.network_cache import Bodies, Unread
+from workers.network_cache import Bodies, BodiesToFetch
 from workers.records import StoredJob, public_network
 from workers.scripts import body_key
 
@@ -142,7 +142,7 @@ class ApiStore:
             record = orjson.loads(
                 await self._run("read_network", name=name, **_condition(versions))
             )
-            unread = Unread.of(record["chain"], held)
+            unread = BodiesToFetch.of(record["chain"], held)
             stored = await self.connection.mget([*map(body_key, unread.jobs)], record["bytes"])
             if bodies := unread.bodies(stored):
                 return Version(record, bodies)
@@ -174,7 +174,7 @@ class ApiStore:
             )
             if "result_key" not in found:
                 raise unknown_allocation(version, **found)
-            unread = Unread.of(found.get("chain", ()), held)
+            unread = BodiesToFetch.of(found.get("chain", ()), held)
             keys = [found["result_key"], *map(body_key, unread.jobs)]
             result, *stored = await self.connection.mget(keys, found["bytes"])
             if result is not None and None not in stored:

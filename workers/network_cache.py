@@ -11,7 +11,7 @@ from typing import NamedTuple
 from cachetools import LRUCache
 
 from underlay.formats.stored_request import unpack, unpack_edit
-from underlay.live.replay import replay
+from underlay.live.apply_edits import apply_edits
 from underlay.network.checked_request import CheckedRequest
 
 # Upper estimates. A gain is there as it was stored, as it stands now, and in the solver's form.
@@ -26,14 +26,14 @@ class Bodies(NamedTuple):
     edits: Sequence[bytes]
 
 
-class Unread(NamedTuple):
+class BodiesToFetch(NamedTuple):
     """The jobs of a chain whose bodies a reader lacks."""
 
     jobs: Sequence[str]
     from_start: bool
 
     @classmethod
-    def of(cls, chain: Sequence[str], held: str | None) -> "Unread":
+    def of(cls, chain: Sequence[str], held: str | None) -> "BodiesToFetch":
         if held in chain:
             return cls(chain[chain.index(held) + 1 :], from_start=False)
         return cls(chain, from_start=True)
@@ -46,7 +46,7 @@ class Unread(NamedTuple):
         return Bodies(present[0], present[1:]) if self.from_start else Bodies(None, present)
 
 
-class Held(NamedTuple):
+class CachedVersion(NamedTuple):
     """A cached version of a network. Job ids are never reused, so it needs no invalidation."""
 
     job: str
@@ -54,32 +54,32 @@ class Held(NamedTuple):
     size: int
 
     @classmethod
-    def of(cls, job: str, request: CheckedRequest) -> "Held":
+    def of(cls, job: str, request: CheckedRequest) -> "CachedVersion":
         network = request.network
         items = sum(network.size) + len(network.pilot_labels) + _ITEMS_OF_OVERHEAD
         return cls(job, request, _BYTES_PER_GAIN * network.gains.entries + _BYTES_PER_ITEM * items)
 
-    def then(self, job: str, request: CheckedRequest) -> "Held":
+    def then(self, job: str, request: CheckedRequest) -> "CachedVersion":
         """The entry of a later version.
 
         It may keep this one's arrays alive, so its size is at least this one's.
         """
-        return Held(job, request, max(self.size, Held.of(job, request).size))
+        return CachedVersion(job, request, max(self.size, CachedVersion.of(job, request).size))
 
 
-def rebuilt(job: str, held: Held | None, bodies: Bodies) -> Held:
+def rebuilt(job: str, held: CachedVersion | None, bodies: Bodies) -> CachedVersion:
     if held is None or bodies.whole is not None:
-        held = Held.of(job, unpack(bodies.whole or b""))
-    return held.then(job, replay(held.request, [unpack_edit(edit) for edit in bodies.edits]))
+        held = CachedVersion.of(job, unpack(bodies.whole or b""))
+    return held.then(job, apply_edits(held.request, [unpack_edit(edit) for edit in bodies.edits]))
 
 
-class Recent(LRUCache[str, Held]):
+class VersionCache(LRUCache[str, CachedVersion]):
     """The last version that this process saw of each network, as far as `maxsize` bytes go."""
 
     def __init__(self, maxsize: int) -> None:
         super().__init__(maxsize, attrgetter("size"))
 
-    def keep(self, name: str, held: Held) -> None:
+    def keep(self, name: str, held: CachedVersion) -> None:
         self.pop(name, None)
         if held.size <= self.maxsize:
             self[name] = held

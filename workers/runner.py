@@ -12,7 +12,7 @@ from underlay.errors import SolveCancelled, UnderlayError
 from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.solving import solve_once, solve_version
 from workers.errors import StoreUnavailable
-from workers.network_cache import Recent, rebuilt
+from workers.network_cache import VersionCache, rebuilt
 from workers.worker_store import Failure, Lease, Success, WorkerStore
 
 log = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ class Attempt:
 
 class Runner:
     def __init__(self, store: WorkerStore, cache_bytes: int) -> None:
-        self._store, self._recent = store, Recent(cache_bytes)
+        self._store, self._recent = store, VersionCache(cache_bytes)
         self._attempt: Attempt | None = None
         self._ending_attempt = threading.Lock()
         threading.Thread(target=self._keep_leases, name="lease", daemon=True).start()

@@ -10,7 +10,7 @@ from redis.exceptions import NoScriptError, ReadOnlyError
 from redis.retry import Retry
 
 from workers.addresses import parse_address
-from workers.network_cache import Bodies, Unread
+from workers.network_cache import Bodies, BodiesToFetch
 from workers.scripts import arguments, body_key, script, start_key, store_errors
 
 PATIENCE_S = 2.0
@@ -73,7 +73,7 @@ class WorkerStore:
         """
         if lease.body:
             return Bodies(lease.body, ()), None
-        unread = Unread.of(lease.chain, held)
+        unread = BodiesToFetch.of(lease.chain, held)
         keys = [*map(body_key, unread.jobs), *([start_key(lease.network)] if lease.network else [])]
         with store_errors():
             found = cast(list[bytes | None], self._redis.mget(keys))

@@ -18,11 +18,11 @@ class Peer(NamedTuple):
 
 
 def _is_convex(problem: Problem) -> bool:
-    return not (problem.zero_forcing and problem.has_free_pilots)
+    return not (problem.zero_forcing and problem.has_free_pilot_powers)
 
 
 def _is_linear(problem: Problem) -> bool:
-    return problem.objective == "max_min" and not problem.has_free_pilots
+    return problem.objective == "max_min" and not problem.has_free_pilot_powers
 
 
 FIXED_POINT = Peer("Fixed point", _is_linear, linear.fixed_point)
@@ -41,7 +41,7 @@ PEERS = [
 
 def _takes(*objectives: str, free_pilots: bool | None = None) -> Callable[[Problem], bool]:
     return lambda problem: (
-        problem.objective in objectives and free_pilots in (None, problem.has_free_pilots)
+        problem.objective in objectives and free_pilots in (None, problem.has_free_pilot_powers)
     )
 
 

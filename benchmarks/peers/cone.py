@@ -16,7 +16,7 @@ from underlay.solvers.reference.sinr_terms import Channels, full_power
 
 def solve(problem: Problem, seconds: float) -> Powers:
     end, full = monotonic() + seconds, full_power(problem)
-    geometric = GeometricProgram(Channels(problem), full, free_pilots=problem.has_free_pilots)
+    geometric = GeometricProgram(Channels(problem), full, free_pilots=problem.has_free_pilot_powers)
     program, statuses = geometric.program, []
     data, chain, inverse = program.get_problem_data(cp.CLARABEL, solver_opts={})
     options = {"tol_gap_abs": problem.tolerance, "tol_feas": problem.tolerance, "max_threads": 1}

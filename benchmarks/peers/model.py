@@ -151,4 +151,4 @@ class FreePilots(Model):
 
 
 def model_of(problem: Problem) -> FixedPilots | FreePilots:
-    return FreePilots(problem) if problem.has_free_pilots else FixedPilots(problem)
+    return FreePilots(problem) if problem.has_free_pilot_powers else FixedPilots(problem)

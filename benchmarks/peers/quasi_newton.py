@@ -27,7 +27,7 @@ MAX_MIN_STOP = {False: 0.001, True: 0.01}
 
 
 def lbfgsb(problem: Problem, seconds: float) -> Powers:
-    model, stop = model_of(problem), TOTAL_STOP[problem.objective][problem.has_free_pilots]
+    model, stop = model_of(problem), TOTAL_STOP[problem.objective][problem.has_free_pilot_powers]
     z = minimize_within(
         model.total,
         np.zeros(model.size),
@@ -41,7 +41,7 @@ def lbfgsb(problem: Problem, seconds: float) -> Powers:
 
 def slsqp(problem: Problem, seconds: float) -> Powers:
     model = model_of(problem)
-    start, free = np.zeros(model.size), problem.has_free_pilots
+    start, free = np.zeros(model.size), problem.has_free_pilot_powers
     if problem.objective in TOTAL_STOP:
         stop = TOTAL_STOP[problem.objective][free]
         options = {"ftol": problem.tolerance * model.links * stop, "maxiter": 10_000}

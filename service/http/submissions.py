@@ -16,10 +16,10 @@ from service.settings import MIB, Settings
 from underlay.errors import Fault, InvalidRequest
 from underlay.formats.reading import pointers_into, read_change, read_checked
 from underlay.formats.stored_request import bulk_bytes, pack, pack_edit
-from underlay.live.changes import Changed, apply_change, needs_allocation
-from underlay.live.link_history import last_reported_version, last_reports
+from underlay.live.changes import EditedRequest, apply_change, needs_allocation
+from underlay.live.link_state import last_reported_version, last_reports
 from underlay.live.on_air import OnAir
-from underlay.live.pilots_in_force import AllocatedPilots, as_put, with_allocated_pilots
+from underlay.live.pilots_in_force import AllocatedPilots, first_version, with_allocated_pilots
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.edit import Edit
 from underlay.network.limits import ReadLimits
@@ -28,7 +28,7 @@ from underlay.pipeline.solving import with_missing_pilots
 from underlay.schema.change import Change
 from workers.api_store import Amendment, ApiStore, Capacity, Idempotency, Version, Versions
 from workers.errors import NotFound, StaleVersion, UnknownAllocation
-from workers.network_cache import Held, Recent, rebuilt
+from workers.network_cache import CachedVersion, VersionCache, rebuilt
 from workers.records import StoredJob, public_network
 
 CONTEND_FOR_S = 30.0
@@ -50,7 +50,7 @@ class Submitter:
     def __init__(self, settings: Settings) -> None:
         capacity = Capacity(*(getattr(settings, name) for name in Capacity._fields))
         self.store = ApiStore(settings.redis_url, capacity)
-        self._recent = Recent(settings.network_cache_bytes)
+        self._recent = VersionCache(settings.network_cache_bytes)
         self._memory = settings.worker_memory_bytes
         self._limits = ReadLimits(
             body_bytes=settings.max_body_bytes,
@@ -66,12 +66,12 @@ class Submitter:
 
     async def put(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
         given = self._read_request(sent)
-        request = with_missing_pilots(Changed(as_put(given), None)).request
+        request = with_missing_pilots(EditedRequest(first_version(given), None)).request
         # Some doubts can no longer be seen once every pool and pilot is spelled out.
         hidden = tuple(warning for warning in given.warnings if warning not in request.warnings)
         request = replace(request, change_warnings=hidden)
         job = await self.store.commit(name, pack(request), versions, sent.idempotency())
-        return self._committed(name, job, Held.of(job.id, request))
+        return self._committed(name, job, CachedVersion.of(job.id, request))
 
     async def change(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
         once = sent.idempotency()
@@ -109,7 +109,9 @@ class Submitter:
                 on_air = await self._on_air_for(name, change, newest, held)
                 if on_air.version > newest.record["version"]:
                     continue  # Another change has got in, and has even been solved.
-            changed = apply_change(current.request, change, self._limits, on_air).after(current)
+            changed = apply_change(current.request, change, self._limits, on_air).with_earlier_edit(
+                current
+            )
             self._check_memory(changed.request)
             after, edit = with_missing_pilots(changed)
             growth = bulk_bytes(after) - bulk_bytes(held.request)
@@ -122,13 +124,15 @@ class Submitter:
                 return self._committed(name, job, held.then(job.id, after))
         raise TooBusy("Other changes to this network kept getting in first. Send it again.")
 
-    async def _read(self, name: str, versions: Versions) -> tuple[Version, Held]:
+    async def _read(self, name: str, versions: Versions) -> tuple[Version, CachedVersion]:
         held = self._recent.get(name)
         newest = await self.store.network(name, versions, held.job if held else None)
         self._recent.keep(name, held := rebuilt(newest.job, held, newest.bodies))
         return newest, held
 
-    async def _read_in_force(self, name: str, versions: Versions) -> tuple[Version, Held, Changed]:
+    async def _read_in_force(
+        self, name: str, versions: Versions
+    ) -> tuple[Version, CachedVersion, EditedRequest]:
         """The newest version as it is stored, and with the pilots that solves have chosen since."""
         give_up_at = time.monotonic() + CONTEND_FOR_S
         while time.monotonic() < give_up_at:
@@ -138,7 +142,7 @@ class Submitter:
             if request.options.assign_pilots != "missing":
                 solved = await self.store.allocation(name, after=put_version - 1)
             if solved is None:
-                return newest, held, Changed(request, Edit({}, {}))
+                return newest, held, EditedRequest(request, Edit({}, {}))
             # Otherwise a newer version was solved between the two reads: read again.
             if solved["version"] <= newest.record["version"]:
                 result = orjson.loads(orjson.dumps(solved["result"]))
@@ -146,7 +150,9 @@ class Submitter:
                 return newest, held, with_allocated_pilots(request, allocated)
         raise TooBusy("The network changes faster than it can be read. Try again.")
 
-    async def _on_air_for(self, name: str, change: Change, newest: Version, held: Held) -> OnAir:
+    async def _on_air_for(
+        self, name: str, change: Change, newest: Version, held: CachedVersion
+    ) -> OnAir:
         """The allocation that `apply_change` asks for."""
         if change.measured is not None:
             return await self._on_air(name, change.measured.version, newest, held)
@@ -155,7 +161,9 @@ class Submitter:
             return await self._on_air(name, version, newest, held)
         return await self._on_air(name, None, newest, held)
 
-    async def _on_air(self, name: str, version: int | None, newest: Version, held: Held) -> OnAir:
+    async def _on_air(
+        self, name: str, version: int | None, newest: Version, held: CachedVersion
+    ) -> OnAir:
         """The allocation of a version, or else the newest."""
         # Reports usually lag a version or two behind, so the last one reported on is kept as well.
         key = f"{name}/on air"
@@ -167,7 +175,7 @@ class Submitter:
             self._recent.keep(key, solved)
         return OnAir.of(past.version, solved.request if solved else None, orjson.loads(past.result))
 
-    def _committed(self, name: str, job: StoredJob, held: Held) -> StoredJob:
+    def _committed(self, name: str, job: StoredJob, held: CachedVersion) -> StoredJob:
         if not job.replayed:
             self._recent.keep(name, held)
         return job

@@ -16,7 +16,7 @@ import httpx
 
 from underlay import errors
 from underlay.client.exchange import LAST_ANSWER_S, OutOfTime, Steps, encode, exchange, parse
-from underlay.faults import show
+from underlay.fault_messages import show
 from underlay.schema.change import Change
 from underlay.schema.job import (
     Allocation,

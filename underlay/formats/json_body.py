@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 
 from underlay.errors import Fault, InvalidRequest, MalformedBody, TooLarge
-from underlay.faults import pointer, refuse
+from underlay.fault_messages import pointer, refuse
 from underlay.formats.other_formats import other_format_advice
 from underlay.network.limits import ReadLimits
 

@@ -17,11 +17,11 @@ import orjson
 from numpy.typing import NDArray
 
 from underlay.errors import Fault, InvalidRequest, MalformedBody
-from underlay.faults import count, pointer, pointers_under, refuse, show
+from underlay.fault_messages import count, pointer, pointers_under, refuse, show
 from underlay.formats.json_body import check_size, decode
 from underlay.network.checked_request import CheckedRequest
+from underlay.network.gain_alignment import PlacedBlock
 from underlay.network.gain_blocks import GainMap
-from underlay.network.gain_fitting import PlacedBlock
 from underlay.network.gain_set import BLOCKS, NO_COUPLING
 from underlay.network.limits import ReadLimits
 from underlay.schema.array_libraries import SparseArray

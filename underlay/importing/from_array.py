@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from underlay.faults import count, show, some, suggest
-from underlay.importing.measurements import Measurements, too_many
+from underlay.fault_messages import count, show, some, suggest
+from underlay.importing.measurements import MeasuredGains, too_many
 from underlay.importing.notes import Notes, refusal
-from underlay.importing.options import Options
+from underlay.importing.options import ImportOptions
 from underlay.importing.readers.arrays import Variable
 from underlay.importing.readers.files import File, damage_reported
 from underlay.importing.units import Converter
@@ -15,8 +15,8 @@ from underlay.network.limits import DEFAULT_LIMITS
 
 
 def measure_array(
-    file: File, variables: dict[str, Variable], options: Options, notes: Notes
-) -> Measurements:
+    file: File, variables: dict[str, Variable], options: ImportOptions, notes: Notes
+) -> MeasuredGains:
     """Ids are `bs0` and `ue0` onwards. With a `cell` axis, user k of each cell has pilot k."""
     name, axes = options.variable or next(iter(variables)), options.axes or ()
     variable = find_variable(file, variables, name)
@@ -51,7 +51,7 @@ def measure_array(
     receiver, transmitter = np.nonzero(~np.isnan(gain_db))
     users = np.arange(gain_db.shape[1])
     serving, pilots = np.divmod(users, sizes["user"]) if "cell" in sizes else (None, None)
-    return Measurements(
+    return MeasuredGains(
         [f"ue{user}" for user in users],
         [f"bs{cell}" for cell in range(sizes["bs"])],
         transmitter,
@@ -75,7 +75,9 @@ def find_variable(file: File, variables: dict[str, Variable], name: str) -> Vari
     return variable
 
 
-def _axis_sizes(file: File, name: str, shape: tuple[int, ...], options: Options) -> dict[str, int]:
+def _axis_sizes(
+    file: File, name: str, shape: tuple[int, ...], options: ImportOptions
+) -> dict[str, int]:
     axes, described = options.axes or (), f"{show(name)} has the shape {shape}"
     if file.format.startswith("mat"):  # MATLAB drops trailing axes of length 1
         shape += (1,) * (len(axes) - len(shape))

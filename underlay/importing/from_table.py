@@ -11,17 +11,17 @@ from operator import and_
 import numpy as np
 from numpy.typing import NDArray
 
-from underlay.faults import count, show, some
+from underlay.fault_messages import count, show, some
 from underlay.importing.measurements import (
     NO_NODE,
-    Ids,
+    IdNumbering,
     Ints,
-    Measurements,
+    MeasuredGains,
     PathTotals,
     best_of_each,
 )
 from underlay.importing.notes import Notes, refusal
-from underlay.importing.options import Options
+from underlay.importing.options import ImportOptions
 from underlay.importing.readers.encodings import check_guessed_ids
 from underlay.importing.readers.table import Chunk, Row, Table, looks_like_a_level, trim
 from underlay.importing.times import DayComesFirst, TimeParser
@@ -42,11 +42,11 @@ def _is_text(cells: Iterable[str]) -> bool:
 
 def measure_table(
     table: Table,
-    options: Options,
+    options: ImportOptions,
     pair_receivers: Collection[str],
     notes: Notes,
     on_chunk: Callable[[], None],
-) -> Measurements:
+) -> MeasuredGains:
     try:
         return _TableReader(table, options, pair_receivers).read(notes, on_chunk)
     except DayComesFirst:
@@ -57,7 +57,7 @@ def measure_table(
 class _RowFilter:
     """`where`: a row must match some pattern of each column that has any."""
 
-    def __init__(self, table: Table, options: Options) -> None:
+    def __init__(self, table: Table, options: ImportOptions) -> None:
         patterns: dict[int, list[str]] = {}
         for name, pattern in options.filters():
             patterns.setdefault(table.column(name, "--where"), []).append(pattern)
@@ -83,9 +83,11 @@ class _TableReader:
     its peers in the header, and is transposed at the end if its rows are receivers.
     """
 
-    def __init__(self, table: Table, options: Options, pair_receivers: Collection[str]) -> None:
+    def __init__(
+        self, table: Table, options: ImportOptions, pair_receivers: Collection[str]
+    ) -> None:
         self.table, self.options, self.pair_receivers = table, options, pair_receivers
-        self.nodes, self.peers, self.filtered_nodes = Ids(), Ids(), Ids()
+        self.nodes, self.peers, self.filtered_nodes = IdNumbering(), IdNumbering(), IdNumbering()
         self.skipped: Counter[tuple[str, str]] = Counter()  # by kind and reason
         self.remarks: list[str] = []  # a matrix's columns of text
         self.filter = _RowFilter(table, options)
@@ -143,7 +145,7 @@ class _TableReader:
                 f"{table.name}, row {table.header_number}, column {column + 1}",
                 header[column],
             )
-            if Ids()[name] == NO_NODE or looks_like_a_level(name):
+            if IdNumbering()[name] == NO_NODE or looks_like_a_level(name):
                 raise refusal(
                     f"{at}: {show(name)} is not an id. A matrix needs ids in its first row and its "
                     "first column: add them, or save the bare numbers as .npy or .mat."
@@ -153,7 +155,7 @@ class _TableReader:
             seen.add(name)
         return ids, columns
 
-    def read(self, notes: Notes, on_chunk: Callable[[], None]) -> Measurements:
+    def read(self, notes: Notes, on_chunk: Callable[[], None]) -> MeasuredGains:
         for chunk in self.table.chunks():
             self.rows += len(chunk.rows)
             if (chunk := self._usable_rows(chunk)).rows:
@@ -280,7 +282,7 @@ class _TableReader:
             cells = dict.fromkeys(row[column] for row in self.table.sample)
             yield f"The column {show(self.table.header[column])} begins with {some(cells)}."
 
-    def _measurements(self, notes: Notes) -> Measurements:
+    def _measurements(self, notes: Notes) -> MeasuredGains:
         node, peer, total, reports = self.gains.at(self.newest)
         used = int(reports.sum())
         notes.leave_out(self.values - used, "value", "older than the transmitter's newest report")
@@ -292,9 +294,9 @@ class _TableReader:
             )
         gain_db = 10 * np.log10(total / reports)
         if self.options.rows == "receivers":
-            return Measurements(self.peers.names, self.nodes.names, peer, node, gain_db)
+            return MeasuredGains(self.peers.names, self.nodes.names, peer, node, gain_db)
         serving = None if self.serving_column is None else self._serving(notes)
-        return Measurements(self.nodes.names, self.peers.names, node, peer, gain_db, serving)
+        return MeasuredGains(self.nodes.names, self.peers.names, node, peer, gain_db, serving)
 
     def _serving(self, notes: Notes) -> Ints:
         node, cell, _, reports = self.servings.at(self.newest)

@@ -17,11 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from underlay.errors import InvalidRequest
-from underlay.faults import count, show, some
+from underlay.fault_messages import count, show, some
 from underlay.importing.from_array import find_variable
 from underlay.importing.notes import refusal
 from underlay.importing.option_checks import still_needed
-from underlay.importing.options import Options, flag
+from underlay.importing.options import ImportOptions, flag
 from underlay.importing.readers.arrays import Variable
 from underlay.importing.readers.files import File, damage_reported
 from underlay.importing.readers.table import SAMPLE_ROWS, Table, fold, looks_like_a_level
@@ -70,7 +70,7 @@ class _Column(NamedTuple):
         return "time" not in self.folded_heading and not any(map(looks_like_a_level, self.sample))
 
 
-def table_help(table: Table, options: Options, needed: Sequence[str]) -> InvalidRequest:
+def table_help(table: Table, options: ImportOptions, needed: Sequence[str]) -> InvalidRequest:
     uses = Counter(table.header)
     columns = [
         _Column(
@@ -106,7 +106,9 @@ def _headed(pattern: re.Pattern[str], columns: Iterable[_Column]) -> list[str]:
     return [column.name for column in columns if pattern.search(column.folded_heading)]
 
 
-def _guess_layout(columns: list[_Column], rows: int, options: Options) -> Options | None:
+def _guess_layout(
+    columns: list[_Column], rows: int, options: ImportOptions
+) -> ImportOptions | None:
     """Reports if the headings say so; otherwise a matrix, if all but one column hold numbers."""
     numeric = [column for column in columns if column.is_numeric]
     values = _headed(re.compile("rsrp"), numeric) or _headed(_VALUE, numeric)
@@ -148,7 +150,7 @@ def _guess_rows(corner: str, rows: int, columns: int) -> str:
 
 
 def array_help(
-    file: File, variables: dict[str, Variable], options: Options, needed: Sequence[str]
+    file: File, variables: dict[str, Variable], options: ImportOptions, needed: Sequence[str]
 ) -> InvalidRequest:
     listing = [
         (show(name), f"{' × '.join(map(str, each.shape)) or '1'}  {each.type}")
@@ -221,7 +223,7 @@ def _guess_unit(label: str, values: NDArray[np.float64]) -> str:
 
 
 def _proposal(
-    name: str, given: Options, guess: Options, label: str, numbers: Sequence[float]
+    name: str, given: ImportOptions, guess: ImportOptions, label: str, numbers: Sequence[float]
 ) -> list[str]:
     values = np.array([number for number in numbers if math.isfinite(number)])
     guess = replace(guess, unit=guess.unit or _guess_unit(label, values))

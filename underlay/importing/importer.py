@@ -7,10 +7,10 @@ from typing import Any
 from underlay.importing.from_array import measure_array
 from underlay.importing.from_table import measure_table
 from underlay.importing.guessing import array_help, table_help
-from underlay.importing.measurements import Measurements
+from underlay.importing.measurements import MeasuredGains
 from underlay.importing.notes import Notes, refusal
 from underlay.importing.option_checks import check_format, check_options, still_needed
-from underlay.importing.options import MAX_INFLATED_BYTES, DateOrder, Options, RowNodes, Unit
+from underlay.importing.options import MAX_INFLATED_BYTES, DateOrder, ImportOptions, RowNodes, Unit
 from underlay.importing.readers.arrays import list_variables
 from underlay.importing.readers.files import File, Source, name_of, open_file
 from underlay.importing.readers.table import Table, trim
@@ -79,7 +79,7 @@ def import_file(
     """
     if isinstance(where, Mapping):
         where = [f"{column}={pattern}" for column, pattern in where.items()]
-    options = Options(
+    options = ImportOptions(
         transmitter=transmitter or None,
         receiver=_texts(receiver),
         value=_texts(value),
@@ -150,7 +150,7 @@ def _table(file: File, wanted: Sequence[str], sheet: str | None, encoding: str |
     return read_workbook(file, sheet, wanted)
 
 
-def _read_pairs(source: Source, options: Options, notes: Notes) -> list[Pair]:
+def _read_pairs(source: Source, options: ImportOptions, notes: Notes) -> list[Pair]:
     with open_file(source, options.max_inflated_bytes) as file:
         if file.format not in ("text", "xlsx"):
             raise refusal(
@@ -160,8 +160,8 @@ def _read_pairs(source: Source, options: Options, notes: Notes) -> list[Pair]:
 
 
 def _measure(
-    file: File, options: Options, pairs: list[Pair], notes: Notes, progress: Progress
-) -> Measurements:
+    file: File, options: ImportOptions, pairs: list[Pair], notes: Notes, progress: Progress
+) -> MeasuredGains:
     check_format(options, file)
     if file.format not in ("text", "xlsx"):
         variables = list_variables(file)

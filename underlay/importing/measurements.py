@@ -21,7 +21,7 @@ _NO_ID = {"", "-", "–", "—", "n/a", "#n/a", str(ANDROID_UNAVAILABLE), str(2*
 
 
 @dataclass(frozen=True)
-class Measurements:
+class MeasuredGains:
     """What a file says, before its nodes are cast as cells, users and pairs."""
 
     transmitters: list[str]
@@ -44,7 +44,7 @@ def too_many(what: str, most: int) -> TooLarge:
     return TooLarge([Fault("", detail)])
 
 
-class Ids(dict[str, int]):
+class IdNumbering(dict[str, int]):
     """Numbers the ids in the order in which they are met. The keys are cells as written."""
 
     def __init__(self) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from underlay.errors import Fault, InvalidRequest
-from underlay.faults import count, some
+from underlay.fault_messages import count, some
 
 
 def refusal(detail: str) -> InvalidRequest:

@@ -3,9 +3,9 @@
 import math
 from numbers import Integral, Real
 
-from underlay.faults import show, some
+from underlay.fault_messages import show, some
 from underlay.importing.notes import refusal
-from underlay.importing.options import AXES, CHOICES, Options, flag
+from underlay.importing.options import AXES, CHOICES, ImportOptions, flag
 from underlay.importing.readers.files import File
 from underlay.importing.units import MAX_LEVEL_DB
 from underlay.network.limits import DEFAULT_LIMITS
@@ -20,7 +20,7 @@ _COUNTS = {
 }
 
 
-def check_options(options: Options) -> None:
+def check_options(options: ImportOptions) -> None:
     for name, choices in CHOICES.items():
         if (value := getattr(options, name)) not in (None, *choices):
             raise refusal(f"{flag(name)} is {show(value)}: write one of {some(choices, 9)}.")
@@ -63,7 +63,7 @@ def check_options(options: Options) -> None:
             _refuse_any(options, ("drop",), "needs an axis named drop in --axes")
 
 
-def check_format(options: Options, file: File) -> None:
+def check_format(options: ImportOptions, file: File) -> None:
     if file.format in ("text", "xlsx"):
         _refuse_any(options, _ARRAY_OPTIONS, f"is for arrays, and {file.name} is a table")
     else:
@@ -74,13 +74,13 @@ def check_format(options: Options, file: File) -> None:
         _refuse_any(options, ("encoding",), f"is for text, and {file.name} is not")
 
 
-def _refuse_any(options: Options, names: tuple[str, ...], why: str) -> None:
+def _refuse_any(options: ImportOptions, names: tuple[str, ...], why: str) -> None:
     for name in options.given():
         if name in names:
             raise refusal(f"{flag(name)} {why}: remove it.")
 
 
-def still_needed(options: Options, *, variables: int | None = None) -> list[str]:
+def still_needed(options: ImportOptions, *, variables: int | None = None) -> list[str]:
     """The options that have no default and were not given. `variables` is None for a table."""
     if variables is None:
         needed = [] if options.rows else list(_REPORT_OPTIONS)

@@ -18,7 +18,7 @@ def flag(name: str) -> str:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class ImportOptions:
     """The arguments of `import_file`, under the same names. None means not given."""
 
     transmitter: str | None = None

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from underlay.errors import Fault, InvalidRequest
-from underlay.faults import count, show, some
+from underlay.fault_messages import count, show, some
 from underlay.formats.reading import checked
-from underlay.importing.measurements import Ints, Measurements
+from underlay.importing.measurements import Ints, MeasuredGains
 from underlay.importing.notes import Notes, refusal
-from underlay.importing.options import Options, flag
+from underlay.importing.options import ImportOptions, flag
 from underlay.importing.roles import Roles
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.limits import DEFAULT_LIMITS
@@ -24,13 +24,13 @@ DECIMALS_DB = 9  # hides the round-off of averaging, and so the order of the row
 _OPTION_FIELD = re.compile(r"(?:/network(?:/cells/\d+)?)?/(\w+)")
 
 
-def check_settings(options: Options) -> CheckedRequest:
+def check_settings(options: ImportOptions) -> CheckedRequest:
     """Try the options on a network with no links, so that a slip shows before a long read."""
     return _validate(_request(options, {"cells": [_cell("any", options)], "gains": {"unit": "db"}}))
 
 
 def build_request(
-    measured: Measurements, roles: Roles, options: Options, notes: Notes
+    measured: MeasuredGains, roles: Roles, options: ImportOptions, notes: Notes
 ) -> dict[str, Any]:
     cell_ids = [measured.receivers[cell] for cell in roles.cells]
     user_ids = [measured.transmitters[user] for user in roles.users]
@@ -75,11 +75,11 @@ def build_request(
 
 
 def _describe(
-    measured: Measurements,
+    measured: MeasuredGains,
     roles: Roles,
     cellular_pool: int,
     d2d_pool: int,
-    options: Options,
+    options: ImportOptions,
     notes: Notes,
 ) -> None:
     if users := len(roles.users):
@@ -98,19 +98,19 @@ def _describe(
         )
 
 
-def _cell(name: str, options: Options) -> dict[str, Any]:
+def _cell(name: str, options: ImportOptions) -> dict[str, Any]:
     return {
         "id": name,
         "antennas": DEFAULT_ANTENNAS if options.antennas is None else options.antennas,
     }
 
 
-def _coherence_samples(options: Options) -> int:
+def _coherence_samples(options: ImportOptions) -> int:
     given = options.coherence_samples
     return DEFAULT_COHERENCE_SAMPLES if given is None else given
 
 
-def _request(options: Options, lists_and_gains: dict[str, Any]) -> dict[str, Any]:
+def _request(options: ImportOptions, lists_and_gains: dict[str, Any]) -> dict[str, Any]:
     network = {
         "coherence_samples": _coherence_samples(options),
         "noise_dbm": options.noise_dbm,
@@ -132,7 +132,7 @@ def _validate(request: dict[str, Any]) -> CheckedRequest:
         first: dict[str, Fault] = {}
         for at, detail in error.faults:
             field = _OPTION_FIELD.fullmatch(at)
-            if field and hasattr(Options, field[1]) and field[1] != "cells":
+            if field and hasattr(ImportOptions, field[1]) and field[1] != "cells":
                 first.setdefault(field[1], Fault("", f"{flag(field[1])} {detail}"))
             else:
                 cause = "Check --unit, --noise-dbm and --max-power-dbm. " * ("/gains" in at)
@@ -151,7 +151,7 @@ def _pilots_in_order(serving: Ints) -> Ints:
 
 
 def _pool_sizes(
-    measured: Measurements, roles: Roles, pilots: Ints, options: Options
+    measured: MeasuredGains, roles: Roles, pilots: Ints, options: ImportOptions
 ) -> tuple[int, int]:
     """By default, as many cellular pilots as the fullest cell needs, and a D2D pilot a pair."""
     needed, pairs = int(pilots.max(initial=-1)) + 1, len(roles.pair_ids)
@@ -184,7 +184,7 @@ def _pool_sizes(
 
 
 def _block(
-    measured: Measurements, rows: Ints, row_ids: list[str], columns: Ints, column_ids: list[str]
+    measured: MeasuredGains, rows: Ints, row_ids: list[str], columns: Ints, column_ids: list[str]
 ) -> list[list[float | None]] | dict[str, dict[str, float]] | None:
     """A matrix if at least half of it was measured, otherwise a map."""
     row = _places(rows, len(measured.receivers))[measured.receiver]

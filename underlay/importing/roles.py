@@ -12,10 +12,10 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
-from underlay.faults import count, show, some, suggest
-from underlay.importing.measurements import NO_NODE, Ints, Measurements, best_of_each
+from underlay.fault_messages import count, show, some, suggest
+from underlay.importing.measurements import NO_NODE, Ints, MeasuredGains, best_of_each
 from underlay.importing.notes import Notes, refusal
-from underlay.importing.options import Options
+from underlay.importing.options import ImportOptions
 from underlay.importing.readers.encodings import check_guessed_ids
 from underlay.importing.readers.table import Table, trim
 
@@ -69,7 +69,7 @@ def read_pairs(table: Table, notes: Notes) -> list[Pair]:
 
 
 def assign_roles(
-    measured: Measurements, pairs: Sequence[Pair], options: Options, notes: Notes
+    measured: MeasuredGains, pairs: Sequence[Pair], options: ImportOptions, notes: Notes
 ) -> Roles:
     transmitters = {name: index for index, name in enumerate(measured.transmitters)}
     receivers = {name: index for index, name in enumerate(measured.receivers)}
@@ -110,7 +110,7 @@ def _cells_and_users(
     receivers: Collection[str],
     pairs: Sequence[Pair],
     ids_are_devices: bool,
-    options: Options,
+    options: ImportOptions,
     notes: Notes,
 ) -> tuple[list[str], list[str]]:
     """Those that the options list, or else all receivers and transmitters with no other role."""
@@ -170,13 +170,13 @@ def _listed(
     return list(dict.fromkeys(names))
 
 
-def _is_measured(measured: Measurements, transmitter: Ints, receiver: Ints) -> NDArray[np.bool_]:
+def _is_measured(measured: MeasuredGains, transmitter: Ints, receiver: Ints) -> NDArray[np.bool_]:
     width = len(measured.receivers)
     return np.isin(transmitter * width + receiver, measured.transmitter * width + measured.receiver)
 
 
 def _serve(
-    measured: Measurements, usable: NDArray[np.bool_], cells: Ints, users: Ints, notes: Notes
+    measured: MeasuredGains, usable: NDArray[np.bool_], cells: Ints, users: Ints, notes: Notes
 ) -> tuple[Ints, Ints]:
     """The users that can be served, and their cells."""
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 from dateutil import parser
 
-from underlay.faults import show
+from underlay.fault_messages import show
 from underlay.importing.notes import refusal
 from underlay.importing.readers.table import trim
 from underlay.importing.units import Floats, Place, parse_number

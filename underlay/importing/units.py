@@ -9,9 +9,9 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from underlay.faults import show
+from underlay.fault_messages import show
 from underlay.importing.notes import Notes, refusal
-from underlay.importing.options import Options
+from underlay.importing.options import ImportOptions
 from underlay.importing.readers.table import trim
 
 Floats = NDArray[np.float64]
@@ -63,7 +63,7 @@ def parse_number(text: str) -> float:
 class Converter:
     """Converts one file's values, a batch at a time. `finish` then judges them as a whole."""
 
-    def __init__(self, options: Options, *, comma_is_decimal: bool = False) -> None:
+    def __init__(self, options: ImportOptions, *, comma_is_decimal: bool = False) -> None:
         self._unit, self._reference_dbm = options.unit, options.reference_dbm or 0.0
         self._comma_is_decimal = comma_is_decimal
         self._words = NOT_MEASURED | {trim(word).casefold() for word in options.missing}

@@ -6,11 +6,12 @@ from itertools import chain
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import pointer, show
+from underlay.fault_messages import pointer, show
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
+from underlay.network.gain_alignment import misfits
 from underlay.network.gain_blocks import EMPTY, GainMap
-from underlay.network.gain_fitting import misfits
+from underlay.network.gain_checks import linear_as_db, strongest_gain_db, zero_gain_advice
 from underlay.network.gain_set import BLOCKS, GainSet
 from underlay.network.input_warnings.gain_order import (
     mostly_stronger_elsewhere,
@@ -21,7 +22,6 @@ from underlay.network.input_warnings.gain_order import (
 from underlay.network.input_warnings.gain_units import linear_over_noise, rounded, wrong_units
 from underlay.network.input_warnings.pilot_pools import pools_like_counts
 from underlay.network.listing import NOUN, places, unknown_id
-from underlay.network.plausibility import linear_as_db, strongest_gain_db, zero_gain_advice
 from underlay.schema.change import Change
 
 _NEAR_0_DB = -10

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from underlay.errors import Fault, InvalidRequest
-from underlay.faults import pointers_under, refuse
+from underlay.fault_messages import pointers_under, refuse
+from underlay.live.apply_edits import with_converted_gains, with_gains, with_lists
 from underlay.live.change_checks import change_warnings, fresh_gain_faults, id_faults
 from underlay.live.error_pointers import pointer_into_change
 from underlay.live.feedback import fresh_gain_patches, renews_gains, report_patches
 from underlay.live.list_edits import list_edit, preceded_by
 from underlay.live.on_air import OnAir
-from underlay.live.replay import with_converted_gains, with_gains, with_lists
 from underlay.live.reports import read_reports
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
@@ -32,27 +32,27 @@ from underlay.schema.gains import gain_set
 _SPARSEST_MATRIX = 4  # A growing matrix becomes a map once under 1/4 of its entries hold a gain.
 
 
-class Changed(NamedTuple):
+class EditedRequest(NamedTuple):
     request: CheckedRequest
     edit: Edit | None
     """From the previous version. None if the request must be stored whole."""
 
-    def patched(self, patches: Mapping[str, Patch]) -> "Changed":
+    def patched(self, patches: Mapping[str, Patch]) -> "EditedRequest":
         """Also set some links' fields. They must leave the network valid and its gains alone."""
         if not patches:
             return self
         network, edit = self.request.network, self.edit
         more = {n: ListEdit(len(network.lists[n]), patches=(p,)) for n, p in patches.items()}
-        network = replace(with_lists(network, more), converted=network.snr_gains_at_hand)
+        network = replace(with_lists(network, more), inherited_snr_gains=network.snr_gains_at_hand)
         if edit is not None:
             lists = dict(edit.lists)
             for name, patch in patches.items():
                 listed = lists.get(name, ListEdit(more[name].length))
                 lists[name] = listed._replace(patches=(*listed.patches, patch))
             edit = edit._replace(lists=lists)
-        return Changed(replace(self.request, network=network), edit)
+        return EditedRequest(replace(self.request, network=network), edit)
 
-    def after(self, earlier: "Changed") -> "Changed":
+    def with_earlier_edit(self, earlier: "EditedRequest") -> "EditedRequest":
         """Fold an `earlier` edit into this one, so that both are stored as one.
 
         That edit may only set fields: no joins, leaves or gains.
@@ -64,7 +64,7 @@ class Changed(NamedTuple):
             lists[name] = preceded_by(lists.get(name, ListEdit(listed.length)), listed.patches)
         return self._replace(edit=self.edit._replace(lists=lists))
 
-    def with_warnings(self, doubts: Sequence[Fault]) -> "Changed":
+    def with_warnings(self, doubts: Sequence[Fault]) -> "EditedRequest":
         """Add warnings to this version's result. Under `strict`, raise them as `InvalidRequest`."""
         if not doubts:
             return self
@@ -72,9 +72,9 @@ class Changed(NamedTuple):
             refuse(doubts)
         warnings = (*self.request.change_warnings, *(doubt.detail for doubt in doubts))
         edit = self.edit and self.edit._replace(warnings=warnings)
-        return Changed(replace(self.request, change_warnings=warnings), edit)
+        return EditedRequest(replace(self.request, change_warnings=warnings), edit)
 
-    def with_pilots(self, labels: Sequence[Label]) -> "Changed":
+    def with_pilots(self, labels: Sequence[Label]) -> "EditedRequest":
         """With these pilots, one for each link. Only those that differ are added to the edit."""
         network, patches = self.request.network, {}
         users = network.size.users
@@ -95,7 +95,9 @@ def with_pools(request: CheckedRequest) -> CheckedRequest:
     network = request.network
     if network.declared_pools == network.pools:
         return request
-    network = replace(network, declared_pools=network.pools, converted=network.snr_gains_at_hand)
+    network = replace(
+        network, declared_pools=network.pools, inherited_snr_gains=network.snr_gains_at_hand
+    )
     return replace(request, network=network)
 
 
@@ -109,7 +111,7 @@ def apply_change(
     change: Change | Mapping[str, Any],
     limits: ReadLimits = DEFAULT_LIMITS,
     on_air: OnAir | None = None,
-) -> Changed:
+) -> EditedRequest:
     """The request after the change, or `InvalidRequest` with pointers into the change.
 
     `on_air` is the allocation that its reports name. Without reports it is the one that links last
@@ -132,7 +134,7 @@ def apply_change(
 
 def _with_links_and_gains(
     request: CheckedRequest, change: Change, measured: Mapping[str, Patch], limits: ReadLimits
-) -> Changed:
+) -> EditedRequest:
     before, parts = request.network, (change.leave, change.join, change.update)
     touched = [name for name in LINK_LISTS if any(getattr(part, name) for part in parts)]
     refuse(fault for name in touched for fault in id_faults(request, change, name))
@@ -149,7 +151,7 @@ def _with_links_and_gains(
     gains = combined_gains([edit])
     if maps := _as_maps(before, after, edit, limits):
         blocks = GainSet(before.gains.unit, {**before.gains.blocks, **maps})
-        before = replace(before, gains=blocks, converted=before.snr_gains_at_hand)
+        before = replace(before, gains=blocks, inherited_snr_gains=before.snr_gains_at_hand)
     try:
         with pointers_under("/network"):
             check_lists(after, limits)
@@ -161,7 +163,7 @@ def _with_links_and_gains(
     except InvalidRequest as error:
         refuse(Fault(pointer_into_change(at, after, change) or at, why) for at, why in error.faults)
     doubts = [*change_warnings(change, fresh, after)]
-    return Changed(changed, None if maps else edit).with_warnings(doubts)
+    return EditedRequest(changed, None if maps else edit).with_warnings(doubts)
 
 
 def _fresh_entries(fresh: GainSet, network: CheckedNetwork) -> Iterator[tuple[str, Entries]]:

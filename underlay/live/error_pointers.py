@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from underlay.faults import pointer, steps
+from underlay.fault_messages import pointer, steps
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.gain_blocks import GainMatrix
 from underlay.network.gain_set import BLOCKS

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from underlay.live import offset_filter
-from underlay.live.link_history import (
+from underlay.live.link_state import (
     ESTIMATE,
     LAST_REPORT,
     REPORT_PILOT,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from underlay.live.link_history import PILOT_LEFT_OUT, PILOT_SET, SINCE, forgetting
+from underlay.live.link_state import JOINED_AT, PILOT_LEFT_OUT, PILOT_SET, reset_feedback
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.edit import ListEdit, Patch
 from underlay.schema.change import Change
@@ -22,7 +22,7 @@ def list_edit(request: CheckedRequest, change: Change, name: str, first: Patch |
     links, number = request.network.lists[name], float(request.changes + 1)
     index, joining = links.ids.index, listing_of(getattr(change.join, name))
     left = sorted({index[str(label)] for label in getattr(change.leave, name)})
-    mode, notes = request.options.assign_pilots, {SINCE: np.full(len(joining), number)}
+    mode, notes = request.options.assign_pilots, {JOINED_AT: np.full(len(joining), number)}
     if mode != "missing" and (left_out := joining.label("pilot").codes < 0).any():
         notes[PILOT_LEFT_OUT] = np.where(left_out, 1.0, np.nan)
     joining = replace(joining, numbers={**joining.numbers, **notes})
@@ -40,7 +40,7 @@ def list_edit(request: CheckedRequest, change: Change, name: str, first: Patch |
                 links.label("cell").values[index[text]]
             )
         if handed_over:
-            values[SINCE][place] = number
+            values[JOINED_AT][place] = number
         if handed_over or "sinr_offset_db" in fields:
             afresh.append(place)
         given = {field: getattr(update, field) for field in sorted(fields)}
@@ -51,7 +51,7 @@ def list_edit(request: CheckedRequest, change: Change, name: str, first: Patch |
         for field, value in given.items():
             values[field][place] = value
 
-    patches = [forgetting(afresh)] if afresh else []
+    patches = [reset_feedback(afresh)] if afresh else []
     patches += (Patch.of([*new], {field: [*new.values()]}) for field, new in values.items())
     listed = ListEdit(len(links), left, joining, tuple(patches))
     return listed if first is None else preceded_by(listed, [first])

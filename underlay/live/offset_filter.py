@@ -44,12 +44,14 @@ def after_reports(estimate: Estimate, observed_db: Vector, accuracy_db: float) -
     spread = variance + accuracy_db**2
     # Beyond the gate, the wilder a report the less it counts, until the next one confirms it.
     gate = WILD_DEVIATIONS**2 * (spread + LEAST_SPREAD_DB**2)
-    gain = variance / spread * gate / np.maximum(innovation**2, gate)
-    gain = np.minimum(gain, _gain_after_overshoot(innovation, estimate.miss_db, noise_db))
-    step = gain * innovation
+    kalman_gain = variance / spread * gate / np.maximum(innovation**2, gate)
+    kalman_gain = np.minimum(
+        kalman_gain, _gain_after_overshoot(innovation, estimate.miss_db, noise_db)
+    )
+    step = kalman_gain * innovation
     return Estimate(
         estimate.offset_db + step,
-        (1 - gain) * variance + (STEP_SHARE * step) ** 2,
+        (1 - kalman_gain) * variance + (STEP_SHARE * step) ** 2,
         estimate.learned_db + step,
         innovation,
     )

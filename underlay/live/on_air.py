@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from underlay.live.link_history import same_ids, same_links
+from underlay.live.link_state import same_ids, same_links
 from underlay.model.rates import both_sinrs
 from underlay.model.system import Indices, Vector
 from underlay.network.checked_network import CheckedNetwork

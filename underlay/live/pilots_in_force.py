@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from underlay.live.changes import Changed, with_pools
-from underlay.live.link_history import PILOT_LEFT_OUT, PILOT_SET, SINCE, patches_for
+from underlay.live.changes import EditedRequest, with_pools
+from underlay.live.link_state import JOINED_AT, PILOT_LEFT_OUT, PILOT_SET, patches_for
 from underlay.model.system import NO_PILOT, Indices, Mask
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
@@ -26,7 +26,7 @@ class AllocatedPilots(NamedTuple):
 
     changes: int  # between the PUT and the solved version
     # For each list, the columns `id` and `pilot`, as in a result. Any other column, `asked`, has
-    # each link's `as_asked` in that version.
+    # each link's `cell_and_pilot_asked` in that version.
     lists: Mapping[str, Mapping[str, Sequence[Any]]]
 
 
@@ -37,7 +37,7 @@ class InForce(NamedTuple):
     known: Indices  # what the controller has given or been told; NO_PILOT if neither
 
 
-def as_put(request: CheckedRequest) -> CheckedRequest:
+def first_version(request: CheckedRequest) -> CheckedRequest:
     """Prepare a PUT: declare both pools.
 
     If solves may move pilots, also mark the links that have none, and set a new `put_id`, so that
@@ -48,10 +48,10 @@ def as_put(request: CheckedRequest) -> CheckedRequest:
         return request
     left_out = np.flatnonzero(request.network.system.pilot == NO_PILOT)
     patches = patches_for(request.network, left_out, {PILOT_LEFT_OUT: np.ones(len(left_out))})
-    return replace(Changed(request, None).patched(patches).request, put_id=token_hex(8))
+    return replace(EditedRequest(request, None).patched(patches).request, put_id=token_hex(8))
 
 
-def as_asked(network: CheckedNetwork, name: str) -> list[str]:
+def cell_and_pilot_asked(network: CheckedNetwork, name: str) -> list[str]:
     """The cell and the pilot that a request gives each link of a list, as one text."""
     cells, pilots = (network.lists[name].label(field).values for field in ("cell", "pilot"))
     return [f"{cell} {pilot}" for cell, pilot in zip(cells, pilots, strict=True)]
@@ -64,15 +64,15 @@ def in_force(network: CheckedNetwork, allocated: AllocatedPilots | None) -> InFo
     if allocated is None:
         return InForce(pilot, known)
     chosen = network.pilot_numbers({n: _by_place(network, allocated, n) for n in LINK_LISTS})
-    last_say = np.maximum(network.link_numbers(SINCE, 0), network.link_numbers(PILOT_SET, 0))
+    last_say = np.maximum(network.link_numbers(JOINED_AT, 0), network.link_numbers(PILOT_SET, 0))
     stands = (chosen != NO_PILOT) & (last_say <= allocated.changes)
     merged = _without_clashes(network, np.where(stands, chosen, pilot), stands)
     return InForce(merged, np.where(stands, chosen, known))
 
 
-def with_allocated_pilots(request: CheckedRequest, allocated: AllocatedPilots) -> Changed:
+def with_allocated_pilots(request: CheckedRequest, allocated: AllocatedPilots) -> EditedRequest:
     """The same version on the pilots in force, and the edit that puts it on them."""
-    network, unchanged = request.network, Changed(request, Edit({}, {}))
+    network, unchanged = request.network, EditedRequest(request, Edit({}, {}))
     pilot = in_force(network, allocated).pilot
     if np.array_equal(pilot, network.system.pilot):
         return unchanged
@@ -86,7 +86,9 @@ def _by_place(network: CheckedNetwork, allocated: AllocatedPilots, name: str) ->
     place = places(now.index, Labels(tuple(then["id"])).index)
     if "asked" in then:
         asked_then = np.array([*then["asked"], ""], object)[place]
-        place = np.where(asked_then == np.array(as_asked(network, name), object), place, -1)
+        place = np.where(
+            asked_then == np.array(cell_and_pilot_asked(network, name), object), place, -1
+        )
     return Labels(tuple(np.array([*then["pilot"], None], object)[place]))
 
 

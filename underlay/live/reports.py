@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import pointer, refuse, show, some, suggest
+from underlay.fault_messages import pointer, refuse, show, some, suggest
 from underlay.live.on_air import OnAir
 from underlay.model.rates import sinr_for
 from underlay.model.system import Indices, Vector

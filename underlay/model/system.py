@@ -15,7 +15,7 @@ Matrix = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 # Unsigned, so that kernels index without a check for negative positions.
-Offsets = NDArray[np.uint32]
+UnsignedIndices = NDArray[np.uint32]
 
 NO_PILOT = -1
 
@@ -24,7 +24,7 @@ class SparseGains(NamedTuple):
     """The positive gains G[receiver, link] as compressed sparse rows, in SNR per mW sent."""
 
     start: Indices  # [receivers + 1]
-    link: Offsets  # [entries], rising within a row
+    link: UnsignedIndices  # [entries], rising within a row
     value: Vector  # [entries]
 
 
@@ -80,7 +80,7 @@ class System:
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class LinearSettings:
     """Each link's power limits, pinned powers, least SE and weight. Every vector is [links]."""
 
     max_mw: Vector

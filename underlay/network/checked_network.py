@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from underlay.faults import pointer
-from underlay.model.system import Indices, SparseGains, System, Terms, Vector
+from underlay.fault_messages import pointer
+from underlay.model.system import Indices, LinearSettings, SparseGains, System, Vector
 from underlay.network.gain_set import GainSet, to_db
 from underlay.network.linear_units import Dimensions, snr_gains
 from underlay.network.listing import LINK_LISTS, Ids, Label, Labels, Listing
@@ -42,7 +42,7 @@ class CheckedNetwork:
     declared_pools: Mapping[str, tuple[Label, ...] | None]  # the request's `pilots`, if any
     gains: GainSet
     # `snr_gains` as patched from the previous version, which saves converting them all again
-    converted: SparseGains | None = None
+    inherited_snr_gains: SparseGains | None = None
 
     @cached_property
     def size(self) -> Dimensions:
@@ -126,12 +126,12 @@ class CheckedNetwork:
 
     @cached_property
     def snr_gains(self) -> SparseGains:
-        return self.converted or snr_gains(self.gains, self.size, self.noise_dbm)
+        return self.inherited_snr_gains or snr_gains(self.gains, self.size, self.noise_dbm)
 
     @property
     def snr_gains_at_hand(self) -> SparseGains | None:
         """`snr_gains`, unless they have yet to be computed."""
-        return vars(self).get("snr_gains", self.converted)
+        return vars(self).get("snr_gains", self.inherited_snr_gains)
 
     def pilot_numbers(self, labels: Mapping[str, Labels]) -> Indices:
         """From the users' and the pairs' pilot labels to places in `pilot_labels`, or -1."""
@@ -156,10 +156,10 @@ class CheckedNetwork:
         )
 
     @cached_property
-    def terms(self) -> Terms:
+    def terms(self) -> LinearSettings:
         """`settings` in linear units."""
         settings = self.settings
-        return Terms(
+        return LinearSettings(
             max_mw=10 ** (settings.max_power_dbm / 10),
             min_mw=np.fmax(10 ** (settings.min_power_dbm / 10), 0),
             data_pin_mw=10 ** (settings.data_power_dbm / 10),

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from underlay.errors import Fault
-from underlay.faults import refuse
+from underlay.fault_messages import refuse
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.input_warnings import input_warnings
 from underlay.network.option_checks import check_options

@@ -7,13 +7,13 @@ from itertools import chain
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import count, refuse, show, some
+from underlay.fault_messages import count, refuse, show, some
 from underlay.network.checked_network import CheckedNetwork
-from underlay.network.gain_fitting import fitted
+from underlay.network.gain_alignment import fitted
+from underlay.network.gain_checks import gain_faults
 from underlay.network.gain_set import Unit
 from underlay.network.limits import ReadLimits
 from underlay.network.listing import LINK_LISTS, unknown_id
-from underlay.network.plausibility import gain_faults
 
 
 def check_network(network: CheckedNetwork, limits: ReadLimits) -> CheckedNetwork:

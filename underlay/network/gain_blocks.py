@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from underlay.faults import count
+from underlay.fault_messages import count
 from underlay.model.system import Indices, Matrix, Vector
 
 Positions = NDArray[np.int32]  # places in a list

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from underlay.faults import show, suggest
+from underlay.fault_messages import show, suggest
 from underlay.model.system import Indices, Mask, Vector
 from underlay.network.gain_blocks import Positions, with_nulls
 

@@ -6,9 +6,9 @@ from itertools import chain
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import refuse, show, under
+from underlay.fault_messages import refuse, show, under
 from underlay.network.checked_network import CheckedNetwork
-from underlay.network.nr import unsettable_powers
+from underlay.network.nr_power_control import unsettable_powers
 from underlay.network.options import PAPER_OBJECTIVES, Options
 from underlay.network.pilot_checks import pilot_faults
 
@@ -16,17 +16,17 @@ from underlay.network.pilot_checks import pilot_faults
 def check_options(network: CheckedNetwork, options: Options) -> None:
     refuse(
         chain(
-            _idle_options(options),
+            _options_needing_an_objective(options),
             _beyond_reference(network, options),
             pilot_faults(network, options),
-            _unworkable(network, options),
+            _pin_and_grid_faults(network, options),
             _nr_faults(network, options),
             under("/network", _min_power_faults(network, options)),
         )
     )
 
 
-def _idle_options(options: Options) -> Iterator[Fault]:
+def _options_needing_an_objective(options: Options) -> Iterator[Fault]:
     if options.objective != "none":
         return
     asked = {
@@ -67,7 +67,7 @@ def _beyond_reference(network: CheckedNetwork, options: Options) -> Iterator[Fau
             yield Fault(at, f"The reference solver does not support {option}: {fix}")
 
 
-def _unworkable(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
+def _pin_and_grid_faults(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
     if options.optimize == "tied":
         for link in np.flatnonzero(~np.isnan(network.settings.pilot_power_dbm)).tolist():
             yield Fault(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import count, show, under
+from underlay.fault_messages import count, show, under
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.options import Options
 

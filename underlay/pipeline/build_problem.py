@@ -6,9 +6,9 @@ from math import log
 import numpy as np
 
 from underlay.model.rates import sinr_for
-from underlay.model.system import Terms, Vector
+from underlay.model.system import LinearSettings, Vector
 from underlay.network.checked_request import CheckedRequest
-from underlay.network.nr import power_at_p0_zero_dbm, settable_range_dbm
+from underlay.network.nr_power_control import power_at_p0_zero_dbm, settable_range_dbm
 from underlay.solvers.objectives import OBJECTIVES
 from underlay.solvers.problem import PowerGrid, Problem, Range
 
@@ -43,7 +43,7 @@ def problem_of(request: CheckedRequest) -> Problem:
     )
 
 
-def _data_limits(request: CheckedRequest, terms: Terms) -> Range:
+def _data_limits(request: CheckedRequest, terms: LinearSettings) -> Range:
     network, nr = request.network, request.options.nr
     limits = _limits(terms, terms.data_pin_mw)
     if nr is None:
@@ -62,7 +62,7 @@ def _grid(request: CheckedRequest) -> PowerGrid | None:
     return None
 
 
-def _limits(terms: Terms, pin_mw: Vector) -> Range:
+def _limits(terms: LinearSettings, pin_mw: Vector) -> Range:
     free = np.isnan(pin_mw)
     if np.count_nonzero(free) == len(free):
         return Range(terms.min_mw, terms.max_mw)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from underlay.formats.reading import checked
-from underlay.live.changes import Changed
+from underlay.live.changes import EditedRequest
 from underlay.network.limits import NO_LIMITS
 from underlay.pipeline.solving import Cancelled, solve_once, solve_version, with_missing_pilots
 from underlay.schema.base import validate
@@ -39,5 +39,5 @@ def run_version(
 def settle_pilots(request: SolveRequest) -> SolveRequest:
     """The request with the pilots that a solve would give to the links that have none."""
     given = checked(request)
-    settled = with_missing_pilots(Changed(given, None)).request
+    settled = with_missing_pilots(EditedRequest(given, None)).request
     return request if settled is given else validate(SolveRequest, settled.to_json(), NO_LIMITS)

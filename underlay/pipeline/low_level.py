@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from underlay.faults import show
+from underlay.fault_messages import show
 from underlay.model.rates import both_sinrs, spectral_efficiency
 from underlay.model.system import Vector
 from underlay.network.checked_network import CheckedNetwork

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from underlay.model.system import Indices, Mask, Vector
 from underlay.network.checked_network import CheckedNetwork
-from underlay.network.nr import (
+from underlay.network.nr_power_control import (
     LEAST_P0_DBM,
     LEAST_P0_OFFSET_DB,
     MOST_P0_DBM,

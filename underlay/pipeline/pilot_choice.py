@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from underlay.live.link_history import offset_deviation_db
+from underlay.live.link_state import offset_deviation_db
 from underlay.live.pilots_in_force import in_force
 from underlay.model.system import NO_PILOT, Indices
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_problem import DB_PER_LN
 from underlay.pipeline.stored_warm_start import WarmStart
-from underlay.planning.pilots.filling import fill_missing
+from underlay.planning.pilots.initial_assignment import fill_missing
 from underlay.planning.pilots.reassignment import Reassigned, Trials, merit, reassign
-from underlay.planning.pilots.worthwhile_moves import OnTheAir, improve
+from underlay.planning.pilots.worthwhile_moves import ConfiguredPilots, improve
 from underlay.planning.plan import Plan
 from underlay.schema.result import PilotMoves
 from underlay.solvers.deadline import Deadline
@@ -27,13 +27,13 @@ class Choice(NamedTuple):
     gain_db: float | None
 
 
-def for_one_request(request: CheckedRequest, problem: Problem, deadline: Deadline) -> Choice:
+def choose_pilots_once(request: CheckedRequest, problem: Problem, deadline: Deadline) -> Choice:
     """Choose the pilots of a single request. It has no warm start, so the choice is repeatable."""
     trials = _trials(request, problem, deadline)
     return _choice(trials, reassign(trials), problem.system.pilot)
 
 
-def for_a_version(
+def choose_pilots_live(
     request: CheckedRequest, problem: Problem, deadline: Deadline, earlier: WarmStart | None
 ) -> Choice:
     """A network's first solve searches as a single request does. Later ones move few pilots."""
@@ -50,7 +50,7 @@ def for_a_version(
     else:
         kept = trials.solve(fill_missing(problem).pilot, earlier.restart)
         found, configured = Reassigned(kept, kept), known != NO_PILOT
-    on_air = OnTheAir(configured, offset_deviation_db(network, found.plan.pilot))
+    on_air = ConfiguredPilots(configured, offset_deviation_db(network, found.plan.pilot))
     return _choice(trials, improve(trials, found, on_air), known)
 
 

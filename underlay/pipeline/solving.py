@@ -6,15 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from underlay.live.changes import Changed, with_pools
+from underlay.live.changes import EditedRequest, with_pools
 from underlay.model.kernels.compilation import working_time
 from underlay.model.system import NO_PILOT
 from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_problem import problem_of
-from underlay.pipeline.pilot_choice import Choice, for_a_version, for_one_request, pilot_moves
-from underlay.pipeline.report import report
+from underlay.pipeline.build_result import build_result
+from underlay.pipeline.pilot_choice import (
+    Choice,
+    choose_pilots_live,
+    choose_pilots_once,
+    pilot_moves,
+)
 from underlay.pipeline.stored_warm_start import pack_start, unpack_start
-from underlay.planning.pilots.filling import fill_missing
+from underlay.planning.pilots.initial_assignment import fill_missing
 from underlay.planning.pilots.reassignment import on_chosen_pilots
 from underlay.planning.plan import Plan, allocate
 from underlay.schema.result import Result
@@ -27,7 +32,7 @@ ChoosePilots = Callable[[CheckedRequest, Problem, Deadline], Choice]
 
 
 def solve_once(request: CheckedRequest, cancelled: Cancelled = None) -> Result:
-    return _solve(request, None, for_one_request, cancelled)[0]
+    return _solve(request, None, choose_pilots_once, cancelled)[0]
 
 
 def solve_version(
@@ -35,12 +40,12 @@ def solve_version(
 ) -> tuple[Result, bytes]:
     """Solve a live network from an earlier version's warm start, and leave one for the next."""
     earlier = None if start is None else unpack_start(request.network, start)
-    choose = partial(for_a_version, earlier=earlier)
+    choose = partial(choose_pilots_live, earlier=earlier)
     result, plan = _solve(request, earlier.restart if earlier else None, choose, cancelled)
     return result, pack_start(request, plan)
 
 
-def with_missing_pilots(changed: Changed) -> Changed:
+def with_missing_pilots(changed: EditedRequest) -> EditedRequest:
     """With the pilots that a solve would give to the links that have none."""
     request = changed.request
     if not (request.network.system.pilot == NO_PILOT).any():
@@ -57,9 +62,9 @@ def _solve(
     began, deadline = working_time(), Deadline(request.options.time_limit_s, cancelled)
     if request.options.assign_pilots == "missing":
         plan = _on_given_pilots(request, problem, deadline, earlier)
-        return report(request, plan, working_time() - began), plan
+        return build_result(request, plan, working_time() - began), plan
     choice = choose(request, problem, deadline)
-    result = report(request, choice.plan, working_time() - began)
+    result = build_result(request, choice.plan, working_time() - began)
     return result.model_copy(update={"moved": pilot_moves(request.network, choice)}), choice.plan
 
 
@@ -75,6 +80,6 @@ def _on_given_pilots(
     elif request.options.solver == "reference":
         solution = reference.solve(problem, deadline)
     else:
-        allocation = allocate(problem, request.options.admission, deadline, earlier)
-        return on_chosen_pilots(allocation, users_too=False) if chosen else allocation
+        plan = allocate(problem, request.options.admission, deadline, earlier)
+        return on_chosen_pilots(plan, users_too=False) if chosen else plan
     return Plan(system.pilot, np.arange(system.links), problem, solution)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from underlay.formats.stored_format import Format, Reader, to_bytes
-from underlay.live.pilots_in_force import AllocatedPilots, as_asked
+from underlay.live.pilots_in_force import AllocatedPilots, cell_and_pilot_asked
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.listing import LINK_LISTS, places
@@ -46,7 +46,7 @@ def _chosen_pilots(request: CheckedRequest, plan: Plan) -> dict[str, Any]:
     for name, pilot in zip(LINK_LISTS, np.split(plan.pilot, [network.size.users]), strict=True):
         chosen[name] = {"pilot": [labels[t] for t in pilot.tolist()]}
         if not request.put_id:  # `run_version` is given whole requests, with no record of changes.
-            chosen[name]["asked"] = as_asked(network, name)
+            chosen[name]["asked"] = cell_and_pilot_asked(network, name)
     return chosen
 
 

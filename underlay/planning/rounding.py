@@ -84,7 +84,9 @@ class Rounding:
         rows = self._state.cost[self._form.detector] + self._form.log_target
         ideal = rows[: self._form.levels].max()
         # Bisection moves only data powers, so it is worth repeating on other pilot powers.
-        starts = tried[: _PILOT_CANDIDATES if self._log_problem.problem.has_free_pilots else 1]
+        starts = tried[
+            : _PILOT_CANDIDATES if self._log_problem.problem.has_free_pilot_powers else 1
+        ]
         levelled = [self._bisect(*start, ideal, deadline) for start in starts]
         return self._log_problem.powers(min(levelled, key=itemgetter(0))[1])
 

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from underlay.errors import Fault, InvalidRequest
-from underlay.faults import pointer, show, suggest
+from underlay.fault_messages import pointer, show, suggest
 from underlay.network.limits import DEFAULT_LIMITS, ReadLimits
 from underlay.schema.columns import pointing_into
 from underlay.schema.pickles import UpgradedPickles

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from underlay.errors import Fault, InvalidRequest
-from underlay.faults import count, pointer, refuse, show
+from underlay.fault_messages import count, pointer, refuse, show
+from underlay.network.gain_alignment import FrameBlock, SparseBlock, numbered
 from underlay.network.gain_blocks import EMPTY, Block, GainMap, GainMatrix
-from underlay.network.gain_fitting import FrameBlock, SparseBlock, numbered
 from underlay.schema.array_libraries import (
     SparseArray,
     as_sparse,

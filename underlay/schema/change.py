@@ -13,9 +13,9 @@ from pydantic import (
     model_validator,
 )
 
-from underlay.faults import show
+from underlay.fault_messages import show
+from underlay.network.gain_alignment import SparseBlock
 from underlay.network.gain_blocks import Block, GainMap
-from underlay.network.gain_fitting import SparseBlock
 from underlay.schema.base import Document, Model
 from underlay.schema.fields import (
     Defaulted,

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from underlay.errors import Fault
-from underlay.faults import pointer, steps
+from underlay.fault_messages import pointer, steps
 from underlay.schema.array_libraries import plain
 
 

@@ -20,7 +20,7 @@ from pydantic import (
 from pydantic_core import CoreSchema, PydanticUseDefault, core_schema
 
 from underlay.errors import Fault
-from underlay.faults import show
+from underlay.fault_messages import show
 from underlay.schema.array_libraries import plain
 from underlay.schema.base import limits_of
 from underlay.schema.pydantic_errors import LONG_WAY, SHORTCUT, as_validation_error, faults_of

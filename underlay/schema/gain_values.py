@@ -12,7 +12,7 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import pointer, refuse, show
+from underlay.fault_messages import pointer, refuse, show
 from underlay.model.system import Vector
 from underlay.schema.fields import as_number
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
 
 from underlay.errors import Fault, InvalidRequest
-from underlay.faults import pointer
+from underlay.fault_messages import pointer
 from underlay.network.gain_blocks import EMPTY, Block
 from underlay.network.gain_set import BLOCKS, GainSet, Unit
 from underlay.schema.base import Model

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from underlay.network.nr import ALPHAS, MOST_RESOURCE_BLOCKS, SUBCARRIERS_KHZ
+from underlay.network.nr_power_control import ALPHAS, MOST_RESOURCE_BLOCKS, SUBCARRIERS_KHZ
 from underlay.schema.base import Model
 from underlay.schema.fields import Defaulted, Within
 

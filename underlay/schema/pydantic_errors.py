@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from underlay.errors import Fault
-from underlay.faults import MAX_FAULTS, pointer, steps
+from underlay.fault_messages import MAX_FAULTS, pointer, steps
 
 # Pydantic reports an error for each branch of a union, with the branch's name in its path. A label
 # is a union of fast shortcuts and one full check, and only the full check's message is of use.

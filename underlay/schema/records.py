@@ -12,7 +12,7 @@ from pydantic import (
 from pydantic_core import CoreSchema
 
 from underlay.errors import Fault
-from underlay.faults import count, pointer, show
+from underlay.fault_messages import count, pointer, show
 from underlay.network.listing import Listing
 from underlay.schema.base import limits_of
 from underlay.schema.columns import as_columns

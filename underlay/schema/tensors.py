@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from underlay.errors import Fault, InvalidRequest
-from underlay.faults import refuse
+from underlay.fault_messages import refuse
 from underlay.schema.array_libraries import SparseArray, as_sparse, tensor_as_numpy
 
 Sizes = dict[str, int]  # of the axes seen so far: B cells, K users in each, L pairs

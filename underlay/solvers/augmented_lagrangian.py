@@ -25,7 +25,7 @@ from underlay.model.kernels.derivatives import (
 )
 from underlay.model.kernels.sinr_state import evaluate
 from underlay.model.system import Vector
-from underlay.solvers import utilities
+from underlay.solvers import utility_functions
 from underlay.solvers.bounds import drop_above_floors
 from underlay.solvers.log_problem import Iterate, LogProblem, Start
 from underlay.solvers.standard_form import add_power_shares, mean_value, value
@@ -98,7 +98,7 @@ def iterates(
         stiffness = np.minimum(stiffness, _MOST_STIFFNESS)
 
     caution, spare, means = 1.0, 0.0, deque[float](maxlen=_STILL_STEPS)
-    may_give_up = state.pilots_move and form.links > VERY_LARGE
+    may_give_up = state.pilot_powers_vary and form.links > VERY_LARGE
     for _ in range(_STEPS):
         now = _iterate(log_problem, z, price, reached)
         reached = min(reached, now.value)
@@ -108,7 +108,7 @@ def iterates(
         if may_give_up and (still or spare) and now.value < inf:
             return
         if may_give_up and still and (worst := _shortfalls(log_problem).max()) < _NEARLY_MET:
-            if log_problem.problem.has_free_pilots:
+            if log_problem.problem.has_free_pilot_powers:
                 return  # The data powers alone will meet the floors.
             spare = max(spare, 2 * worst)  # Aiming above the floors meets them in a few steps.
         weight = _own_weights(log_problem)[link] + price
@@ -143,7 +143,9 @@ def _shortfalls(log_problem: LogProblem) -> Vector:
 def _own_weights(log_problem: LogProblem) -> Vector:
     """How much each link counts in the mean, by its cost or by its power, [links]."""
     state, form = log_problem.state, log_problem.form
-    weight = utilities.derivatives(form.utility, form.mean_weight, state.cost)[0][: form.links]
+    weight = utility_functions.derivatives(form.utility, form.mean_weight, state.cost)[0][
+        : form.links
+    ]
     add_power_shares(form, state, weight)
     return weight
 
@@ -151,7 +153,7 @@ def _own_weights(log_problem: LogProblem) -> Vector:
 def _gradient(log_problem: LogProblem, price: Vector) -> tuple[Vector, Vector]:
     """The Lagrangian's weight on each cost, and its gradient in z, at these multipliers."""
     state, form = log_problem.state, log_problem.form
-    weight = utilities.derivatives(form.utility, form.mean_weight, state.cost)[0]
+    weight = utility_functions.derivatives(form.utility, form.mean_weight, state.cost)[0]
     weight[form.detector] += price
     grad = gradient(state, weight, len(form.low))
     add_power_shares(form, state, grad)
@@ -218,12 +220,14 @@ def _newton_step(
 ) -> Vector:
     """The damped Newton step in the variables that are not held at a limit."""
     state, form, size = log_problem.state, log_problem.form, len(z)
-    bend = np.maximum(utilities.derivatives(form.utility, form.mean_weight, state.cost)[1], 0)
+    bend = np.maximum(
+        utility_functions.derivatives(form.utility, form.mean_weight, state.cost)[1], 0
+    )
     bend[form.detector] += floor_bend
     weight, no_weights = with_exponents(state, weight), np.zeros(len(weight))
     caused = caused_interference(state, weight)
     blocks = link_blocks(state, weight, caused, bend)
-    if not state.pilots_move:
+    if not state.pilot_powers_vary:
         # A stiff floor also bends the powers that disturb its link, by the square of their shares.
         squares = bend * state.exponent**2
         blocks.xx[:] -= link_blocks(state, squares, np.zeros(size), no_weights).xx

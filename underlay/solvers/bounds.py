@@ -17,7 +17,7 @@ from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.gain_products import sum_columns
 from underlay.model.kernels.sinr_state import SinrState
 from underlay.model.system import Vector
-from underlay.solvers import utilities
+from underlay.solvers import utility_functions
 from underlay.solvers.standard_form import StandardForm
 
 _FAR_BELOW = 20.0  # in ln mW: a minimum power this far under a derived limit gives the weaker bound
@@ -75,8 +75,8 @@ def drop_under_a_mean(
     """
     unit, least = unit_sinr_powers(state, len(z)), np.empty(len(z))
     least_cost, weight = _least_costs(form, unit), form.mean_weight[: form.links]
-    budget = reached - form.constant - utilities.combined(form.utility, weight, least_cost)
-    slope, steepest = utilities.derivatives(form.utility, weight, least_cost)[0], 0.0
+    budget = reached - form.constant - utility_functions.combined(form.utility, weight, least_cost)
+    slope, steepest = utility_functions.derivatives(form.utility, weight, least_cost)[0], 0.0
     for u in range(form.links):
         downhill = 0.0
         for j in range(u, len(z), form.links):
@@ -112,14 +112,14 @@ def least_useful_powers(form: StandardForm, state: SinrState) -> Vector:
     """
     groups, weight, links = state.groups, form.mean_weight, form.links
     slope = weight
-    if form.utility != utilities.MEAN_COST:
+    if form.utility != utility_functions.MEAN_COST:
         least_cost = _least_costs(form, unit_sinr_powers(state, len(form.low)))
-        slope = utilities.derivatives(form.utility, weight[:links], least_cost)[0]
+        slope = utility_functions.derivatives(form.utility, weight[:links], least_cost)[0]
     price = np.zeros(len(groups.row_is_full))
     for u, r in enumerate(groups.detector_row):
         price[r] += weight[u] * (state.array_gain[u] + 2)
     harm, least = sum_columns(groups, groups.gain, price, links, False), np.empty(len(form.low))
-    tied = state.pilots_move and len(least) == links
+    tied = state.pilot_powers_vary and len(least) == links
     for j in range(len(least)):
         energy = state.pilot_length if tied or j >= links else 1
         least[j] = log(slope[j % links] / (energy * harm[j % links]))

@@ -31,9 +31,11 @@ def solve(
     """Given a `target`, stop as soon as it is known whether the objective can reach it."""
     log_problem = LogProblem(problem)
     best = Incumbent(log_problem, deadline, target)
-    algorithm = log_problem.objective.algorithm(log_problem.state.pilots_move)
+    algorithm = log_problem.objective.algorithm(log_problem.state.pilot_powers_vary)
     method, barrier = _METHODS[algorithm], algorithm is Algorithm.INTERIOR_POINT
-    data_only = problem.with_pilots_at(problem.pilot.high_mw) if problem.has_free_pilots else None
+    data_only = (
+        problem.with_pilots_at(problem.pilot.high_mw) if problem.has_free_pilot_powers else None
+    )
 
     warm = earlier is not None and _run_warm(best, method, earlier)
     if not warm or (barrier and best.outcome is Outcome.STALLED):
@@ -44,14 +46,14 @@ def solve(
             start, data_only = Start.DATA_OPTIMUM, None
         best.run(method, z, start)
     # The interior-point method fits every problem, so it takes over from a stall.
-    if best.outcome is Outcome.STALLED and (problem.has_free_pilots or not barrier):
+    if best.outcome is Outcome.STALLED and (problem.has_free_pilot_powers or not barrier):
         best.run(interior_point.iterates, best.z)
 
     if target is None:
         # A local optimum must not be worse than the answer to a simpler problem.
         if data_only and not best.settled():
             _compare(best, method, data_only, problem.tolerance / 2 - best.value)
-        if algorithm is Algorithm.SUM_RATE and log_problem.state.pilots_move:
+        if algorithm is Algorithm.SUM_RATE and log_problem.state.pilot_powers_vary:
             # Its own sweeps move pilots too slowly to be sure of passing by max-product's.
             _compare(best, method, replace(problem, objective="max_product"), None)
         if problem.exact_d2d:
@@ -77,11 +79,11 @@ def _compare(best: Incumbent, method: Method, simpler: Problem, target: float | 
     """Solve the `simpler` problem as far as `target`, and go on from there if it does better."""
     if best.outcome is Outcome.OUT_OF_TIME:
         return
-    before, pilots_move = best.value, simpler.tied or simpler.has_free_pilots
+    before, pilot_powers_vary = best.value, simpler.tied or simpler.has_free_pilot_powers
     # At fixed pilots a convex problem may start from the best powers so far. Any other starts
     # cold, so that it finds the same optimum as a request for it would.
-    convex = best.log_problem.objective.is_convex(simpler, pilots_move, simpler.exact_d2d)
-    start = best.restart() if convex and not pilots_move else None
+    convex = best.log_problem.objective.is_convex(simpler, pilot_powers_vary, simpler.exact_d2d)
+    start = best.restart() if convex and not pilot_powers_vary else None
     z = best.learn_from(solve(simpler, best.deadline, start, target))
     if best.value < before - simpler.tolerance / 2:
         if target is not None:

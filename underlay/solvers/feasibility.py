@@ -115,7 +115,9 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
         best.offer(valid)
         if relaxed.bound is not None:
             best.bound = max(best.bound, -relaxed.bound)
-        if not (form.levels and problem.has_free_pilots and _enough_to_hold_pilots(best, relaxed)):
+        if not (
+            form.levels and problem.has_free_pilot_powers and _enough_to_hold_pilots(best, relaxed)
+        ):
             best.run(binding_method(best), z)
         # The interior-point method fits every problem, so it takes over from a stall.
         if best.outcome is Outcome.STALLED and not _finished_roughly(best):
@@ -124,7 +126,7 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
             if best.outcome is Outcome.STALLED:
                 best.run(interior_point.iterates, best.z)
 
-    if problem.has_free_pilots and not best.settled():
+    if problem.has_free_pilot_powers and not best.settled():
         _compare_with_data_only(best)
     if by_multipliers or relaxed is None:
         return best.solution()
@@ -135,7 +137,7 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
 def binding_method(best: Incumbent, multiplier: Vector | None = None) -> Method:
     """The fastest one where floors bind. `best` must hold powers that meet them."""
     form = best.log_problem.form
-    if form.levels and not best.log_problem.state.pilots_move:
+    if form.levels and not best.log_problem.state.pilot_powers_vary:
         return partial(level_search.iterates, reached=best.value)
     if not form.levels and form.links > interior_point.CORE:
         return partial(augmented_lagrangian.iterates, reached=best.value, multiplier=multiplier)
@@ -175,7 +177,10 @@ def _finished_roughly(best: Incumbent) -> bool:
     """
     problem, form = best.log_problem.problem, best.log_problem.form
     very_large = form.links > augmented_lagrangian.VERY_LARGE
-    if not (very_large and best.log_problem.state.pilots_move and best.iterations) or form.levels:
+    if (
+        not (very_large and best.log_problem.state.pilot_powers_vary and best.iterations)
+        or form.levels
+    ):
         return False
     last = best.restart()
     if problem.tied:  # It is final if the last point meets the floors.

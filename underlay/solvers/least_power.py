@@ -82,7 +82,7 @@ def _begin(state: SinrState, form: StandardForm, z: Vector, cold: bool) -> Vecto
         wanted = unit[u] + form.log_target[i] if cold else z[u]
         first[u] = min(max(wanted, form.low[u]), form.high[u])
     evaluate(state, first)
-    for _ in range(_UPDATES if state.pilots_move else 0):
+    for _ in range(_UPDATES if state.pilot_powers_vary else 0):
         short = _shortfalls(state, form, first, 0.0)
         if _largest(short) < _FAR:
             break
@@ -130,7 +130,7 @@ def _newton_step(state: SinrState, short: Vector, near_enough: float) -> Vector:
     links, error = len(short), _largest(short)
     enough = max(error * min(_FORCING * error, _ROUGHEST), near_enough)
     rise, right = np.ones(links), np.zeros(links)
-    if not state.pilots_move:
+    if not state.pilot_powers_vary:
         for u in range(links):
             right[u] = expm1(short[u] / state.exponent[u])
             rise[u] += right[u]

@@ -58,7 +58,7 @@ class LogProblem:
         )
         # Apart from the pairs' floors, which are on the exact bound: a proof must leave them out.
         exact_pairs = problem.exact_d2d and bool(problem.weight[system.users : links].any())
-        self.convex = self.objective.is_convex(problem, self.state.pilots_move, exact_pairs)
+        self.convex = self.objective.is_convex(problem, self.state.pilot_powers_vary, exact_pairs)
 
     def variables(self, powers: Powers) -> Vector:
         """The point within the limits that is nearest to some powers."""
@@ -88,7 +88,7 @@ Method = Callable[[LogProblem, Vector, Start], Iterator[Iterate]]
 def _pilots(problem: Problem) -> PilotPower:
     if problem.tied:
         return PilotPower.TIED
-    return PilotPower.FREE if problem.has_free_pilots else PilotPower.FIXED
+    return PilotPower.FREE if problem.has_free_pilot_powers else PilotPower.FIXED
 
 
 @kernel

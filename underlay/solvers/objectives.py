@@ -9,7 +9,7 @@ import numpy as np
 
 from underlay.model.rates import spectral_efficiency
 from underlay.model.system import Vector
-from underlay.solvers import bounds, utilities
+from underlay.solvers import bounds, utility_functions
 from underlay.solvers.problem import Powers, Problem
 
 
@@ -30,7 +30,7 @@ class Objective(ABC):
     # The kernel of `bounds` by which the interior-point method proves its gap.
     tangent_drop: Callable[..., float]
     # The mean of `standard_form`: how the costs add up, and whether the total data power counts.
-    utility = utilities.MEAN_COST
+    utility = utility_functions.MEAN_COST
     counts_power = False
     # Whether an optimum may turn a link off. If so, `build_problem` gives each power a minimum.
     may_silence = False
@@ -51,25 +51,25 @@ class Objective(ABC):
         return 0.0
 
     @abstractmethod
-    def algorithm(self, pilots_move: bool) -> Algorithm:
+    def algorithm(self, pilot_powers_vary: bool) -> Algorithm:
         """The fastest one for a problem without floors."""
 
     def pilot_search_weights(self, problem: Problem) -> Vector:
         """The weights of the sum of ln SINR that stands in for it while pilots are chosen."""
         return problem.weight
 
-    def is_convex(self, problem: Problem, pilots_move: bool, exact_pairs: bool) -> bool:
+    def is_convex(self, problem: Problem, pilot_powers_vary: bool, exact_pairs: bool) -> bool:
         """Whether it is known to be convex in the log powers, so that a gap can be proven.
 
         −ln SINR is, except for a ZF user while pilot powers move (the paper's section IV-C) and
         for a pair that counts with its exact bound. The pairs' floors are not considered.
         """
         zero_forced = problem.zero_forcing and problem.system.users > 0
-        return not (exact_pairs or (zero_forced and pilots_move))
+        return not (exact_pairs or (zero_forced and pilot_powers_vary))
 
-    def can_prove(self, problem: Problem, pilots_move: bool) -> bool:
+    def can_prove(self, problem: Problem, pilot_powers_vary: bool) -> bool:
         """Whether a result may claim a gap."""
-        return self.is_convex(problem, pilots_move, problem.exact_d2d)
+        return self.is_convex(problem, pilot_powers_vary, problem.exact_d2d)
 
 
 class MaxMin(Objective):
@@ -84,8 +84,8 @@ class MaxMin(Objective):
     def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
         return np.zeros(len(problem.weight)), problem.weight
 
-    def algorithm(self, pilots_move: bool) -> Algorithm:
-        return Algorithm.INTERIOR_POINT if pilots_move else Algorithm.PERRON
+    def algorithm(self, pilot_powers_vary: bool) -> Algorithm:
+        return Algorithm.INTERIOR_POINT if pilot_powers_vary else Algorithm.PERRON
 
     def pilot_search_weights(self, problem: Problem) -> Vector:
         # Its weights scale the SINRs, so a dB is worth the same on every link.
@@ -103,7 +103,7 @@ class MaxProduct(Objective):
     def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
         return problem.weight, np.zeros(len(problem.weight))
 
-    def algorithm(self, pilots_move: bool) -> Algorithm:
+    def algorithm(self, pilot_powers_vary: bool) -> Algorithm:
         return Algorithm.PROJECTED_NEWTON
 
 
@@ -113,7 +113,7 @@ class ProportionalFair(MaxProduct):
     ln ln(1 + eˣ) is concave and rising in x = ln SINR, so this is convex wherever max-product is.
     """
 
-    utility = utilities.MEAN_LOG_RATE
+    utility = utility_functions.MEAN_LOG_RATE
 
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
         return super().value(problem, powers, spectral_efficiency(problem.system, sinr))
@@ -126,7 +126,7 @@ class MaxSumSe(Objective):
     """ln of the weighted sum of SE."""
 
     tangent_drop = staticmethod(bounds.drop_above_floors)
-    utility = utilities.MEAN_RATE
+    utility = utility_functions.MEAN_RATE
     may_silence = True
 
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
@@ -138,10 +138,10 @@ class MaxSumSe(Objective):
     def constant(self, problem: Problem) -> float:
         return -log(problem.weight.sum() * problem.system.prelog / log(2))
 
-    def algorithm(self, pilots_move: bool) -> Algorithm:
+    def algorithm(self, pilot_powers_vary: bool) -> Algorithm:
         return Algorithm.SUM_RATE
 
-    def is_convex(self, problem: Problem, pilots_move: bool, exact_pairs: bool) -> bool:
+    def is_convex(self, problem: Problem, pilot_powers_vary: bool, exact_pairs: bool) -> bool:
         return False
 
 
@@ -158,16 +158,18 @@ class MinPower(Objective):
     def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
         return np.zeros(len(problem.weight)), np.zeros(len(problem.weight))
 
-    def algorithm(self, pilots_move: bool) -> Algorithm:
+    def algorithm(self, pilot_powers_vary: bool) -> Algorithm:
         return Algorithm.LEAST_POWER
 
-    def is_convex(self, problem: Problem, pilots_move: bool, exact_pairs: bool) -> bool:
+    def is_convex(self, problem: Problem, pilot_powers_vary: bool, exact_pairs: bool) -> bool:
         """No pair's SINR is in the objective, so it does not matter which one would count."""
-        return super().is_convex(problem, pilots_move, exact_pairs=False)
+        return super().is_convex(problem, pilot_powers_vary, exact_pairs=False)
 
-    def can_prove(self, problem: Problem, pilots_move: bool) -> bool:
+    def can_prove(self, problem: Problem, pilot_powers_vary: bool) -> bool:
         """With fixed or tied pilots, `least_power` has a proof that needs no convexity."""
-        return problem.tied or not pilots_move or super().can_prove(problem, pilots_move)
+        return (
+            problem.tied or not pilot_powers_vary or super().can_prove(problem, pilot_powers_vary)
+        )
 
 
 OBJECTIVES: dict[str, Objective] = {

@@ -25,7 +25,7 @@ from underlay.solvers.log_problem import Iterate, LogProblem, Start
 from underlay.solvers.standard_form import StandardForm
 
 # The largest size of each step's Krylov space. Weakly coupled networks need the later ones.
-_SPACES = (0, 6, 8, 10, 12, 16, 20, 24, *[32] * 24)
+_KRYLOV_DIMENSIONS = (0, 6, 8, 10, 12, 16, 20, 24, *[32] * 24)
 _GAP = 0.9  # of the tolerance: a step that proves this gap skips its fixed-point update
 # Arnoldi stops once the links' levels lie within this multiple of that gap, and within the present
 # gap over this factor. The step's last update narrows them further.
@@ -44,7 +44,7 @@ _ABOVE_ROOT, _ROOT_STEPS, _ROOT_PRECISION = 1.001, 40, 1e-12
 def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Iterate]:
     state, form = log_problem.state, log_problem.form
     z, enough, worst, bound = z.copy(), _GAP * log_problem.problem.tolerance, inf, -inf
-    for space in _SPACES:
+    for space in _KRYLOV_DIMENSIONS:
         aim = min(_LOOSE_AIM * enough, (worst - bound) / _LEAST_SHRINK)
         worst, bound = _step(state, form, z, space, aim, enough)
         yield Iterate(z.copy(), worst, bound, -inf, None)

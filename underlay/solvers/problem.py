@@ -66,7 +66,7 @@ class Problem:
         return bool(np.count_nonzero(self.floor))
 
     @property
-    def has_free_pilots(self) -> bool:
+    def has_free_pilot_powers(self) -> bool:
         """Whether any pilot power is a variable of its own."""
         low, high = self.pilot
         return not self.tied and low is not high and bool(np.count_nonzero(low < high))

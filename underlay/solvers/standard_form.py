@@ -8,8 +8,8 @@ With each detector's cost g = −ln SINR,
                                       low ≤ z ≤ high.
 
 The *level* t is −ln of the least SINR/weight, and is 0 without level constraints. The *mean* is the
-smooth part: one of the `utilities` of the costs, plus a constant, plus ln of the total data power
-where that counts. So values here are minus the objective's, and lower is better.
+smooth part: one of the `utility_functions` of the costs, plus a constant, plus ln of the total
+data power where that counts. So values here are minus the objective's, and lower is better.
 """
 
 from math import inf, log
@@ -21,7 +21,7 @@ from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.derivatives import gradient, with_exponents
 from underlay.model.kernels.sinr_state import SinrState
 from underlay.model.system import Indices, Vector
-from underlay.solvers import utilities
+from underlay.solvers import utility_functions
 
 
 class StandardForm(NamedTuple):
@@ -32,7 +32,7 @@ class StandardForm(NamedTuple):
     log_target: Vector  # [constraints], ln of the link's weight or floor
     levels: int  # how many are level constraints; those come first, and the floors after
     links: int
-    utility: int  # a kind in `utilities`
+    utility: int  # a kind in `utility_functions`
     constant: float
     counts_power: bool
 
@@ -88,14 +88,14 @@ def value(form: StandardForm, state: SinrState) -> float:
 
 @kernel
 def mean_value(form: StandardForm, state: SinrState) -> float:
-    mean = form.constant + utilities.combined(form.utility, form.mean_weight, state.cost)
+    mean = form.constant + utility_functions.combined(form.utility, form.mean_weight, state.cost)
     return mean + log(state.data_mw.sum()) if form.counts_power else mean
 
 
 @kernel
 def mean_derivatives(form: StandardForm, state: SinrState) -> tuple[Vector, Vector]:
     """The mean's slope and bend in each cost, as the kernels of second derivatives take them."""
-    slope, bend = utilities.derivatives(form.utility, form.mean_weight, state.cost)
+    slope, bend = utility_functions.derivatives(form.utility, form.mean_weight, state.cost)
     return with_exponents(state, slope), bend
 
 
@@ -115,7 +115,7 @@ def add_power_shares(form: StandardForm, state: SinrState, out: Vector) -> None:
 @kernel
 def mean_gradient(form: StandardForm, state: SinrState) -> Vector:
     """The mean's gradient in z."""
-    slope = utilities.derivatives(form.utility, form.mean_weight, state.cost)[0]
+    slope = utility_functions.derivatives(form.utility, form.mean_weight, state.cost)[0]
     grad = gradient(state, slope, len(form.low))
     add_power_shares(form, state, grad)
     return grad

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from underlay.model.system import Vector
-from underlay.solvers import dispatch, feasibility, least_power, utilities
+from underlay.solvers import dispatch, feasibility, least_power, utility_functions
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import Incumbent
 from underlay.solvers.interior_point import method as interior_point
@@ -25,7 +25,7 @@ _STEADY_STEPS = 8
 
 def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Powers) -> Solution:
     """The best powers under floors that the `valid` powers are known to meet."""
-    algorithm = objective_of(problem).algorithm(problem.tied or problem.has_free_pilots)
+    algorithm = objective_of(problem).algorithm(problem.tied or problem.has_free_pilot_powers)
     own = {Algorithm.LEAST_POWER: _least_power, Algorithm.SUM_RATE: _sum_rate}
     return own.get(algorithm, feasibility.solve)(problem, deadline, start, valid)
 
@@ -36,7 +36,7 @@ def solve_unchecked(problem: Problem, deadline: Deadline, start: Restart | None)
     None if it is not, or if they may not hold.
     """
     least = objective_of(problem).algorithm(problem.tied) is Algorithm.LEAST_POWER
-    if not least or problem.has_free_pilots or problem.grid is not None:
+    if not least or problem.has_free_pilot_powers or problem.grid is not None:
         return None
     best = Incumbent(LogProblem(problem), deadline)
     if start is None or (z := resume(best.log_problem, start)) is None:
@@ -49,7 +49,7 @@ def solve_unchecked(problem: Problem, deadline: Deadline, start: Restart | None)
 def _least_power(
     problem: Problem, deadline: Deadline, start: Restart | None, valid: Powers
 ) -> Solution:
-    if problem.has_free_pilots:
+    if problem.has_free_pilot_powers:
         return _least_power_and_pilots(problem, deadline, start, valid)
     best = Incumbent(LogProblem(problem), deadline)
     z = best.offer(valid)
@@ -116,7 +116,7 @@ def _sum_rate(
             best.run(method, best.z)
     else:
         # Max-product's slopes add up to 1, so its multipliers are scaled to these.
-        scale = utilities.derivatives(form.utility, form.mean_weight, state.cost)[0].sum()
+        scale = utility_functions.derivatives(form.utility, form.mean_weight, state.cost)[0].sum()
         method = feasibility.binding_method(
             best, None if fair.price is None else scale * fair.price
         )

@@ -15,7 +15,7 @@ import underlay
 from service.cli import main
 from testbed.cases import shared_file
 from tests.support.importing import EXAMPLES, gains
-from underlay.importing.options import Options
+from underlay.importing.options import ImportOptions
 
 REPORTS = "--transmitter ue --receiver cell --value db --unit dB --noise-dbm -94 --max-power-dbm 23"
 
@@ -41,7 +41,11 @@ def test_a_refusal_prints_no_request_and_no_control_character(tmp_path):
 def test_the_command_and_the_function_have_the_same_options():
     flags = {each.name for each in main.commands["import"].params}
     arguments = set(inspect.signature(underlay.import_file).parameters)
-    assert flags == arguments - {"progress"} == {"file", *(each.name for each in fields(Options))}
+    assert (
+        flags
+        == arguments - {"progress"}
+        == {"file", *(each.name for each in fields(ImportOptions))}
+    )
 
 
 GUESSES = {

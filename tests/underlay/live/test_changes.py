@@ -11,7 +11,7 @@ from underlay import Change
 from underlay.errors import InvalidRequest
 from underlay.formats.reading import as_request, checked, read_change, read_request
 from underlay.live import changes
-from underlay.live.changes import Changed, with_pools
+from underlay.live.changes import EditedRequest, with_pools
 from underlay.network.gain_blocks import GainMap, GainMatrix
 from underlay.network.gain_set import BLOCKS
 from underlay.network.limits import ReadLimits
@@ -26,7 +26,7 @@ def apply_change(request, *arguments):
 
 
 def with_d2d_pilots(request, labels):
-    return Changed(with_pools(request), None).with_pilots([0, 1, 0, 1, *labels]).request
+    return EditedRequest(with_pools(request), None).with_pilots([0, 1, 0, 1, *labels]).request
 
 
 def pairs(*links):

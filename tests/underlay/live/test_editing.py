@@ -11,8 +11,8 @@ from tests.support.changes import random_change
 from tests.support.requests import example
 from underlay.formats.reading import checked
 from underlay.formats.stored_request import bulk_bytes, pack, pack_edit, unpack, unpack_edit
+from underlay.live.apply_edits import apply_edits
 from underlay.live.changes import apply_change, with_pools
-from underlay.live.replay import replay
 from underlay.pipeline.solving import with_missing_pilots
 
 POOLS = {"/network/pilots": {"cellular": list(range(8)), "d2d": list(range(8))}}
@@ -67,7 +67,7 @@ def test_replayed_edits_give_the_request_and_the_arrays_of_the_change(maps, stri
                 continue
             unread.append(unpack_edit(edit))
             if len(unread) == stride:
-                held, unread, replays = replay(held, unread), [], replays + 1
+                held, unread, replays = apply_edits(held, unread), [], replays + 1
                 assert_same(held, request)
     assert replays >= 10
 
@@ -75,7 +75,7 @@ def test_replayed_edits_give_the_request_and_the_arrays_of_the_change(maps, stri
 def test_an_edit_converts_no_gain_again_and_shares_the_blocks_that_it_leaves_alone():
     before = checked(example())
     assert before.network.snr_gains
-    after = replay(before, [apply_change(before, {"leave": {"d2d_pairs": ["pair1"]}}).edit])
+    after = apply_edits(before, [apply_change(before, {"leave": {"d2d_pairs": ["pair1"]}}).edit])
     assert after.network.snr_gains_at_hand
     assert after.network.gains.blocks["cu_to_bs"] is before.network.gains.blocks["cu_to_bs"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from underlay.live.link_history import ESTIMATE
+from underlay.live.link_state import ESTIMATE
 from underlay.live.offset_filter import Estimate, after_reports
 
 LINKS = 2000

@@ -9,10 +9,10 @@ import underlay
 from testbed.networks import LISTS, as_maps, column, drop, links_of, request, without
 from underlay.formats.reading import checked
 from underlay.formats.stored_request import pack, pack_edit, unpack, unpack_edit
-from underlay.live.changes import Changed, apply_change
+from underlay.live.apply_edits import apply_edits
+from underlay.live.changes import EditedRequest, apply_change
 from underlay.live.on_air import OnAir
-from underlay.live.pilots_in_force import AllocatedPilots, as_put, with_allocated_pilots
-from underlay.live.replay import replay
+from underlay.live.pilots_in_force import AllocatedPilots, first_version, with_allocated_pilots
 from underlay.network.edit import Edit
 from underlay.pipeline import run_version
 from underlay.pipeline.solving import solve_version, with_missing_pilots
@@ -28,12 +28,12 @@ class Live:
         self.put()
 
     def put(self):
-        first = with_missing_pilots(Changed(as_put(checked(self.asked)), None)).request
+        first = with_missing_pilots(EditedRequest(first_version(checked(self.asked)), None)).request
         self.stored, self.solved = unpack(pack(first)), None
 
     def in_force(self):
         if self.solved is None:
-            return Changed(self.stored, Edit({}, {}))
+            return EditedRequest(self.stored, Edit({}, {}))
         allocated = AllocatedPilots(self.solved.changes, self.result.model_dump())
         return with_allocated_pilots(self.stored, allocated)
 
@@ -41,9 +41,9 @@ class Live:
         current, on_air = self.in_force(), None
         if "measured" in change:
             on_air = OnAir.of(1, self.solved, self.result.model_dump())
-        changed = apply_change(current.request, change, on_air=on_air).after(current)
+        changed = apply_change(current.request, change, on_air=on_air).with_earlier_edit(current)
         after, edit = with_missing_pilots(changed)
-        self.stored = replay(self.stored, [unpack_edit(pack_edit(edit))]) if edit else after
+        self.stored = apply_edits(self.stored, [unpack_edit(pack_edit(edit))]) if edit else after
         assert pack(self.stored) == pack(after)
 
     def solve(self, version=None):

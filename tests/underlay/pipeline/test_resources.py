@@ -21,7 +21,7 @@ from underlay.model.kernels.compilation import _PAUSES
 from underlay.pipeline import warm_up
 from underlay.pipeline.solving import solve_version, with_missing_pilots
 from underlay.live.changes import apply_change
-from underlay.live.replay import replay
+from underlay.live.apply_edits import apply_edits
 from underlay.formats.stored_request import pack, pack_edit, unpack, unpack_edit
 from underlay.formats.reading import checked
 from underlay.solvers.objectives import OBJECTIVES
@@ -42,7 +42,7 @@ for i, problem in enumerate(problems):
     gains = {"unit": "db", "d2d_to_d2d": {"new": {"new": -80}}}
     changed = apply_change(stored, {"join": {"d2d_pairs": [{"id": "new"}]}, "gains": gains})
     _, edit = with_missing_pilots(changed)
-    solve_version(replay(stored, [unpack_edit(pack_edit(edit))]), start)
+    solve_version(apply_edits(stored, [unpack_edit(pack_edit(edit))]), start)
 assert _PAUSES.seconds == paused
 """
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from underlay.faults import show
+from underlay.fault_messages import show
 from underlay.importing.notes import Notes, refusal
 from underlay.importing.readers.files import BLOCK_BYTES, File
 

@@ -13,7 +13,7 @@ from tempfile import TemporaryFile
 from typing import BinaryIO, Literal, cast
 
 from underlay.errors import Fault, TooLarge, UnderlayError
-from underlay.faults import some
+from underlay.fault_messages import some
 from underlay.importing.notes import refusal
 
 Source = str | os.PathLike[str] | BinaryIO

@@ -11,7 +11,7 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
-from underlay.faults import count, show, some, suggest
+from underlay.fault_messages import count, show, some, suggest
 from underlay.importing.notes import refusal
 
 Row = list[str]
@@ -19,14 +19,14 @@ Row = list[str]
 SAMPLE_ROWS = 200  # the header is sought among these
 CHUNK_CELLS = 2**14
 
-_SPACES = " \t\r\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
+_KRYLOV_DIMENSIONS = " \t\r\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 _LEVEL = re.compile(r"[-−]\d+([.,]\d+)?|\d*[.,]\d+|[\d.,]+e[-+]\d+", re.IGNORECASE)
 _UNIT_ROW_CELL = re.compile(r"[\[(]?(dbm?|m?s|m|-|)[\])]?", re.IGNORECASE)
 
 
 def trim(cell: str) -> str:
     """Without the spaces around it, invisible ones included."""
-    return cell.strip(_SPACES)
+    return cell.strip(_KRYLOV_DIMENSIONS)
 
 
 def fold(name: str) -> str:

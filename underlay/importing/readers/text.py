@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 from itertools import islice
 from typing import Any
 
-from underlay.faults import show
+from underlay.fault_messages import show
 from underlay.importing.notes import refusal
 from underlay.importing.readers.encodings import Text, open_text
 from underlay.importing.readers.files import File

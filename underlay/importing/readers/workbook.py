@@ -9,7 +9,7 @@ from typing import Any
 
 import openpyxl
 
-from underlay.faults import show, some, suggest
+from underlay.fault_messages import show, some, suggest
 from underlay.importing.notes import refusal
 from underlay.importing.readers.files import File, damage_reported
 from underlay.importing.readers.table import SAMPLE_ROWS, Row, Table, fold, names_found

@@ -52,7 +52,7 @@ def link_blocks(state: SinrState, weight: Vector, caused: Vector, bend: Vector) 
     for r in range(len(price)):
         for k in range(groups.row_groups[r], groups.row_groups[r + 1]):
             u, own, end = groups.owner[k], groups.group_start[k], groups.group_start[k + 1]
-            if u == NOBODY and not state.pilots_move:
+            if u == NOBODY and not state.pilot_powers_vary:
                 continue
             gain = wanted = linear = square = 0.0
             cancelled = state.cancelled[k]
@@ -68,7 +68,7 @@ def link_blocks(state: SinrState, weight: Vector, caused: Vector, bend: Vector) 
                 interference = p[j] * residual_of(gains[e], share[e], nmses[e], cancelled)
                 xx[j] -= square * extra * (2 * interference + extra)
                 copilots += estimated[e]
-            if not state.pilots_move:
+            if not state.pilot_powers_vary:
                 continue
 
             for e in range(own, end):
@@ -145,7 +145,7 @@ def jacobians(
             mine = 0.0 if e == own else estimated[e]
             disturbance[i, c] += scale * mine
             signal[i, c] += e == own
-            if state.pilots_move:
+            if state.pilot_powers_vary:
                 disturbance[i, c + pilot_offset] += scale * (mine - share[e] * copilots)
                 signal[i, c + pilot_offset] += state.nmse[e] if e == own else -share[e]
     return disturbance, signal
@@ -161,7 +161,7 @@ def _add_row_gradient(
         j = groups.link[e]
         if column[j] != OUTSIDE:
             out[column[j]] += state.data_mw[j] * state.residual_gain[e]
-    if not state.pilots_move:
+    if not state.pilot_powers_vary:
         return
     for k in range(groups.row_groups[r], groups.row_groups[r + 1]):
         if not state.cancelled[k]:
@@ -188,7 +188,7 @@ def curvature(
     for j, c in enumerate(column):
         if c != OUTSIDE:
             out[c, c] = caused[j]
-    if not state.pilots_move:
+    if not state.pilot_powers_vary:
         return out
 
     price = interference_prices(state, weight)

@@ -19,7 +19,7 @@ from underlay.model.system import Vector
 @kernel
 def own_sensitivity(state: SinrState, u: int, size: int) -> float:
     """An upper limit on ∂ ln SINR / ∂x of a detector's own link, with its y if pilots are tied."""
-    tied = state.pilots_move and size == len(state.data_mw)
+    tied = state.pilot_powers_vary and size == len(state.data_mw)
     own = state.groups.group_start[state.groups.detector_group[u]]
     return 1.0 + (state.nmse[own] if tied else 0.0)
 
@@ -41,7 +41,7 @@ def jacobian_product(state: SinrState, dz: Vector) -> tuple[Vector, Vector]:
             copilots = range(np.uint32(own + 1), groups.group_start[k + 1])
             j = groups.member_link[own]
             by_data = by_pilot = own_estimate = 0.0
-            if state.pilots_move:
+            if state.pilot_powers_vary:
                 others = total = 0.0
                 for e in copilots:
                     others += state.share[e] * dy[groups.member_link[e]]
@@ -91,7 +91,7 @@ def transposed_product(
                 contaminating = state.array_gain[u] * on_disturbance[u] / state.disturbance[u]
                 wanted = on_signal[u]
                 x[groups.member_link[own]] -= wanted
-            if state.pilots_move:
+            if state.pilot_powers_vary:
                 # The weight on ln γ is `own_weight` for the owner, else `per_copilot` · p γ.
                 # `saved` is what a unit of estimated signal saves, by being cancelled.
                 saved = state.cancelled[k] * price[r]
@@ -171,7 +171,7 @@ def newton_product(
     out = transposed_product(state, on_disturbance, on_signal, len(dz))
     for j in range(len(caused)):
         out[j] += caused[j] * dz[j]
-    if state.pilots_move:
+    if state.pilot_powers_vary:
         _add_estimate_curvature(state, weight, dz, out)
     return out, d_cost
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from underlay.model.kernels.compilation import kernel
-from underlay.model.system import Indices, Mask, Offsets, SparseGains, Vector
+from underlay.model.system import Indices, Mask, SparseGains, UnsignedIndices, Vector
 
 NOBODY = -1
 
@@ -20,32 +20,32 @@ NOBODY = -1
 class PilotGroups(NamedTuple):
     """Index arrays over the gains. They depend on who sends which pilot, and not on the powers."""
 
-    row_start: Offsets  # [rows + 1], into entries
+    row_start: UnsignedIndices  # [rows + 1], into entries
     row_is_full: Mask  # [rows], holds every link
-    link: Offsets  # [entries]
+    link: UnsignedIndices  # [entries]
     gain: Vector  # [entries]
-    row_groups: Offsets  # [rows + 1], into groups
-    group_start: Offsets  # [groups + 1], into members
+    row_groups: UnsignedIndices  # [rows + 1], into groups
+    group_start: UnsignedIndices  # [groups + 1], into members
     owner: Indices  # [groups], a detector or NOBODY
-    member_entry: Offsets  # [members]
-    member_link: Offsets  # [members]
+    member_entry: UnsignedIndices  # [members]
+    member_link: UnsignedIndices  # [members]
     member_gain: Vector  # [members]
     detector_row: Indices  # [detectors]
     detector_link: Indices  # [detectors]
-    detector_group: Offsets  # [detectors]
+    detector_group: UnsignedIndices  # [detectors]
 
 
 class Buckets(NamedTuple):
     """The places in one row, sorted by pilot."""
 
-    pilots: Offsets  # starts with the pilots that the row hears
-    start: Offsets  # of each of those, into `place`
-    place: Offsets  # [links], positions within the row
-    cursor: Offsets  # scratch, by pilot
+    pilots: UnsignedIndices  # starts with the pilots that the row hears
+    start: UnsignedIndices  # of each of those, into `place`
+    place: UnsignedIndices  # [links], positions within the row
+    cursor: UnsignedIndices  # scratch, by pilot
 
 
 @kernel
-def _sort(heard: Offsets, pilot: Offsets, into: Buckets) -> int:
+def _sort(heard: UnsignedIndices, pilot: UnsignedIndices, into: Buckets) -> int:
     """Counting sort of a row's links by pilot. Returns how many pilots the row hears."""
     pilots, start, place, cursor = into
     count = 0
@@ -68,7 +68,7 @@ def _sort(heard: Offsets, pilot: Offsets, into: Buckets) -> int:
 @kernel
 def group_by_pilot(
     gains: SparseGains,
-    pilot: Offsets,
+    pilot: UnsignedIndices,
     pilot_length: int,
     detector_row: Indices,
     detector_link: Indices,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.d2d_ergodic import ergodic_rate
-from underlay.model.system import Indices, Offsets, SparseGains, Vector
+from underlay.model.system import Indices, SparseGains, UnsignedIndices, Vector
 
 # One pilot's sums, side by side because that is twice as fast as four arrays.
 _SUMS = np.dtype(
@@ -30,7 +30,7 @@ class Transmitters(NamedTuple):
     """What each link sends, and to whom. Every vector is [links]."""
 
     receiver: Indices
-    pilot: Offsets
+    pilot: UnsignedIndices
     data_mw: Vector
     pilot_energy: Vector  # τ q
 
@@ -40,8 +40,8 @@ class PilotSums(NamedTuple):
 
     on: NDArray[Any]  # [pilots], the sums
     row: Indices  # [pilots], the receiver at which each was last heard
-    heard: Offsets  # [pilots], starts with the pilots that this receiver hears
-    served: Offsets  # [pilots], starts with the links that it serves
+    heard: UnsignedIndices  # [pilots], starts with the pilots that this receiver hears
+    served: UnsignedIndices  # [pilots], starts with the links that it serves
     own_gain: Vector  # [pilots], the gain of each link in `served`
 
 

@@ -27,7 +27,7 @@ from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.d2d_ergodic import rate_and_derivatives
 from underlay.model.kernels.gain_products import sum_rows
 from underlay.model.kernels.pilot_groups import NOBODY, PilotGroups, group_by_pilot
-from underlay.model.system import Indices, Offsets, SparseGains, System, Vector
+from underlay.model.system import Indices, SparseGains, System, UnsignedIndices, Vector
 
 
 class PairSinr(Enum):
@@ -51,13 +51,13 @@ class SinrState(NamedTuple):
 
     groups: PilotGroups
     pilot_length: int
-    pilots_move: bool
+    pilot_powers_vary: bool
     exact_from: int  # the first detector under the exact bound
     data_mw: Vector  # [links]
     log_offset: Vector  # [links], ln of the SINR offset
     residual_gain: Vector  # [entries], G − ζγ
     cancelled: Vector  # [groups], ζ
-    loudest: Offsets  # [groups], the member with the largest share
+    loudest: UnsignedIndices  # [groups], the member with the largest share
     share: Vector  # [members], γ / G: its part of what arrives on the pilot
     nmse: Vector  # [members], (G − γ) / G = 1 − share, kept apart for its precision
     estimated: Vector  # [members], p γ
@@ -100,7 +100,7 @@ def _prepare(
     log_offset: Vector,
     zero_forcing: bool,
     exact: bool,
-    pilots_move: bool,
+    pilot_powers_vary: bool,
     pilot_mw: Vector,
 ) -> SinrState:
     links, pairs = len(pilot), len(pilot) - users
@@ -123,7 +123,7 @@ def _prepare(
     state = SinrState(
         groups,
         pilot_length,
-        pilots_move,
+        pilot_powers_vary,
         exact_from,
         np.empty(len(pilot)),
         log_offset,
@@ -138,7 +138,7 @@ def _prepare(
         np.ones(detectors),
         np.empty(detectors),
     )
-    if not pilots_move:
+    if not pilot_powers_vary:
         _estimate(state, pilot_mw)
     return state
 
@@ -150,7 +150,7 @@ def evaluate(state: SinrState, z: Vector) -> None:
     links = len(p)
     for j in range(links):
         p[j] = exp(z[j])
-    if state.pilots_move:
+    if state.pilot_powers_vary:
         _estimate(state, np.exp(z[len(z) - links :]))
     for e in range(len(state.estimated)):
         state.estimated[e] = p[groups.member_link[e]] * groups.member_gain[e] * state.share[e]

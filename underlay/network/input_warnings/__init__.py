@@ -8,15 +8,15 @@ from collections.abc import Iterator
 from itertools import chain
 
 from underlay.errors import Fault
-from underlay.faults import under
+from underlay.fault_messages import under
 from underlay.model.system import Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.input_warnings.drowned_pilots import drowned_pilots
 from underlay.network.input_warnings.gain_order import shortfall_db, wrong_order
 from underlay.network.input_warnings.gain_units import wrong_units
-from underlay.network.input_warnings.levels import odd_noise, odd_powers, odd_snrs
 from underlay.network.input_warnings.missing_gains import empty_blocks, unheard_links
 from underlay.network.input_warnings.pilot_pools import pools_like_counts, undeclared_pool
+from underlay.network.input_warnings.power_and_noise import odd_noise, odd_powers, odd_snrs
 from underlay.network.options import Options
 
 

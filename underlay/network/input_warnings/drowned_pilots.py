@@ -15,11 +15,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import show
+from underlay.fault_messages import show
 from underlay.model.system import NO_PILOT, Indices, System, Vector
 from underlay.network.checked_network import CheckedNetwork
+from underlay.network.gain_checks import greatest, least
 from underlay.network.options import Options
-from underlay.network.plausibility import greatest, least
 
 MISPLACED_DB = 10  # A user this much stronger at another cell belongs in that cell.
 MISPLACED_SHARE = 0.02  # With a larger share of such users, no advice is given.

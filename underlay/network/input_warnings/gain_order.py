@@ -9,13 +9,13 @@ from underlay.errors import Fault
 from underlay.model.system import Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.gain_blocks import Block, GainMatrix
-from underlay.network.gain_set import GainSet, Unit, to_db
-from underlay.network.plausibility import (
+from underlay.network.gain_checks import (
     REPORT_CODE_ADVICE,
     TRANSPOSED_BY_DB,
     like_report_codes,
     looks_transposed,
 )
+from underlay.network.gain_set import GainSet, Unit, to_db
 
 # Shadowing of 8 dB leaves up to about half of the users stronger at some other cell. Each test
 # therefore allows for that, and for chance, which shrinks with the root of the number of links.

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import count, pointer
+from underlay.fault_messages import count, pointer
 from underlay.model.system import Vector
 from underlay.network.checked_network import CheckedNetwork
+from underlay.network.gain_checks import THERMAL_BELOW_DBM, gain_pointer, greatest
 from underlay.network.gain_set import GainSet, to_db
-from underlay.network.plausibility import THERMAL_BELOW_DBM, gain_pointer, greatest
 
 NEAR_0_DB = 1  # A linear gain is below 1, so read as dB it lies within this of 0 dB.
 MOST_LINEAR_GAIN = 0.01  # of a real path, which loses at least 20 dB

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import pointer
+from underlay.fault_messages import pointer
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.gain_blocks import GainMatrix
 from underlay.network.input_warnings.naming import named

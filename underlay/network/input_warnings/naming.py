@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from underlay.faults import some
+from underlay.fault_messages import some
 from underlay.model.system import Mask
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.listing import LINK_LISTS, NOUN

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import pointer, some
+from underlay.fault_messages import pointer, some
 from underlay.network.checked_network import POOLS, CheckedNetwork
 from underlay.network.input_warnings.naming import named
 from underlay.network.listing import LINK_LISTS

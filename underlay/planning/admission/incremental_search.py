@@ -92,14 +92,14 @@ def _pilot_rules(checks: FloorChecks, headroom: float) -> Iterator[LeastPowers]:
     """Free pilot powers have no least solution. So they follow the data powers, or stay at full."""
     problem = checks.problem
     yield LeastPowers(problem, checks.dropping, headroom)
-    if problem.has_free_pilots:
+    if problem.has_free_pilot_powers:
         yield LeastPowers(problem.with_pilots_at(problem.pilot.high_mw), checks.dropping, headroom)
 
 
 def _around(checks: FloorChecks, served: Mask, powers: Powers, headroom: float) -> LeastPowers:
     """The rule by which the `served` links' free pilot powers keep their ratios to the data's."""
     data_mw, pilot_mw = (np.where(served, mw, 1.0) for mw in powers)
-    ratio = pilot_mw / data_mw if checks.problem.has_free_pilots else 1.0
+    ratio = pilot_mw / data_mw if checks.problem.has_free_pilot_powers else 1.0
     return LeastPowers(checks.problem, checks.dropping, headroom, ratio)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.d2d_ergodic import ergodic_rate
 from underlay.model.kernels.pilot_groups import NOBODY
-from underlay.model.system import Indices, Mask, Matrix, Offsets, Vector
+from underlay.model.system import Indices, Mask, Matrix, UnsignedIndices, Vector
 
 # The columns of `Air.links`. Powers are in mW, and the floor is divided by the link's SINR offset.
 FLOOR, LOW, HIGH, PILOT_LOW, PILOT_HIGH, PILOT_RATIO, GRID_ORIGIN, OWN_GAIN = range(8)
@@ -32,16 +32,16 @@ class Air(NamedTuple):
 
     links: Matrix  # [links, COLUMNS], side by side so that an update reads one stretch of memory
     active: Mask  # [links], follows its floor; any other link keeps the powers that it is given
-    own_group: Offsets  # [links]
+    own_group: UnsignedIndices  # [links]
     heard_start: Indices  # [links + 1], into the next two
-    heard_in: Offsets  # [entries, 2], the row and the group in which a link is heard
+    heard_in: UnsignedIndices  # [entries, 2], the row and the group in which a link is heard
     heard_gain: Vector  # [entries]
     served_start: Indices  # [rows + 1], into `served`
     served: Indices  # [links], sorted by receiver
-    row_groups: Offsets
-    group_start: Offsets
+    row_groups: UnsignedIndices
+    group_start: UnsignedIndices
     owner: Indices
-    member_link: Offsets
+    member_link: UnsignedIndices
     member_gain: Vector
     sums: Matrix  # [groups, 2]
     noise: Vector  # [rows], 1 + Σ b, less what ZF cancels
@@ -57,8 +57,12 @@ class Air(NamedTuple):
 
 @kernel
 def by_link(
-    row_groups: Offsets, group_start: Offsets, member_link: Offsets, member_gain: Vector, links: int
-) -> tuple[Indices, Offsets, Vector]:
+    row_groups: UnsignedIndices,
+    group_start: UnsignedIndices,
+    member_link: UnsignedIndices,
+    member_gain: Vector,
+    links: int,
+) -> tuple[Indices, UnsignedIndices, Vector]:
     """The members sorted by link: `heard_start`, `heard_in` and `heard_gain`."""
     start = np.zeros(links + 2, np.int64)
     for j in member_link:

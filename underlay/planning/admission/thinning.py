@@ -27,7 +27,9 @@ def thinned(checks: FloorChecks, network: LeastPowers, kept: Mask) -> Mask:
     """Those of the `kept` links that remain, with the limits and pilot powers of the `network`."""
     problem, kept = network.problem, kept.copy()
     state = prepare(problem.system, problem.zero_forcing, problem.pilot.high_mw, PilotPower.FREE)
-    same_pilots = state._replace(pilots_move=False)  # It shares the state's channel estimates.
+    same_pilots = state._replace(
+        pilot_powers_vary=False
+    )  # It shares the state's channel estimates.
     own = state.groups.group_start[state.groups.detector_group]
     pilots_follow = np.less(*network.pilot_limits)
 

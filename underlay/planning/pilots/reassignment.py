@@ -7,7 +7,7 @@ import numpy as np
 
 from underlay.model.system import NO_PILOT, Indices, System
 from underlay.planning.admission.selection import Reason
-from underlay.planning.pilots.filling import fill_missing
+from underlay.planning.pilots.initial_assignment import fill_missing
 from underlay.planning.pilots.pair_search import pilots_allowed
 from underlay.planning.pilots.proposals import Round, is_large, propose
 from underlay.planning.pilots.worth import Worth

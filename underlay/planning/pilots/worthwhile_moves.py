@@ -28,14 +28,14 @@ _ROUNDS = (
 )
 
 
-class OnTheAir(NamedTuple):
+class ConfiguredPilots(NamedTuple):
     """[links] each."""
 
     configured: Mask  # whether it has been told a pilot; the others move for nothing
     offset_deviation_db: Vector  # the standard error of its learned offset; 0 if it has none
 
 
-def improve(trials: Trials, start: Reassigned, on_air: OnTheAir) -> Reassigned:
+def improve(trials: Trials, start: Reassigned, on_air: ConfiguredPilots) -> Reassigned:
     """Make the moves that win more than they cost, and no others."""
     best = start.plan
     for _ in range(_PASSES if trials.has_a_choice else 0):
@@ -48,7 +48,7 @@ def improve(trials: Trials, start: Reassigned, on_air: OnTheAir) -> Reassigned:
 class _Pass:
     """One attempt to better a plan. Costs and gains are in the objective's units."""
 
-    def __init__(self, trials: Trials, best: Plan, on_air: OnTheAir) -> None:
+    def __init__(self, trials: Trials, best: Plan, on_air: ConfiguredPilots) -> None:
         problem = trials.problem
         self._trials, self._best, self._worth = trials, best, Worth(problem, best)
         self._deviation = on_air.offset_deviation_db / _DB_PER_LN

@@ -20,7 +20,7 @@ from underlay.model.kernels.derivatives import (
 )
 from underlay.model.kernels.sinr_state import SinrState, evaluate
 from underlay.model.system import Indices, Vector
-from underlay.solvers import utilities
+from underlay.solvers import utility_functions
 from underlay.solvers.interior_point.cholesky import NewtonSystem
 from underlay.solvers.standard_form import StandardForm, add_power_shares, mean_value
 
@@ -80,7 +80,7 @@ def lagrangian(
     state: SinrState, form: StandardForm, multiplier: Vector, size: int
 ) -> tuple[Vector, Vector, float, float]:
     """Each cost's weight in the Lagrangian, its gradient and value, and Σ level multipliers."""
-    weight = utilities.derivatives(form.utility, form.mean_weight, state.cost)[0]
+    weight = utility_functions.derivatives(form.utility, form.mean_weight, state.cost)[0]
     level, total = mean_value(form, state), 0.0 if form.levels else 1.0
     for i, u in enumerate(form.detector):
         weight[u] += multiplier[i]
@@ -121,7 +121,9 @@ def linearise(
         error += residual
     add_power_shares(form, state, diagonal)
     # Without its negative bends, the step is that for a function above the mean, and so is safe.
-    bend = np.maximum(utilities.derivatives(form.utility, form.mean_weight, state.cost)[1], 0.0)
+    bend = np.maximum(
+        utility_functions.derivatives(form.utility, form.mean_weight, state.cost)[1], 0.0
+    )
 
     weight = with_exponents(state, weight)
     caused = caused_interference(state, weight)

@@ -4,7 +4,7 @@ from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Problem, Solution
 from underlay.solvers.reference.isolation import solve_apart
 from underlay.solvers.reference.memory import count_monomials, memory_needed
-from underlay.solvers.reference.sinr_terms import has_free_pilots
+from underlay.solvers.reference.sinr_terms import has_free_pilot_powers
 
 __all__ = ["memory_needed", "solve"]
 
@@ -16,7 +16,7 @@ def solve(problem: Problem, deadline: Deadline) -> Solution:
     """Solve a problem that has no floors and uses the closed form for its pairs."""
     if problem.objective not in OBJECTIVES:
         raise ValueError(f"The reference solver takes {OBJECTIVES}, not {problem.objective!r}.")
-    size = count_monomials(problem.system, has_free_pilots(problem), problem.zero_forcing)
+    size = count_monomials(problem.system, has_free_pilot_powers(problem), problem.zero_forcing)
     if size > MOST_MONOMIALS_HERE:
         return solve_apart(problem, deadline)
     from underlay.solvers.reference.methods import ReferenceSolve

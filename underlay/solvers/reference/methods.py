@@ -10,7 +10,12 @@ from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Problem, Solution
 from underlay.solvers.reference.backends import OutOfTime, is_feasible, maximum
 from underlay.solvers.reference.geometric import GeometricProgram
-from underlay.solvers.reference.sinr_terms import Channels, FixedPilots, full_power, has_free_pilots
+from underlay.solvers.reference.sinr_terms import (
+    Channels,
+    FixedPilots,
+    full_power,
+    has_free_pilot_powers,
+)
 
 _SCALING_ROUNDS = 5  # of fixed-point power control, enough for each power's order of magnitude
 _NEGLIGIBLE_GAIN = 0.02  # of the tolerance: Algorithm 2 stops at a step that gains less
@@ -47,7 +52,7 @@ class ReferenceSolve:
         if not problem.tied and (problem.data.low_mw < problem.data.high_mw).any():
             max_min = problem.objective == "max_min"
             converged = self._bisect() if max_min else self._geometric(free_pilots=False)
-        if not has_free_pilots(problem):
+        if not has_free_pilot_powers(problem):
             return converged
         if problem.zero_forcing and problem.system.users:
             return self._approximate()

@@ -13,7 +13,7 @@ def pilot_limits(problem: Problem) -> Range:
     return problem.data if problem.tied else problem.pilot
 
 
-def has_free_pilots(problem: Problem) -> bool:
+def has_free_pilot_powers(problem: Problem) -> bool:
     low_mw, high_mw = pilot_limits(problem)
     return bool((low_mw < high_mw).any())
 

@@ -39,7 +39,7 @@ def sweep(state: SinrState, form: StandardForm, z: Vector, pace: Vector, fair: b
         if not fair:
             elasticity[u] = 1 / (1 + exp(state.cost[u]))
         slope[u] = form.mean_weight[u] * elasticity[u]
-    grad, tied = gradient(state, slope, size), state.pilots_move and size == links
+    grad, tied = gradient(state, slope, size), state.pilot_powers_vary and size == links
 
     for j in range(size):
         if pace[j] == 0:
@@ -57,13 +57,15 @@ def sweep(state: SinrState, form: StandardForm, z: Vector, pace: Vector, fair: b
             # A pilot may follow its data power down at any speed.
             step = min(max(_PILOT_SHARE * log(ratio), min(-_PILOT_FALL, data_step[u])), _PILOT_RISE)
         elif ratio >= 1:
-            step = log1p((ratio - 1) * (min(boost, _MOST_BOOST) if state.pilots_move else boost))
+            step = log1p(
+                (ratio - 1) * (min(boost, _MOST_BOOST) if state.pilot_powers_vary else boost)
+            )
         elif elasticity[u] < min(FAINT, 1 - ratio):
             z[j], data_step[u] = form.low[j], form.low[j] - z[j]
             continue
         else:
             step = data_step[u] = log(ratio) * min(boost, _MOST_BOOST)
-        if state.pilots_move:
+        if state.pilot_powers_vary:
             pace[j] *= -_ON_REVERSAL if step * pace[j] < 0 else _OTHERWISE
             pace[j] = min(max(pace[j], -1.0), 1.0)
             step *= abs(pace[j]) / (2 if tied else 1)

@@ -89,7 +89,7 @@ def try_switches(
             evaluate(state, trial)
             sweep(state, form, trial, pace, False)
             reached = weighted_rates(state, form)
-        elif state.pilots_move and len(gain) == 1:
+        elif state.pilot_powers_vary and len(gain) == 1:
             u, close = switches[0], -_CLOSE_CALL * rates.sum() / links < gain[0] <= worthwhile
             silent = _SILENT_RATE * form.mean_weight[u]
             if close and (reached[u] < silent) != (rates[u] < silent):

@@ -16,7 +16,7 @@ from underlay.network.edit import Patch
 from underlay.network.listing import LINK_LISTS, places
 
 # These names are stored.
-SINCE = "_since"  # the number of the change that brought the link, or handed it over
+JOINED_AT = "_since"  # the number of the change that brought the link, or handed it over
 PILOT_SET = "_pilot_set"  # the number of the last change that gave or removed its pilot
 PILOT_LEFT_OUT = "_pilot_left_out"  # 1 if the controller has left its pilot to the service
 REPORT_PILOT = "_report_pilot"  # the one that it last reported on, as `System.pilot` numbers them
@@ -45,8 +45,8 @@ def same_ids(earlier: CheckedNetwork, later: CheckedNetwork) -> Indices:
 def same_links(earlier: CheckedNetwork, later: CheckedNetwork) -> Indices:
     """Like `same_ids`, but a link that has rejoined or been handed over is a new one."""
     link = same_ids(earlier, later)
-    since = np.append(later.link_numbers(SINCE, 0), np.nan)[link]
-    return np.where(since == earlier.link_numbers(SINCE, 0), link, -1)
+    since = np.append(later.link_numbers(JOINED_AT, 0), np.nan)[link]
+    return np.where(since == earlier.link_numbers(JOINED_AT, 0), link, -1)
 
 
 def estimate_of(network: CheckedNetwork, links: Indices) -> Estimate:
@@ -85,7 +85,7 @@ def last_reported_version(network: CheckedNetwork) -> int | None:
     return int(network.link_numbers(LAST_REPORT["version"], 0).max(initial=0)) or None
 
 
-def forgetting(links: list[int]) -> Patch:
+def reset_feedback(links: list[int]) -> Patch:
     """Makes these links of a list start afresh, on the network's default offset."""
     fields = (*ESTIMATE, *LAST_REPORT.values(), REPORT_PILOT)
     return Patch.of(links, dict.fromkeys(fields, np.full(len(links), np.nan)))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import count, pointer, refuse
+from underlay.fault_messages import count, pointer, refuse
 from underlay.network.gain_blocks import EMPTY, Block, GainMap, GainMatrix
 from underlay.network.gain_set import BLOCKS, Ends, GainSet
 from underlay.network.listing import NOUN, Ids, places, unknown_id

@@ -9,7 +9,9 @@ _PAST_EVERY_LINK = 2**32
 
 
 @kernel
-def patched(old: SparseGains, staying: Indices, moves: Indices, fresh: SparseGains) -> SparseGains:
+def merge_snr_gains(
+    old: SparseGains, staying: Indices, moves: Indices, fresh: SparseGains
+) -> SparseGains:
     """Merge the `fresh` gains, of which a 0 removes, into the `old` rows that are `staying`.
 
     `moves` has each old link's new number, or -1.

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from underlay.errors import Fault
-from underlay.faults import pointer, show
+from underlay.fault_messages import pointer, show
 from underlay.model.system import Mask, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.gain_blocks import GainMatrix

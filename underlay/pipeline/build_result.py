@@ -32,10 +32,10 @@ _OUT_OF_TIME = "time ran out before its min_se was met"
 _ONLY_EVALUATED = "the given powers do not reach its min_se"
 
 
-def report(request: CheckedRequest, allocation: Plan, seconds: float) -> Result:
-    network, problem, served = request.network, allocation.problem, allocation.served
+def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
+    network, problem, served = request.network, plan.problem, plan.served
     links, users = network.links, network.size.users
-    closed_form, reported = sinrs = allocation.sinrs()
+    closed_form, reported = sinrs = plan.sinrs()
     se = spectral_efficiency(problem.system, reported)
     listed = se.tolist()
 
@@ -47,14 +47,14 @@ def report(request: CheckedRequest, allocation: Plan, seconds: float) -> Result:
         return whole.tolist()
 
     labels = network.pilot_labels
-    data_dbm, pilot_dbm = _powers_dbm(request, allocation)
+    data_dbm, pilot_dbm = _powers_dbm(request, plan)
     nr = None
     if request.options.nr is not None:
         nr, data_dbm = nr_settings(network, request.options.nr, served, data_dbm)
         pilot_dbm = data_dbm
     vectors = {
         "id": network.link_labels("id"),
-        "pilot": [labels[t] for t in allocation.pilot.tolist()],
+        "pilot": [labels[t] for t in plan.pilot.tolist()],
         "data_power_dbm": spread(data_dbm, None),
         "pilot_power_dbm": spread(pilot_dbm, None),
         "sinr_db": spread(DB_PER_LN * np.log(closed_form), None),
@@ -64,26 +64,26 @@ def report(request: CheckedRequest, allocation: Plan, seconds: float) -> Result:
 
     dropped, unmet = [], []
     if len(served) < links:
-        dropped = [_note(network, u, _REASONS[why]) for u, why in allocation.given_up.items()]
+        dropped = [_note(network, u, _REASONS[why]) for u, why in plan.given_up.items()]
     if problem.has_floors:
         otherwise = _ONLY_EVALUATED if request.options.objective == "none" else _OUT_OF_TIME
         for u in served[se < network.settings.min_se[served]].tolist():
-            why = allocation.given_up.get(u)
+            why = plan.given_up.get(u)
             unmet.append(_note(network, u, otherwise if why is None else _REASONS[why]))
 
     objective_db = gap_db = bottleneck = None
     warnings = list(request.warnings)
     if len(served) and request.options.objective != "none":
-        objective_db = DB_PER_LN * objective_value(problem, allocation.solution.powers, sinrs)
-        gap_db = _gap_db(request, allocation, objective_db, bool(unmet))
+        objective_db = DB_PER_LN * objective_value(problem, plan.solution.powers, sinrs)
+        gap_db = _gap_db(request, plan, objective_db, bool(unmet))
         if objective_of(problem).has_bottleneck:
             sinr = reported if problem.exact_d2d else closed_form
-            limiting = _bottleneck(allocation, sinr)
-            bottleneck = [_reference(network, u) for u in limiting]
-            warnings += low_level_warning(network, allocation, se, limiting)
+            limiting = _bottleneck(plan, sinr)
+            bottleneck = [_link_ref(network, u) for u in limiting]
+            warnings += low_level_warning(network, plan, se, limiting)
     return Result.model_validate(
         {
-            "status": _status(request, allocation, gap_db, bool(unmet)),
+            "status": _status(request, plan, gap_db, bool(unmet)),
             "cellular_users": {name: vector[:users] for name, vector in vectors.items()},
             "d2d_pairs": {name: vector[users:] for name, vector in vectors.items()}
             | {"se_approx": se_approx},
@@ -96,7 +96,7 @@ def report(request: CheckedRequest, allocation: Plan, seconds: float) -> Result:
             },
             "solver": {
                 "name": request.options.solver,
-                "iterations": allocation.solution.iterations,
+                "iterations": plan.solution.iterations,
                 "seconds": seconds,
             },
             "warnings": warnings,
@@ -107,10 +107,10 @@ def report(request: CheckedRequest, allocation: Plan, seconds: float) -> Result:
     )
 
 
-def _powers_dbm(request: CheckedRequest, allocation: Plan) -> tuple[Vector, Vector]:
+def _powers_dbm(request: CheckedRequest, plan: Plan) -> tuple[Vector, Vector]:
     high, low, _, data_pin, pilot_pin, _ = request.network.settings
-    data_mw, pilot_mw = allocation.solution.powers
-    limits = allocation.served, low, high, request.options.power_step_db is not None
+    data_mw, pilot_mw = plan.solution.powers
+    limits = plan.served, low, high, request.options.power_step_db is not None
     pilot_pin = data_pin if request.options.optimize == "tied" else pilot_pin
     return _as_written(data_mw, data_pin, *limits), _as_written(pilot_mw, pilot_pin, *limits)
 
@@ -134,25 +134,23 @@ def _as_written(
     return dbm
 
 
-def _gap_db(
-    request: CheckedRequest, allocation: Plan, objective_db: float, unmet: bool
-) -> float | None:
+def _gap_db(request: CheckedRequest, plan: Plan, objective_db: float, unmet: bool) -> float | None:
     """The proven distance to the optimum, where there is a proof."""
-    bound, problem, options = allocation.solution.bound, allocation.problem, request.options
-    if bound is None or unmet or not _provable(request, allocation):
+    bound, problem, options = plan.solution.bound, plan.problem, request.options
+    if bound is None or unmet or not _provable(request, plan):
         return None
     gap_db = max(DB_PER_LN * bound - objective_db, 0.0)
-    converged = allocation.solution.outcome is Outcome.CONVERGED and problem.grid is None
+    converged = plan.solution.outcome is Outcome.CONVERGED and problem.grid is None
     # The bound ignores the pairs' floors. A large gap after convergence means that one of them
     # binds, so no gap is reported.
     return None if converged and gap_db > options.tolerance_db and problem.has_floors else gap_db
 
 
-def _status(request: CheckedRequest, allocation: Plan, gap_db: float | None, unmet: bool) -> Status:
-    outcome, problem = allocation.solution.outcome, allocation.problem
+def _status(request: CheckedRequest, plan: Plan, gap_db: float | None, unmet: bool) -> Status:
+    outcome, problem = plan.solution.outcome, plan.problem
     if request.options.objective == "none":
         return "evaluated"
-    if allocation.impossible:
+    if plan.impossible:
         return "infeasible"
     if outcome is Outcome.OUT_OF_TIME:
         return "time_limit"
@@ -162,30 +160,30 @@ def _status(request: CheckedRequest, allocation: Plan, gap_db: float | None, unm
         return "optimal"
     if outcome is Outcome.STALLED or problem.grid is not None:
         return "feasible"
-    proven = request.options.solver == "reference" and _provable(request, allocation)
+    proven = request.options.solver == "reference" and _provable(request, plan)
     return "optimal" if proven else "locally_optimal"
 
 
-def _provable(request: CheckedRequest, allocation: Plan) -> bool:
+def _provable(request: CheckedRequest, plan: Plan) -> bool:
     """Judged by the options, so that the status does not depend on pins or on dropped pairs."""
-    problem, pilots_move = allocation.problem, request.options.optimize != "data"
-    return objective_of(problem).can_prove(problem, pilots_move)
+    problem, pilot_powers_vary = plan.problem, request.options.optimize != "data"
+    return objective_of(problem).can_prove(problem, pilot_powers_vary)
 
 
-def _bottleneck(allocation: Plan, sinr: Vector) -> list[int]:
+def _bottleneck(plan: Plan, sinr: Vector) -> list[int]:
     """The links with the highest prices; where the solver has none, those nearest their limit."""
-    price, problem = allocation.solution.price, allocation.problem
+    price, problem = plan.solution.price, plan.problem
     if price is None or not np.count_nonzero(price):
-        price = problem.weight / sinr * allocation.solution.powers.data_mw / problem.data.high_mw
+        price = problem.weight / sinr * plan.solution.powers.data_mw / problem.data.high_mw
     order = (-price).argsort(kind="stable")[:_BOTTLENECK]
-    links, prices = allocation.served[order].tolist(), price[order].tolist()
+    links, prices = plan.served[order].tolist(), price[order].tolist()
     return [u for u, its in zip(links, prices, strict=True) if its >= _NOTABLE_PRICE * prices[0]]
 
 
-def _reference(network: CheckedNetwork, link: int) -> dict[str, Any]:
+def _link_ref(network: CheckedNetwork, link: int) -> dict[str, Any]:
     name, place = network.locate(link)
     return {"kind": _KINDS[name], "id": network.lists[name].ids.values[place]}
 
 
 def _note(network: CheckedNetwork, link: int, reason: str) -> dict[str, Any]:
-    return _reference(network, link) | {"reason": reason}
+    return _link_ref(network, link) | {"reason": reason}

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from underlay.live.gain_kernel import patched
+from underlay.live.patch_snr_gains import merge_snr_gains
 from underlay.model.system import SparseGains
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
@@ -21,7 +21,7 @@ from underlay.network.linear_units import snr_entries
 Index = Mapping[str, int]
 
 
-def replay(request: CheckedRequest, edits: Sequence[Edit]) -> CheckedRequest:
+def apply_edits(request: CheckedRequest, edits: Sequence[Edit]) -> CheckedRequest:
     """The request after edits that were accepted for it in turn. Nothing is checked again."""
     if not edits:
         return request
@@ -37,7 +37,7 @@ def replay(request: CheckedRequest, edits: Sequence[Edit]) -> CheckedRequest:
 def with_lists(network: CheckedNetwork, edits: Mapping[str, ListEdit]) -> CheckedNetwork:
     """The first step of an edit: the network with its new lists, but still its old gains."""
     lists = {name: edit.applied_to(network.lists[name]) for name, edit in edits.items()}
-    return replace(network, lists={**network.lists, **lists}, converted=None)
+    return replace(network, lists={**network.lists, **lists}, inherited_snr_gains=None)
 
 
 def with_gains(before: CheckedNetwork, after: CheckedNetwork, edit: GainEdit) -> CheckedNetwork:
@@ -64,13 +64,13 @@ def with_converted_gains(
     staying = np.concatenate((np.arange(cells), cells + np.flatnonzero(pairs >= 0)))
     if (before.noise_dbm[staying] != after.noise_dbm[: len(staying)]).any():
         return after  # The gains are held over the noise, so a whole row is out of date.
-    converted: SparseGains = old
+    inherited_snr_gains: SparseGains = old
     if edit.moves or edit.fresh:
         pairs = np.where(pairs >= 0, after.size.users + pairs, -1)
         moves = np.concatenate((_moves(before, edit, "cellular_users"), pairs), dtype=np.int64)
         fresh = snr_entries(edit.fresh, after.gains.unit, after.size, after.noise_dbm)
-        converted = patched(old, staying, moves, fresh)
-    return replace(after, converted=converted)
+        inherited_snr_gains = merge_snr_gains(old, staying, moves, fresh)
+    return replace(after, inherited_snr_gains=inherited_snr_gains)
 
 
 def _moves(before: CheckedNetwork, edit: GainEdit, name: str) -> Positions:

@@ -8,14 +8,14 @@ import numpy as np
 from underlay.errors import Fault
 from underlay.model.system import Mask, Vector
 from underlay.network.checked_network import CheckedNetwork
-from underlay.network.input_warnings.naming import named
-from underlay.network.options import Options
-from underlay.network.plausibility import (
+from underlay.network.gain_checks import (
     HIGH_POWER_DBM,
     THERMAL_BELOW_DBM,
     noise_pointer,
     own_gain_pointer,
 )
+from underlay.network.input_warnings.naming import named
+from underlay.network.options import Options
 
 HIGH_SNR_DB, LOW_SNR_DB = 100, -40  # at maximum power
 LOW_NOISE_DBM = -155  # thermal noise in less than 100 Hz
