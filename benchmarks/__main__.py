@@ -1,4 +1,4 @@
-"""Every benchmark but the fault run, or the named ones. Run nothing beside it."""
+"""Every benchmark but the fault run and `field`, or the named ones. Run nothing beside it."""
 
 import os
 
@@ -8,6 +8,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 import argparse
 
 from benchmarks import live, service
+from benchmarks.field import report as field
 from benchmarks.solver import admission, against_peers, options, other_objectives, quality, scale
 from underlay.pipeline import warm_up
 
@@ -20,11 +21,13 @@ SECTIONS = {
     "quality": quality.main,
     "service": service.main,
     "live": live.main,
+    "field": field.main,
 }
+ONLY_BY_NAME = {"field"}  # It needs the extra of that name, and some gigabytes of cache.
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
-chosen = parser.parse_args().sections or list(SECTIONS)
+chosen = parser.parse_args().sections or [name for name in SECTIONS if name not in ONLY_BY_NAME]
 if unknown := set(chosen) - set(SECTIONS):
     parser.error(f"no section {unknown.pop()!r}: choose from {', '.join(SECTIONS)}")
 warm_up()

@@ -37,7 +37,7 @@ def cached(network, task, find_setting):
     path = CACHE / "open-loop" / f"{key.hexdigest()}.json"
     if not path.exists():
         setting = find_setting()
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         unfinished = path.with_suffix(".part")
         unfinished.write_text(json.dumps([setting, network.se(setting).tolist()]))
         unfinished.rename(path)

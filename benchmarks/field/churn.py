@@ -12,7 +12,7 @@ NEWCOMER_MARGIN_DB = -3  # What a link is expected to fall short by, until it ha
 
 def run(client, drop, gains_every, rounds=ROUNDS):
     """The least SE in each round from 1: under max-min, and under open loop."""
-    loop = Loop(client, drop, **NOISY)
+    loop = Loop(client, drop.halved(), **NOISY)
     ran = loop.ran
     del ran.pairs[::2]
     loop.put({"sinr_offset_db": NEWCOMER_MARGIN_DB}, objective="max_min")
@@ -21,8 +21,8 @@ def run(client, drop, gains_every, rounds=ROUNDS):
         change = {"measured": loop.measure()}
         ran.drift(DRIFT_DB)
         pair, arrives = ran.pair_arrives_or_leaves()
-        if arrives:
-            change |= {"join": {"d2d_pairs": [ran.entry(pair)]}, "gains": ran.gains(pair)}
+        if arrives:  # The service chooses its pilot.
+            change |= {"join": {"d2d_pairs": [{"id": pair}]}, "gains": ran.gains(pair)}
         else:
             change |= {"leave": {"d2d_pairs": [pair]}}
         if number % gains_every == 0:

@@ -3,6 +3,7 @@
 import os
 import sys
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from tempfile import mkdtemp
 from typing import NamedTuple
@@ -30,12 +31,29 @@ class Drop(NamedTuple):
         """With reports that have no sampling error, since they measure what is scored."""
         return self._replace(reported=self.scored)
 
+    def halved(self):
+        """With half the fading samples, for a long run."""
+        reported, scored = (
+            replace(
+                channels,
+                to_cells=np.split(channels.to_cells, 2, axis=1)[0],
+                to_pairs=np.split(channels.to_pairs, 2, axis=2)[0],
+            )
+            for channels in (self.reported, self.scored)
+        )
+        return self._replace(reported=reported, scored=scored)
 
-def draw_into(folder, scenario, seed, indoor):
+
+def from_the_extra(module):
+    """Import one of the modules that need the extra `field`."""
     try:
-        from benchmarks.field.tr38901 import draw
+        return import_module(module)
     except ModuleNotFoundError as error:
         sys.exit(f"The field benchmark needs {error.name}: pip install --editable '.[field]'")
+
+
+def draw_into(folder, scenario, seed, indoor):
+    draw = from_the_extra("benchmarks.field.tr38901").draw
     print(f"Drawing {folder}, about a minute", file=sys.stderr, flush=True)
     arrays = draw(scenario, INDOOR_SHARE * indoor, 0 if indoor else PAIRS, seed)
     CACHE.mkdir(parents=True, exist_ok=True)

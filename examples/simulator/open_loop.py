@@ -66,7 +66,7 @@ class OpenLoop:
     def tuned_for_least(self, near: Setting | None = None) -> Setting:
         """The best setting for the least SE: of the whole range, or `near` a known good one."""
         if near:
-            return climb(self._least_se, near, STRIDES[-2:])
+            return climb(self._least_se, near, STRIDES[1:])
         best = self.usual
         # The least SE has local peaks, so survey again from each peak until that finds no higher.
         while (found := climb(self._least_se, survey(self._least_se, best), STRIDES)) != best:
