@@ -301,7 +301,10 @@ def test_a_mistake_in_a_change_is_warned_of_once_or_refused_under_strict(
 ):
     assert http.put("/networks/misread", json=body).is_success
     job = http.post("/networks/misread/changes?wait=60", json=change).json()
-    (warning,) = job["result"]["warnings"]
+    # The mistake may also ruin the level, and that warning is about the result.
+    (warning,) = (
+        text for text in job["result"]["warnings"] if not text.startswith("max_min holds")
+    )
     assert words in warning
     assert http.delete("/networks/misread").is_success
     strict = checked(body | {"strict": True})

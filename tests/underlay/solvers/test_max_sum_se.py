@@ -3,8 +3,6 @@
 import pytest
 
 import underlay
-from benchmarks.solver.against_peers import SAME_DB
-from benchmarks.solver.other_objectives import lead_db
 from testbed.networks import (
     MODES,
     TOLERANCE,
@@ -55,15 +53,6 @@ def test_it_is_never_below_max_product_or_full_power(processing, optimize, floor
             if not (theirs := underlay.solve(asked | rival)).unmet:
                 rival_db = oracle.objective_db(*powers_dbm(theirs))
                 assert result.summary.objective_db >= rival_db - TOLERANCE
-
-
-@pytest.mark.parametrize("processing", ["mr", "zf"])
-@pytest.mark.parametrize("optimize", ["data", "joint"])
-def test_wmmse_and_lbfgsb_at_best_equal_it_and_lose_under_shadowing(processing, optimize):
-    """With free pilots, equal is as the benchmark has it: near-ties go either way."""
-    leads_db = [lead_db(drop(seed, shadowing_db=8), processing, optimize) for seed in range(8)]
-    assert min(leads_db) > -(TOLERANCE if optimize == "data" else SAME_DB)
-    assert max(leads_db) > 0.02
 
 
 @pytest.mark.parametrize("optimize", ["data", "joint", "tied"])

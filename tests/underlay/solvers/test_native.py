@@ -171,7 +171,7 @@ def test_matrices_and_maps_give_the_same_optimum(problem):
 @convex
 def test_the_interior_point_method_takes_over_from_a_stall(monkeypatch, problem):
     expected = solve(drop(5), *problem).summary.objective_db
-    monkeypatch.setattr(perron, "_SPACES", (0,))
+    monkeypatch.setattr(perron, "_KRYLOV_DIMENSIONS", (0,))
     monkeypatch.setattr(projected, "_STEPS", 1)
     result = solve(drop(5), *problem)
     assert result.status == "optimal"

@@ -11,7 +11,7 @@ from underlay.formats.reading import checked
 from underlay.model.rates import both_sinrs
 from underlay.pipeline.build_problem import problem_of
 from underlay.planning.admission.selection import Reason
-from underlay.planning.pilots.reassignment import reassign
+from underlay.planning.pilots.reassignment import Trials, reassign
 from underlay.planning.plan import allocate
 from underlay.planning.subsets import parts
 from underlay.solvers import reference
@@ -140,7 +140,7 @@ def test_pilots_are_chosen_for_the_sinrs_with_their_offsets():
     problem = problem_for(drop(0, pairs=20), "zf")
     offset = offsets(problem, -15, 15)
     found, expected, plain = (
-        reassign(variant, False, Deadline(60))
+        reassign(Trials(variant, False, False, Deadline(60))).plan
         for variant in (
             with_offsets(problem, offset),
             replace(problem, weight=problem.weight / offset),
