@@ -24,7 +24,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.has-bench
+bench: .venv/.has-bench $(if $(filter field,$(ARGS)),.venv/.has-field)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 test-image: .venv/.has-dev  # needs root, buildah and debootstrap

@@ -2,12 +2,22 @@
 
 import pytest
 
-from benchmarks import live, service
+from benchmarks import importing, live, service
 from benchmarks.page import PAGE, tables_in, with_tables
 from benchmarks.solver import admission, against_peers, options, other_objectives, quality, scale
 from benchmarks.tables import line
 
-MODULES = (against_peers, other_objectives, scale, options, admission, quality, service, live)
+MODULES = (
+    against_peers,
+    other_objectives,
+    scale,
+    options,
+    admission,
+    quality,
+    service,
+    live,
+    importing,
+)
 
 
 def test_the_page_has_exactly_the_tables_that_the_benchmarks_print():
