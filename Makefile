@@ -35,9 +35,9 @@ test-install: .venv/.has-dev  # a wheel and a git URL, each into a new environme
 
 constraints:  # pins the newest versions that work; run it on the oldest supported Python
 	$(PYTHON) -m venv --clear build/pins
-	build/pins/bin/pip install --quiet --no-compile --editable '.[dev,plot,bench]'
+	build/pins/bin/pip install --quiet --no-compile --editable '.[dev,plot,bench,field]'
 	echo '# Written by `make constraints`.' > build/pins/constraints.txt
-	build/pins/bin/pip freeze --all --exclude pip --exclude-editable >> build/pins/constraints.txt
+	build/pins/bin/pip freeze --all --exclude pip --exclude-editable | sed 's/+cpu$$//' >> build/pins/constraints.txt
 	mv build/pins/constraints.txt constraints.txt
 	rm -r build/pins
 
