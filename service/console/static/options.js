@@ -28,7 +28,7 @@ const OPTIONS = [
   {
     field: "optimize",
     label: "Powers",
-    choices: words({ data: "Data only", joint: "Pilot and data", tied: "Pilot = data, as in NR" }),
+    choices: words({ data: "Data only", joint: "Pilot and data", tied: "Pilot = data" }),
   },
   {
     field: "d2d_model",
