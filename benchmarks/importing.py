@@ -1,7 +1,6 @@
 """Times `underlay import` on up to ten million reports, and takes its peak memory."""
 
 import json
-import os
 import subprocess
 import sys
 from datetime import datetime, timedelta
@@ -37,15 +36,23 @@ def write_reports(path, rows):
             file.writelines(f"{time},{x},{dbm:.1f}\n" for x, dbm in zip(links, levels, strict=True))
 
 
+# Linux starts a child's peak memory at its parent's, so a small process stands between the two.
+METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stderr=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss, file=sys.stderr)
+"""
+
+
 def run_import(path, options):
     """The command's CPU seconds and peak MiB, start-up included."""
     command = [sys.executable, "-m", "service", "import", path, *options.split()]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
-        printed = process.stdout.read()
-        _, _, usage = os.wait4(process.pid, 0)
-    gains = json.loads(printed)["network"]["gains"]["cu_to_bs"]
+    run = subprocess.run([sys.executable, "-c", METER, *command], capture_output=True, check=True)
+    gains = json.loads(run.stdout)["network"]["gains"]["cu_to_bs"]
     assert sum(map(len, gains.values())) == USERS * HEARD_BY
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**10
+    seconds, kib = map(float, run.stderr.split())
+    return seconds, kib / 2**10
 
 
 def measure(sizes):
