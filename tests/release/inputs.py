@@ -119,3 +119,9 @@ CHANGES = [
         "gains": {"unit": "db", "cu_to_bs": {"north": {"ue4": None}}},
     },
 ]
+
+# The second is late, so reading it needs the stored allocation of version 1.
+REPORTS = [
+    {"measured": {"cellular_users": [{"id": "ue1", "sinr_db": 12.0}, {"id": "ue2", "se": 4.5}]}},
+    {"measured": {"version": 1, "cellular_users": [{"id": "ue1", "sinr_db": 15.0}]}},
+]

@@ -112,3 +112,29 @@ def test_a_live_network_takes_a_change_and_solves_it_from_its_warm_start(upgrade
     cold = result_of(http.post("/solve", params=WAIT, json=expected))
     assert_same_optimum(warm, cold)
     assert warm["solver"]["iterations"] < cold["solver"]["iterations"]
+
+
+@pytest.mark.parametrize(
+    "release",
+    [fixture for fixture in FIXTURES if "reported" in answers_of(fixture)],
+    ids=lambda fixture: fixture.name,
+)
+def test_a_network_goes_on_learning_from_where_its_reports_left_it(release, tmp_path):
+    then = answers_of(release)["reported"]
+    shutil.copytree(release / "data", tmp_path / "data")
+    with (
+        Serve(tmp_path, workers=1) as serve,
+        httpx.Client(base_url=serve.url, timeout=90, trust_env=False) as http,
+    ):
+        path = "/networks/reported"
+        assert_same_but_for_additions(http.get(path).json(), then["network"])
+        assert_same_but_for_additions(http.get(f"{path}/measured").json(), then["measured"])
+        result_of(http.post(f"{path}/changes", params=WAIT, json=then["next_report"]))
+        now = http.get(path).json()["request"]["network"]
+
+    def first_offset_db(network):
+        return network["cellular_users"][0]["sinr_offset_db"]
+
+    expected_db = first_offset_db(then["next_network"])
+    assert abs(expected_db - first_offset_db(then["network"]["request"]["network"])) > 0.1
+    assert first_offset_db(now) == pytest.approx(expected_db, abs=1e-6)

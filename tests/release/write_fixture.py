@@ -23,7 +23,7 @@ from pathlib import Path
 import httpx
 
 from testbed.stack import UNDERLAY, Process, RedisServer, Serve, await_api, environment, free_port
-from tests.release.inputs import CHANGES, LIVE, REQUESTS
+from tests.release.inputs import CHANGES, LIVE, REPORTS, REQUESTS
 
 LONGEST_JOB_TTL_S = 1e9  # 31 years, so that the finished jobs do not expire under the tests
 IDEMPOTENCY_KEY = "sent-before-the-upgrade"
@@ -82,6 +82,22 @@ def finish_work(http):
     }
 
 
+def report_work(http):
+    """A network that has had the first report, and what its twin made of the second."""
+    for name, reports in (("reported", REPORTS[:1]), ("twin", REPORTS)):
+        answer(http.put(f"/networks/{name}", params=WAIT, json=LIVE))
+        for report in reports:
+            answer(http.post(f"/networks/{name}/changes", params=WAIT, json=report))
+    return {
+        "reported": {
+            "network": answer(http.get("/networks/reported")),
+            "measured": answer(http.get("/networks/reported/measured")),
+            "next_report": REPORTS[1],
+            "next_network": answer(http.get("/networks/twin"))["request"]["network"],
+        }
+    }
+
+
 def queue_work(http):
     """With no worker: jobs that wait, one that is cancelled, and one that a change supersedes."""
     queued = {name: answer(http.post("/solve", json=body)) for name, body in REQUESTS.items()}
@@ -116,6 +132,8 @@ def write_store(checkout, target, scratch):
         httpx.Client(base_url=serve.url, timeout=90, trust_env=False) as http,
     ):
         answers, openapi = finish_work(http), answer(http.get("/openapi.json"))
+        if any(path.endswith("/measured") for path in openapi["paths"]):
+            answers |= report_work(http)
         serve.stop()
 
     with RedisServer(scratch) as store:
