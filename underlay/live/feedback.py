@@ -23,6 +23,7 @@ from underlay.network.checked_network import CheckedNetwork
 from underlay.network.edit import Patch
 from underlay.network.gain_blocks import GainMap
 from underlay.network.gain_set import BLOCKS
+from underlay.network.listing import places
 from underlay.schema.change import Change
 from underlay.schema.gains import gain_set
 
@@ -40,11 +41,10 @@ def renews_gains(network: CheckedNetwork, change: Change) -> bool:
         return True
     for name, block in gain_set(change.gains).blocks.items() if change.gains else ():
         assert isinstance(block, GainMap)
-        rows, columns = (
-            np.array([label in network.ids[end] for label in labels], np.bool_)
-            for end, labels in zip(BLOCKS[name], (block.receivers, block.transmitters), strict=True)
-        )
-        if (rows[block.row] & columns[block.column]).any():
+        receivers, transmitters = (network.ids[end] for end in BLOCKS[name])
+        row = places(block.receivers, receivers)[block.row]
+        column = places(block.transmitters, transmitters)[block.column]
+        if ((row >= 0) & (column >= 0)).any():
             return True
     return False
 
