@@ -15,15 +15,14 @@ from redis.exceptions import NoScriptError, ReadOnlyError, ResponseError
 from workers.addresses import parse_address
 from workers.errors import StoreUnavailable
 from workers.replicas import ReplicaQuorum
-from workers.scripts import LUA_BYTES, STAGED, arguments, is_read, script, store_errors
+from workers.script_call import Command, ScriptCall, raise_first, script_reply
+from workers.scripts import is_read, store_errors
 
 PATIENCE_S = 1.5
 SLOWEST_BYTES_PER_S = 20e6
 REPLICAS_WITHIN_S = 1.0
 MOST_CONNECTIONS = 64
 WRITES_SUSPENDED = ("MISCONF", "NOREPLICAS")  # A failing disk, and Redis's min-replicas-to-write.
-
-Command = tuple[Any, ...]
 
 
 class BlockingSentinelPool(SentinelConnectionPool, BlockingConnectionPool):  # type: ignore[misc]
@@ -69,13 +68,14 @@ class ApiConnection:
         """Run a script. If `replicated`, return only once enough replicas have what it wrote."""
         async with self._bounded(len(body or b"")):
             replicas = await self._quorum.replicas_needed() if replicated else 0
-            evaluate = partial(self._evaluate, operation, named, body, replicas)
+            blobs = () if body is None else (body,)
+            call = ScriptCall(operation, named | {"replicas": replicas or None}, blobs)
             try:
-                return await self._on_the_primary(evaluate)
+                return await self._on_the_primary(partial(self._evaluate, call, replicas))
             except ResponseError as error:
                 if not (is_read(operation) and str(error).startswith(WRITES_SUSPENDED)):
                     raise
-                return await evaluate(read_only=True)
+                return await self._evaluate(call._replace(read_only=True), replicas)
 
     async def _on_the_primary(self, send: Callable[[], Awaitable[Any]]) -> Any:
         """Try once more on a new connection, if a restart or a failover has spoiled the old one."""
@@ -99,41 +99,25 @@ class ApiConnection:
         self.resets += 1
         await self.redis.connection_pool.disconnect(inuse_connections=False)
 
-    async def _evaluate(
-        self,
-        operation: str,
-        named: dict[str, Any],
-        body: bytes | None,
-        replicas: int,
-        read_only: bool = False,
-    ) -> Any:
-        source, sha = script(operation, read_only)
-        staged = body if body and len(body) > LUA_BYTES else None
-        argv = arguments(named | {"replicas": replicas or None}, None if staged else body)
+    async def _evaluate(self, call: ScriptCall, replicas: int) -> Any:
         try:
-            return await self._send(("EVALSHA", sha, 0, *argv), staged, replicas)
+            return await self._send(call.commands(), replicas, call.size)
         except NoScriptError:
-            return await self._send(("EVAL", source, 0, *argv), staged, replicas)
+            return await self._send(call.commands(with_source=True), replicas, call.size)
 
-    async def _send(self, call: Command, staged: bytes | None, replicas: int) -> Any:
-        """One round trip: the script, with a large body stored around it and a WAIT behind it."""
-        if staged is None and not replicas:
-            return await self.redis.execute_command(*call)  # type: ignore[no-untyped-call]
-        commands: list[Command] = [call]
-        if staged is not None:
-            commands = [("MULTI",), ("SET", STAGED, staged), call, ("UNLINK", STAGED), ("EXEC",)]
+    async def _send(self, commands: list[Command], replicas: int, size: int) -> Any:
+        """One round trip: a script's commands, and a WAIT behind them."""
+        if len(commands) == 1 and not replicas:
+            return await self.redis.execute_command(*commands[0])  # type: ignore[no-untyped-call]
         pipeline = self.redis.pipeline(transaction=False)  # WAIT cannot be part of a transaction.
         for command in commands:
             pipeline.execute_command(*command)
         if replicas:
-            within_s = REPLICAS_WITHIN_S + len(staged or b"") / SLOWEST_BYTES_PER_S
+            within_s = REPLICAS_WITHIN_S + size / SLOWEST_BYTES_PER_S
             pipeline.execute_command("WAIT", replicas, round(1000 * within_s))
         replies = await pipeline.execute(raise_on_error=False)
-        _raise_first(replies)
-        reply = replies[len(commands) - 1]
-        if staged is not None:
-            _raise_first(reply)
-            _, reply, _ = reply
+        raise_first(replies)
+        reply = script_reply(replies[: len(commands)])
         if replicas and replies[-1] < replicas:
             raise StoreUnavailable(
                 f"Only {replies[-1]} of Redis's replicas confirmed a write, and "
@@ -141,9 +125,3 @@ class ApiConnection:
                 "The primary has the write, so resend a request under the same Idempotency-Key."
             )
         return reply
-
-
-def _raise_first(replies: list[Any]) -> None:
-    for reply in replies:
-        if isinstance(reply, Exception):
-            raise reply

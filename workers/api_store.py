@@ -14,7 +14,7 @@ from workers.api_connection import ApiConnection
 from workers.errors import NetworkLimit, NotFound, StoreUnavailable
 from workers.network_cache import Bodies, BodiesToFetch
 from workers.records import StoredJob, public_network
-from workers.scripts import body_key
+from workers.scripts import body_key, result_key
 
 MOST_REREADS = 20
 """A record and its bodies are read in two steps, and a write in between means reading again."""
@@ -97,10 +97,20 @@ class ApiStore:
         return await self._enqueue("submit", body, idempotency)
 
     async def job(self, job_id: str) -> StoredJob:
-        return StoredJob.parse(*await self._run("read_job", id=job_id))
+        return await self.whole_job(*await self._run("read_job", id=job_id))
+
+    async def whole_job(self, record: bytes, result: bytes | None = None) -> StoredJob:
+        """A job from a script's reply or from an event, neither of which carries a large result."""
+        job = StoredJob.parse(record, result)
+        if job.result or job.record["status"] != "succeeded":
+            return job
+        (result,) = await self.connection.mget([result_key(job.id)], job.record["bytes"])
+        if result is None:
+            raise NotFound("No job has this id. Finished jobs expire.")
+        return replace(job, result=result)
 
     async def cancel(self, job_id: str) -> StoredJob:
-        return StoredJob.parse(*await self._confirmed("cancel", id=job_id))
+        return await self.whole_job(*await self._confirmed("cancel", id=job_id))
 
     async def jobs(self, status: str | None, before: str | None, limit: int) -> list[StoredJob]:
         records = await self._run("list_jobs", status=status, before=before, limit=limit)
@@ -109,7 +119,7 @@ class ApiStore:
     async def replay(self, idempotency: Idempotency) -> StoredJob | None:
         """The job that this key has made already, if any."""
         reply = idempotency.key and await self._confirmed("replay", **idempotency._asdict())
-        return StoredJob.parse(*reply) if reply else None
+        return await self.whole_job(*reply) if reply else None
 
     async def commit(
         self, name: str, body: bytes, versions: Versions, idempotency: Idempotency
@@ -209,7 +219,7 @@ class ApiStore:
         named |= self._capacity._asdict() | idempotency._asdict() | {"bytes": len(body)}
         keep_ms = round(self._capacity.job_ttl_s * 1000)
         job_id = secrets.token_hex(16)
-        job = StoredJob.parse(
+        job = await self.whole_job(
             *await self._confirmed(operation, body, id=job_id, keep_ms=keep_ms, **named)
         )
         return job if job.id == job_id else replace(job, replayed=True)

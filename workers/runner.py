@@ -21,6 +21,8 @@ RENEW_EVERY_S = 0.25
 STOP_WITHIN_S = 2.0  # for a solve whose lease is lost, before its process is ended
 OVERRUN_S = 60.0  # past a request's time limit, before its job is failed
 REPORT_WITHIN_S = 60.0  # for retrying to store an outcome while Redis is away
+LINGER_S = 0.5  # for the next job, before the process goes back to Celery
+SHIFT_S = 60.0  # after which a Celery task takes no further job, since the task has a time limit
 
 
 @dataclass
@@ -47,14 +49,19 @@ class Runner:
         threading.Thread(target=self._keep_leases, name="lease", daemon=True).start()
 
     def work(self) -> None:
-        """Run the next job in line, if there is one."""
+        """Run the next job in line, and then any that follow closely, which so bypass Celery."""
+        shift_ends_at = time.monotonic() + SHIFT_S
         try:
             lease = self._store.claim()
+            while lease is not None:
+                self._run(lease)
+                if time.monotonic() > shift_ends_at:
+                    return
+                lease = self._store.claim_within(LINGER_S)
         except StoreUnavailable as error:  # The sweep will send another wake-up.
             log.warning("cannot claim a job", extra={"cause": str(error)})
-            return
-        if lease is None:
-            return
+
+    def _run(self, lease: Lease) -> None:
         attempt = self._attempt = Attempt(lease)
         try:
             self._report(attempt, self._outcome(attempt))

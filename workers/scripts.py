@@ -8,7 +8,6 @@ from hashlib import sha1
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-import orjson
 from redis import RedisError, ResponseError, sentinel
 from redis.asyncio import sentinel as async_sentinel
 from redis.exceptions import AuthenticationError, NoPermissionError, OutOfMemoryError, ReadOnlyError
@@ -21,10 +20,8 @@ ALLOCATIONS_KEPT = 8
 EVENTS = "underlay:events"
 WAKEUPS = "underlay:wakeups"
 TASK = "underlay.work"
-STAGED = "underlay:staged"
 LUA_BYTES = 2**16
-"""Lua hashes every string it meets, at 5 ms a megabyte. So a larger body is not passed to the
-script, but stored under the key STAGED in the same transaction."""
+"""Lua hashes every string it meets, at 5 ms a megabyte. So what is larger goes around a script."""
 
 LUA_FILES = (  # Each uses only those before it.
     "transaction", "permissions", "records", "allocations", "jobs", "networks", "leases", "sweep",
@@ -85,11 +82,11 @@ def script(operation: str, read_only: bool = False) -> Script:
     source = "\n".join(
         [
             f"#!lua flags={flags}",
-            f"local FORMAT, LUA_BYTES, STAGED = {FORMAT}, {LUA_BYTES}, {STAGED!r}",
+            f"local FORMAT, LUA_BYTES = {FORMAT}, {LUA_BYTES}",
             f"local EVENTS, WAKEUPS, TASK = {EVENTS!r}, {WAKEUPS!r}, {TASK!r}",
             f"local ALLOCATIONS_KEPT = {ALLOCATIONS_KEPT}",
             *((files("workers") / "lua" / f"{part}.lua").read_text("utf-8") for part in LUA_FILES),
-            f"return transact({operation}, cjson.decode(ARGV[1]), ARGV[2], ARGV[3])",
+            f"return transact({operation}, cjson.decode(ARGV[1]))",
         ]
     )
     return Script(source, sha1(source.encode(), usedforsecurity=False).hexdigest())
@@ -99,14 +96,12 @@ def body_key(job: str) -> str:
     return f"underlay:body:{job}"
 
 
+def result_key(job: str) -> str:
+    return f"underlay:result:{job}"
+
+
 def start_key(network: str) -> str:
     return f"underlay:start:{network}"
-
-
-def arguments(named: dict[str, Any], *blobs: bytes | None) -> list[bytes]:
-    """A script's ARGV. What is None is left out, and so is nil in Lua."""
-    encoded = orjson.dumps({name: value for name, value in named.items() if value is not None})
-    return [encoded, *(blob for blob in blobs if blob is not None)]
 
 
 @contextmanager

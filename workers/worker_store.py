@@ -6,12 +6,13 @@ from typing import Any, NamedTuple, cast
 import orjson
 from redis import Redis, Sentinel
 from redis.backoff import NoBackoff
-from redis.exceptions import NoScriptError, ReadOnlyError
+from redis.exceptions import NoScriptError, OutOfMemoryError, ReadOnlyError
 from redis.retry import Retry
 
 from workers.addresses import parse_address
 from workers.network_cache import Bodies, BodiesToFetch
-from workers.scripts import arguments, body_key, script, start_key, store_errors
+from workers.script_call import Command, ScriptCall, script_reply
+from workers.scripts import WAKEUPS, body_key, start_key, store_errors
 
 PATIENCE_S = 2.0
 
@@ -61,10 +62,18 @@ class WorkerStore:
 
     def claim(self) -> Lease | None:
         """Take the job at the head of the line, under a lease."""
-        reply = self._run("claim", pid=os.getpid())
-        if not reply:
-            return None
-        return Lease(**orjson.loads(reply[0]), body=reply[1] or None)
+        return _lease(self._run("claim", pid=os.getpid()))
+
+    def claim_within(self, seconds: float) -> Lease | None:
+        """Wait for a wake-up, as Celery would, and claim. Only a consuming worker gets a job so.
+
+        The claim is sent ahead, behind the wait. Redis then runs it straight after the submission,
+        and syncs both to disk at once.
+        """
+        claim = self._call("claim", pid=os.getpid(), waited=True)
+        with store_errors():
+            _, *replies = self._send([("BRPOP", WAKEUPS, seconds), *claim.commands()])
+            return _lease(script_reply(replies))
 
     def fetch(self, lease: Lease, held: str | None = None) -> tuple[Bodies | None, bytes | None]:
         """The bodies after that of the job `held`, and the network's warm start if it has one.
@@ -86,7 +95,10 @@ class WorkerStore:
 
     def finish(self, lease: Lease, outcome: Success | Failure) -> bool:
         """End the job with a result or a failure, if it is still ours."""
-        blobs, error = (outcome, None) if isinstance(outcome, Success) else ((), outcome._asdict())
+        if isinstance(outcome, Success):
+            blobs, error = [blob for blob in outcome if blob is not None], None
+        else:
+            blobs, error = [], outcome._asdict()
         return bool(self._run("finish", *blobs, id=lease.job, attempt=lease.attempt, error=error))
 
     def check_in(self, busy: list[int]) -> None:
@@ -107,19 +119,34 @@ class WorkerStore:
     def sweep(self) -> list[str]:
         return [job.decode() for job in self._run("sweep")]
 
-    def _run(self, operation: str, /, *blobs: bytes | None, **named: Any) -> Any:
-        named |= {"worker": self.worker, "lease_ms": round(self.lease_s * 1000)}
-        argv = arguments(named, *blobs)
+    def _run(self, operation: str, /, *blobs: bytes, **named: Any) -> Any:
+        call = self._call(operation, *blobs, **named)
         with store_errors():
             try:
-                return self._evaluate(operation, argv)
+                return self._evaluate(call)
             except ReadOnlyError:  # A failover. By now the same address may lead to the primary.
                 self._redis.connection_pool.disconnect(inuse_connections=False)
-                return self._evaluate(operation, argv)
+                return self._evaluate(call)
+            except OutOfMemoryError:  # A full Redis stages nothing, but lets a script store it.
+                return self._evaluate(call._replace(staging=False))
 
-    def _evaluate(self, operation: str, argv: list[bytes]) -> Any:
-        source, sha = script(operation)
+    def _call(self, operation: str, /, *blobs: bytes, **named: Any) -> ScriptCall:
+        named |= {"worker": self.worker, "lease_ms": round(self.lease_s * 1000)}
+        return ScriptCall(operation, named, blobs)
+
+    def _evaluate(self, call: ScriptCall) -> Any:
         try:
-            return self._redis.evalsha(sha, 0, *argv)
+            return script_reply(self._send(call.commands()))
         except NoScriptError:
-            return self._redis.eval(source, 0, *argv)
+            return script_reply(self._send(call.commands(with_source=True)))
+
+    def _send(self, commands: list[Command]) -> list[Any]:
+        """One round trip. An error takes the place of its command's reply."""
+        pipeline = self._redis.pipeline(transaction=False)
+        for command in commands:
+            pipeline.execute_command(*command)
+        return pipeline.execute(raise_on_error=False)
+
+
+def _lease(reply: list[bytes] | None) -> Lease | None:
+    return Lease(**orjson.loads(reply[0]), body=reply[1] or None) if reply else None

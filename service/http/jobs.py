@@ -33,11 +33,9 @@ async def _await_end(
     context = context_of(request)
 
     async def read(payload: bytes) -> StoredJob:
-        return (
-            StoredJob.parse(*payload.split(b"\n", 1))
-            if payload
-            else await context.store.job(job_id)
-        )
+        if payload:
+            return await context.store.whole_job(*payload.split(b"\n", 1))
+        return await context.store.job(job_id)
 
     return await context.watch(request, f"job:{job_id}", read, lambda job: job.ended, wait, known)
 

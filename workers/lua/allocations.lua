@@ -77,7 +77,8 @@ end
 -- A result that a later version's has overtaken is remembered too: its client may have used it.
 local function remember_allocation(network, job, result, warm_start)
   local allocation = {
-    version = job.network.version, id = job.id, base = job.base, edits = job.edits, bytes = #result,
+    version = job.network.version, id = job.id, base = job.base, edits = job.edits,
+    bytes = result.bytes,
   }
   network.allocations = allocations_of(network)
   table.insert(network.allocations, allocation)
@@ -87,8 +88,8 @@ local function remember_allocation(network, job, result, warm_start)
   if allocation == newest_allocation(network) then
     network.solved_version = allocation.version
     if warm_start then
-      write('SET', key('start', network.name), warm_start)
-      network.start_bytes = #warm_start
+      write_blob(key('start', network.name), warm_start)
+      network.start_bytes = warm_start.bytes
     end
     write('PUBLISH', EVENTS, 'network:' .. network.name)
   end

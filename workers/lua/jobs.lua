@@ -28,9 +28,8 @@ local function check_room(args, replaced)
   end
 end
 
--- Store and queue a job. `job` comes with any fields that only a network's job has. Without
--- `body`, the caller has put it under the key STAGED. The job takes over the place in the queue,
--- and the wake-up, of the job `replaced`.
+-- Store and queue a job. `job` comes with any fields that only a network's job has. It takes
+-- over the place in the queue, and the wake-up, of the job `replaced`.
 local function enqueue(args, body, job, replaced)
   check_script_permissions()
   local number = add('submitted', 1)
@@ -38,13 +37,7 @@ local function enqueue(args, body, job, replaced)
   job.submitted_at, job.attempts, job.losses = now, 0, 0
   job.bytes, job.keep_ms = args.bytes, args.keep_ms
   job.key, job.fingerprint = args.key, args.fingerprint
-  if body then
-    write('SET', key('body', job.id), body)
-  else
-    check_permitted('MULTI')  -- Without it, what is staged could be another caller's body.
-    assert(redis.call('STRLEN', STAGED) == args.bytes, 'the body was not staged')
-    write('RENAME', STAGED, key('body', job.id))
-  end
+  write_blob(key('body', job.id), body)
   if job.key then write('SET', key('idempotency', job.key), job.id) end
   write('ZADD', key('jobs'), number, job.id)
   add('bytes:unfinished', args.bytes)
@@ -56,13 +49,13 @@ end
 -- Give a job its final status, and tell those who wait for it.
 local function end_job(job, status, result, warm_start)
   add('bytes:unfinished', -job.bytes)
-  job.bytes = #(result or '') + RECORD_BYTES
+  job.bytes = (result and result.bytes or 0) + RECORD_BYTES
   job.finished_at = now
   add('bytes:finished', job.bytes)
   add('ended:' .. (job.superseded_by and 'superseded' or status), 1)
   set_status(job, status)
   write('ZADD', key('expiry'), now + job.keep_ms, job.id)
-  if result then write('SET', key('result', job.id), result) end
+  if result then write_blob(key('result', job.id), result) end
 
   local network = network_of(job)
   if network then
@@ -77,9 +70,8 @@ local function end_job(job, status, result, warm_start)
     write('UNLINK', key('body', job.id))
   end
   -- A small result travels with its event, which saves the waiting client a round trip.
-  local small = result and #result <= LUA_BYTES
-  local payload = small and '\n' .. cjson.encode(job) .. '\n' .. result or ''
-  write('PUBLISH', EVENTS, 'job:' .. job.id .. payload)
+  local small = result and result.bytes <= LUA_BYTES and result.text or ''
+  write('PUBLISH', EVENTS, table.concat({'job:' .. job.id, cjson.encode(job), small}, '\n'))
 end
 
 local function submit(args, body)

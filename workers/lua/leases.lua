@@ -2,9 +2,15 @@
 
 local function extend_lease(id, args) write('ZADD', key('leases'), now + args.lease_ms, id) end
 
+local function is_consuming(worker)
+  return (tonumber(redis.call('ZSCORE', key('workers'), worker)) or 0) > now
+end
+
 local function claim(args)
   local id = redis.call('ZRANGE', key('line'), 0, 0)[1]
   if not id then return nil end
+  -- A solver that waits on the line itself learns here that its worker is stopping, or is silent.
+  if args.waited and not is_consuming(args.worker) then return send_wakeup() end
   check_script_permissions()
   local job = load('job', id)
   if job.attempts == 0 then observe('wait', now - job.submitted_at) end

@@ -4,7 +4,7 @@
 local KEY_KINDS = {
   'allocation:x', 'body:x', 'edits:x', 'expiry', 'histories', 'holders', 'idempotency:x', 'job:x',
   'jobs', 'jobs:x', 'leases', 'line', 'network:x', 'networks', 'obstacle', 'result:x', 'solved:x',
-  'staged', 'start:x', 'tombstones', 'totals', 'wakeups', 'workers',
+  'staged:x', 'start:x', 'tombstones', 'totals', 'wakeups', 'workers',
 }
 -- Each command that takes one key, with the number of further arguments that it needs.
 local COMMANDS_ON_A_KEY = {
@@ -22,6 +22,8 @@ local function check_script_permissions()
   check_permitted('COPY', totals, totals)
   check_permitted('RENAME', totals, totals)
   check_permitted('PUBLISH', EVENTS, '')
+  check_permitted('MULTI')
+  check_permitted('EXEC')
   for _, kind in ipairs(KEY_KINDS) do
     check_permitted('SET', key(kind), '', 'GET')  -- needs the right to read and to write
   end
@@ -37,8 +39,6 @@ end
 local function probe()
   check_client_permissions()
   check_permitted('SUBSCRIBE', EVENTS)
-  check_permitted('MULTI')
-  check_permitted('EXEC')
 end
 
 -- A worker that may not consume leaves the cause here, for /readyz.

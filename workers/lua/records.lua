@@ -54,9 +54,10 @@ local function running_jobs()
   return jobs
 end
 
--- What StoredJob.parse reads: the record, and the result if there is one.
+-- What StoredJob.parse reads: the record, and the result if there is one and it is small.
 local function job_reply(job)
-  return {cjson.encode(job), job.status == 'succeeded' and redis.call('GET', key('result', job.id))}
+  local has_small_result = job.status == 'succeeded' and job.bytes <= LUA_BYTES
+  return {cjson.encode(job), has_small_result and redis.call('GET', key('result', job.id))}
 end
 
 -- The job of a network's newest version.

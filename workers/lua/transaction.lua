@@ -80,8 +80,23 @@ local function check_possible(command, target, ...)
   end
 end
 
-local function transact(operation, args, ...)
-  local reply = operation(args, ...)
+-- A blob is a body, a result or a warm start. A small one comes as an argument, its `text`. A large
+-- one is under the key `staged`, where the caller's transaction has just put it.
+local function blob(args, number)
+  local text, staged_bytes = ARGV[number + 1], args.staged and args.staged[number] or 0
+  if staged_bytes > 0 then return {bytes = staged_bytes, staged = key('staged', number)} end
+  return text and {bytes = #text, text = text}
+end
+
+local function write_blob(name, content)
+  if content.text then return write('SET', name, content.text) end
+  check_permitted('MULTI')  -- Without it, what is staged could be another caller's.
+  assert(redis.call('STRLEN', content.staged) == content.bytes, 'the blob was not staged')
+  write('RENAME', content.staged, name)
+end
+
+local function transact(operation, args)
+  local reply = operation(args, blob(args, 1), blob(args, 2))
   if args.replicas then
     -- The caller's WAIT covers only this connection's writes. So write something even when the
     -- answer is a job stored earlier, which the replicas may still lack.
