@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from underlay.errors import SolveCancelled, UnderlayError
 from underlay.network.checked_request import CheckedRequest
+from underlay.pipeline.build_result import result_json
 from underlay.pipeline.solving import solve_once, solve_version
 from workers.errors import StoreUnavailable
 from workers.network_cache import VersionCache, rebuilt
@@ -81,7 +82,7 @@ class Runner:
             result, warm_start = solve_version(request, warm_start, attempt.lost)
         else:
             result = solve_once(request, attempt.lost)
-        return Success(result.model_dump_json().encode(), warm_start)
+        return Success(result_json(result), warm_start)
 
     def _fetch(self, lease: Lease) -> tuple[CheckedRequest, bytes | None]:
         held = self._recent.get(lease.network) if lease.network else None

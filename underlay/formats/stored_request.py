@@ -51,7 +51,7 @@ def unpack(stored: bytes) -> CheckedRequest:
     def block(name: str, shape: list[int]) -> Block:
         if len(shape) == 2:
             return GainMatrix(reader.take("<f8", shape[0] * shape[1]).reshape(shape))
-        receivers, transmitters = (tuple(lists[end].ids.index) for end in BLOCKS[name])
+        receivers, transmitters = (lists[end].ids.texts for end in BLOCKS[name])
         return GainMap(receivers, transmitters, *_read_entries(reader, shape[0]))
 
     network = CheckedNetwork(

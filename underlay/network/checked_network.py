@@ -106,7 +106,8 @@ class CheckedNetwork:
     @cached_property
     def receiver(self) -> Indices:
         """[links], the receiver that decodes each."""
-        serving = self.lists["cellular_users"].label("cell").looked_up(self.ids["cells"])
+        cells, users = self.lists["cells"], self.lists["cellular_users"]
+        serving = users.label("cell").looked_up(cells.ids.index)
         return np.concatenate((serving, self.size.cells + np.arange(self.size.pairs)))
 
     @cached_property

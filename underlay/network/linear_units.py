@@ -8,7 +8,7 @@ import numpy as np
 
 from underlay.model.system import Matrix, SparseGains, Vector
 from underlay.network.gain_blocks import NO_ENTRIES, Entries, GainMatrix
-from underlay.network.gain_set import BLOCKS, GainSet, Unit
+from underlay.network.gain_set import BLOCKS, GainSet, Unit, convert
 
 # SNR per mW. Below it a gain is 300 dB under the noise at any legal power, and its square would
 # bring denormals into the solver.
@@ -58,18 +58,30 @@ def snr_entries(
     blocks: Mapping[str, Entries], unit: Unit, size: Dimensions, noise_dbm: Vector
 ) -> SparseGains:
     """Like `snr_gains` for only some entries, and with a 0 left in where there is no coupling."""
+    from scipy.sparse import coo_array  # here, since a client seldom needs it
+
     parts = [NO_ENTRIES]
-    for name, (rows, columns, values) in blocks.items():
+    for name, block in blocks.items():
         top, left = size.origin(name)
-        parts.append(Entries(rows + top, columns + left, values))
+        parts.append(Entries(block.row + top, block.column + left, block.values))
     row, link, value = map(np.concatenate, zip(*parts, strict=True))
-    order = np.argsort(row.astype(np.int64) << 32 | link, kind="stable")
-    row = row[order]
-    return SparseGains(
-        np.searchsorted(row, np.arange(len(noise_dbm) + 1, dtype=np.int32)),
-        link[order].astype(np.uint32),
-        _over_noise(value[order], unit, noise_dbm[row]),
-    )
+    # A counting sort, so it takes linear time in whatever order the entries come.
+    rows = coo_array((value, (row, link)), (len(noise_dbm), size.users + size.pairs)).tocsr()
+    start = rows.indptr.astype(np.int64)
+    if np.count_nonzero(noise_dbm != noise_dbm[:1]):
+        noise_dbm = noise_dbm.repeat(np.diff(start))
+    else:
+        noise_dbm = noise_dbm[:1]
+    snr = _over_noise(rows.data, unit, noise_dbm)
+    return SparseGains(start, rows.indices.astype(np.uint32), snr)
+
+
+def count_couplings(gains: GainSet, noise_dbm: Vector) -> int:
+    """At least as many entries as `snr_gains` has, and as many if all receivers' noise is equal."""
+    least_db = math.log(_NEGLIGIBLE) / _LN_PER_DB + noise_dbm.min(initial=np.inf)
+    least = convert(least_db, "db", gains.unit)
+    stronger = np.less if gains.unit == "path_loss_db" else np.greater
+    return sum(int(np.count_nonzero(stronger(b.values, least))) for b in gains.blocks.values())
 
 
 def _over_noise(values: Matrix, unit: Unit, noise_dbm: Matrix) -> Matrix:

@@ -43,24 +43,34 @@ class Labels:
     values: tuple[Any, ...]  # each a label, or None
 
     @cached_property
+    def texts(self) -> tuple[str, ...]:
+        is_text = set(map(type, self.values)) == {str}  # quicker to see than to convert
+        return self.values if is_text else tuple(map(str, self.values))
+
+    @cached_property
     def index(self) -> dict[str, int]:
         """For unique labels: each as text, and its place."""
-        return dict(zip(map(str, self.values), itertools.count()))
+        return dict(zip(self.texts, itertools.count()))
 
     @cached_property
     def longest(self) -> int:
-        return max(map(len, self.index), default=0)
+        return max(map(len, self.texts), default=0)
+
+    @cached_property
+    def _spellings(self) -> dict[Any, None]:
+        """Each value once, in order of first use. 7 and "7" are two spellings of one label."""
+        return dict.fromkeys(self.values)
 
     @cached_property
     def distinct(self) -> dict[str, Label]:
         """For recurring labels: each as text and as given, in order of first use."""
-        return {str(label): label for label in dict.fromkeys(self.values) if label is not None}
+        return {str(label): label for label in self._spellings if label is not None}
 
     @cached_property
     def codes(self) -> Indices:
         """Where each item's label is in `distinct`, or -1 if it has none."""
         order = dict(zip(self.distinct, itertools.count()))
-        code = {label: -1 if label is None else order[str(label)] for label in set(self.values)}
+        code = {label: -1 if label is None else order[str(label)] for label in self._spellings}
         return np.fromiter(map(code.__getitem__, self.values), np.int64, len(self.values))
 
     def looked_up(self, index: Mapping[str, int]) -> Indices:

@@ -4,18 +4,20 @@ from math import isnan, log10
 from typing import Any
 
 import numpy as np
+import orjson
 
 from underlay.model.kernels.compilation import kernel
 from underlay.model.rates import spectral_efficiency
 from underlay.model.system import Indices, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
+from underlay.network.listing import Listing
 from underlay.pipeline.build_problem import DB_PER_LN
 from underlay.pipeline.low_level import low_level_warning
 from underlay.pipeline.nr_settings import nr_settings
 from underlay.planning.admission.selection import Reason
 from underlay.planning.plan import Plan
-from underlay.schema.result import Result, Status
+from underlay.schema.result import LinkResults, PairResults, Result, Status
 from underlay.solvers.objectives import objective_of, objective_value
 from underlay.solvers.problem import Outcome
 
@@ -37,30 +39,29 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
     links, users = network.links, network.size.users
     closed_form, reported = sinrs = plan.sinrs()
     se = spectral_efficiency(problem.system, reported)
-    listed = se.tolist()
 
-    def spread(values: Vector, dropped: float | None) -> Any:
+    def spread(values: Vector, dropped: float | None) -> Vector:
         if len(served) == links:
-            return values.tolist()
+            return values
         whole = np.full(links, dropped, object)
         whole[served] = values
-        return whole.tolist()
+        return whole
 
-    labels = network.pilot_labels
     data_dbm, pilot_dbm = _powers_dbm(request, plan)
     nr = None
     if request.options.nr is not None:
         nr, data_dbm = nr_settings(network, request.options.nr, served, data_dbm)
         pilot_dbm = data_dbm
     vectors = {
-        "id": network.link_labels("id"),
-        "pilot": [labels[t] for t in plan.pilot.tolist()],
+        "pilot": np.array(network.pilot_labels, object)[plan.pilot],
         "data_power_dbm": spread(data_dbm, None),
         "pilot_power_dbm": spread(pilot_dbm, None),
         "sinr_db": spread(DB_PER_LN * np.log(closed_form), None),
         "se": spread(se, 0.0),
     }
-    se_approx = spread(spectral_efficiency(problem.system, closed_form), 0.0)[users:]
+    se_approx = spread(spectral_efficiency(problem.system, closed_form), 0.0)
+    of_users = {name: vector[:users] for name, vector in vectors.items()}
+    of_pairs = {name: v[users:] for name, v in (vectors | {"se_approx": se_approx}).items()}
 
     dropped, unmet = [], []
     if len(served) < links:
@@ -84,12 +85,11 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
     return Result.model_validate(
         {
             "status": _status(request, plan, gap_db, bool(unmet)),
-            "cellular_users": {name: vector[:users] for name, vector in vectors.items()},
-            "d2d_pairs": {name: vector[users:] for name, vector in vectors.items()}
-            | {"se_approx": se_approx},
+            "cellular_users": _columns(LinkResults, network.lists["cellular_users"], of_users),
+            "d2d_pairs": _columns(PairResults, network.lists["d2d_pairs"], of_pairs),
             "summary": {
-                "min_se": min(listed, default=None),
-                "sum_se": sum(listed),
+                "min_se": float(se.min()) if len(se) else None,
+                "sum_se": sum(se.tolist()),
                 "objective_db": objective_db,
                 "gap_db": gap_db,
                 "bottleneck": bottleneck,
@@ -105,6 +105,17 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
             "nr": nr,
         }
     )
+
+
+def result_json(result: Result) -> bytes:
+    """What `model_dump_json` gives, in a third of the time."""
+    return orjson.dumps(result, default=vars)
+
+
+def _columns(model: type[LinkResults], links: Listing, vectors: dict[str, Vector]) -> LinkResults:
+    """Not validated, which would only copy every number."""
+    lists = {name: vector.tolist() for name, vector in vectors.items()}
+    return model.model_construct(id=list(links.ids.values), **lists)
 
 
 def _powers_dbm(request: CheckedRequest, plan: Plan) -> tuple[Vector, Vector]:

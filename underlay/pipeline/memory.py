@@ -1,7 +1,8 @@
 """How much memory a solve may need, known before it starts."""
 
-from underlay.model.system import NO_PILOT
 from underlay.network.checked_request import CheckedRequest
+from underlay.network.linear_units import count_couplings
+from underlay.network.listing import LINK_LISTS
 from underlay.planning.pilots.user_search import fewest_pilots
 from underlay.solvers import reference
 from underlay.solvers.interior_point.method import LARGEST_CORE
@@ -13,17 +14,23 @@ _CORE_MATRICES = 8
 
 
 def memory_needed(request: CheckedRequest) -> int:
-    """Peak bytes, beyond those of an idle worker."""
-    system, options = request.network.system, request.options
-    needed = _PER_GAIN * len(system.gains.value) + _PER_LINK * system.links
-    if options.assign_pilots != "missing" or (system.pilot == NO_PILOT).any():
-        needed += 8 * (system.receivers + system.cells) * system.d2d_pilots
+    """Peak bytes, beyond those of an idle worker.
+
+    The usual options are judged without `network.system`, which the API then need not build.
+    """
+    network, options = request.network, request.options
+    (cells, _, pairs), pools = network.size, network.pools
+    needed = _PER_GAIN * count_couplings(network.gains, network.noise_dbm)
+    needed += _PER_LINK * network.links
+    pilots = (network.lists[name].label("pilot").values for name in LINK_LISTS)
+    if options.assign_pilots != "missing" or any(None in labels for labels in pilots):
+        needed += 8 * (2 * cells + pairs) * len(pools["d2d"])
     if options.assign_pilots == "all":  # three sums at each cell, and one cell's costs
-        needed += 8 * (3 * system.cells + fewest_pilots(system)) * system.cellular_pilots
+        needed += 8 * (3 * cells + fewest_pilots(network.system)) * len(pools["cellular"])
     if options.objective == "none":
         return needed
     if options.solver == "reference":
         moving, zero_forcing = options.optimize != "data", options.processing == "zf"
-        return needed + reference.memory_needed(system, moving, zero_forcing)
-    width = min(system.links, LARGEST_CORE) * (2 if options.optimize == "joint" else 1)
+        return needed + reference.memory_needed(network.system, moving, zero_forcing)
+    width = min(network.links, LARGEST_CORE) * (2 if options.optimize == "joint" else 1)
     return needed + _CORE_MATRICES * 8 * width**2

@@ -94,3 +94,15 @@ def test_a_sparse_city_needs_no_dense_array_and_fits_its_estimate(options):
     assert result.status in ("evaluated", "locally_optimal", "feasible")
     assert peak < memory_needed(checked(asked))
     assert peak < 4 * links * receivers
+
+
+@pytest.mark.parametrize(
+    ("unit", "own", "weak", "negligible"),
+    [("db", -80, -300, -999), ("path_loss_db", 80, 300, 999), ("linear", 1e-8, 1e-30, 0)],
+)
+def test_the_estimate_counts_just_the_gains_that_the_solver_keeps(unit, own, weak, negligible):
+    def needed(between):
+        gains = {"unit": unit, "d2d_to_d2d": [[own, between], [None, own]]}
+        return memory_needed(checked(request(drop(users=0, pairs=2) | {"gains": gains})))
+
+    assert needed(None) == needed(negligible) < needed(weak)
