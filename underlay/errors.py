@@ -63,7 +63,7 @@ class VersionConflict(ServiceError):
 
 
 class UnknownAllocation(ServiceError):
-    """Reports name a version whose allocation is too old, or never existed."""
+    """Reports or `changed_since` name a version whose allocation is too old, or never existed."""
 
 
 class ServiceUnavailable(ServiceError):

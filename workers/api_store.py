@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import orjson
 
 from underlay.errors import Fault, TooLarge
-from workers.allocations import PastAllocation, unknown_allocation
+from workers.allocations import (
+    TO_COMPARE,
+    TO_REPORT,
+    Advice,
+    PastAllocation,
+    StoredResult,
+    unknown_allocation,
+)
 from workers.api_connection import ApiConnection
 from workers.errors import NetworkLimit, NotFound, StoreUnavailable
 from workers.network_cache import Bodies, BodiesToFetch
@@ -109,6 +116,10 @@ class ApiStore:
             raise NotFound("No job has this id. Finished jobs expire.")
         return replace(job, result=result)
 
+    async def brief_job(self, job_id: str) -> StoredJob:
+        """With its result only if that is small."""
+        return StoredJob.parse(*await self._run("read_job", id=job_id))
+
     async def cancel(self, job_id: str) -> StoredJob:
         return await self.whole_job(*await self._confirmed("cancel", id=job_id))
 
@@ -179,11 +190,7 @@ class ApiStore:
         """
         broken = None
         for _ in range(MOST_REREADS):
-            found = orjson.loads(
-                await self._run("read_past_allocation", name=name, version=version)
-            )
-            if "result_key" not in found:
-                raise unknown_allocation(version, **found)
+            found = await self._find_allocation(name, version, TO_REPORT)
             unread = BodiesToFetch.of(found.get("chain", ()), held)
             keys = [found["result_key"], *map(body_key, unread.jobs)]
             result, *stored = await self.connection.mget(keys, found["bytes"])
@@ -195,6 +202,16 @@ class ApiStore:
             broken = found
         raise StoreUnavailable("The network changes faster than it can be read.")
 
+    async def find_result(self, name: str, version: int | None) -> StoredResult:
+        """Of one of a network's last allocations, or the newest. Raises `UnknownAllocation`."""
+        found = await self._find_allocation(name, version, TO_COMPARE)
+        return StoredResult(*(found[f] for f in ("version", "job", "result_key", "result_bytes")))
+
+    async def result(self, stored: StoredResult) -> bytes | None:
+        """None if it has been dropped since it was found."""
+        text: bytes | None = await self.connection.command("GET", stored.key, size=stored.size)
+        return text
+
     async def delete_network(self, name: str, versions: Versions) -> None:
         await self._confirmed("delete_network", name=name, **_condition(versions))
 
@@ -205,6 +222,12 @@ class ApiStore:
 
     async def totals(self) -> dict[str, int]:
         return dict(orjson.loads(await self._run("read_totals")))
+
+    async def _find_allocation(self, name: str, version: int | None, advice: Advice) -> Any:
+        found = orjson.loads(await self._run("read_past_allocation", name=name, version=version))
+        if "result_key" not in found:
+            raise unknown_allocation(version, advice, **found)
+        return found
 
     async def _enqueue(
         self, operation: str, body: bytes, idempotency: Idempotency, **named: Any

@@ -28,7 +28,7 @@ class StaleVersion(UnderlayError):
 
 
 class UnknownAllocation(UnderlayError):
-    """A measurement names a version whose allocation the store does not have."""
+    """A request names a version whose allocation the store does not have."""
 
 
 class NetworkLimit(UnderlayError):

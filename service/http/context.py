@@ -17,6 +17,7 @@ from service.http.path_prefix import route_path
 from service.http.submissions import Submission, Submitter
 from service.settings import Settings
 from underlay.errors import Fault, TooLarge
+from workers.allocations import StoredResult
 from workers.durability import durability_warnings
 from workers.errors import StoreUnavailable
 from workers.events import Events
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 SWEEP_EVERY_S = 1.0
 BODY_WITHIN_S = 120.0
+INLINE_RESULT_BYTES = 2**17  # The event loop compares two such results in about 1 ms.
 
 
 class Context:
@@ -74,6 +76,14 @@ class Context:
             except StoreUnavailable:
                 self._outages += 1
                 raise
+
+    async def difference(
+        self, network: str, earlier: StoredResult, later: StoredResult, threshold_db: float
+    ) -> dict[str, Any]:
+        """An answer's `result` and `difference`, for a client that has applied `earlier`."""
+        if max(earlier.size, later.size) <= INLINE_RESULT_BYTES:
+            return await self.submitter.difference(earlier, later, threshold_db)
+        return await self.parse(Submitter.difference, earlier, later, threshold_db, network=network)
 
     @asynccontextmanager
     async def submission(self, request: Request, key: str | None) -> AsyncIterator[Submission]:

@@ -3,18 +3,20 @@
 import logging
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from service.http.context import context_of
 from service.http.etags import version_etag
 from service.http.openapi import JOB_ANSWERS, SOLVE_BODY, answers
-from service.http.parameters import IdempotencyKey, Limit, Wait, json_response, page
+from service.http.parameters import Changed, IdempotencyKey, Limit, Wait, json_response, page
 from service.http.path_prefix import prefix_of
 from service.http.submissions import Submission, Submitter
+from underlay.errors import Fault, InvalidRequest
 from underlay.formats.npz_body import ZIP
 from underlay.schema.job import Job, JobPage, JobStatus
+from workers.allocations import StoredResult
 from workers.errors import NotFound, StoreUnavailable
 from workers.records import StoredJob
 
@@ -28,16 +30,30 @@ JobId = Annotated[str, Path(alias="id")]
 
 
 async def _await_end(
-    request: Request, job_id: str, wait: float, known: StoredJob | None = None
+    request: Request, job_id: str, wait: float, known: StoredJob | None = None, whole: bool = True
 ) -> StoredJob:
+    """Unless it is wanted `whole`, the job has its result only if that is small."""
     context = context_of(request)
+    read_job = context.store.job if whole else context.store.brief_job
 
     async def read(payload: bytes) -> StoredJob:
-        if payload:
-            return await context.store.whole_job(*payload.split(b"\n", 1))
-        return await context.store.job(job_id)
+        if not payload:
+            return await read_job(job_id)
+        event = payload.split(b"\n", 1)
+        return await context.store.whole_job(*event) if whole else StoredJob.parse(*event)
 
     return await context.watch(request, f"job:{job_id}", read, lambda job: job.ended, wait, known)
+
+
+async def with_difference(
+    request: Request, job: StoredJob, earlier: StoredResult, threshold_db: float
+) -> dict[str, Any]:
+    """A network's job on the wire, with only the links that have changed since `earlier`."""
+    if job.record["status"] != "succeeded":
+        return job.public()
+    network, later = job.record["network"]["name"], StoredResult.of(job)
+    shortened = await context_of(request).difference(network, earlier, later, threshold_db)
+    return job.public() | shortened
 
 
 async def accept(
@@ -45,8 +61,12 @@ async def accept(
     key: str | None,
     wait: float,
     make_job: Callable[[Submission], Awaitable[StoredJob]],
+    show: Callable[[StoredJob], Awaitable[dict[str, Any]]] | None = None,
 ) -> Response:
-    """Receive a body, have `make_job` make a job of it, and answer with that job."""
+    """Receive a body, have `make_job` make a job of it, and answer with that job.
+
+    If there is a `show`, it writes the answer, and reads what it needs of the result.
+    """
     context = context_of(request)
     with context.waiting_slot(wait):
         async with context.submission(request, key) as sent:
@@ -59,11 +79,12 @@ async def accept(
             # The job is stored, so whatever happens to the wait, the client must learn its id.
             with suppress(StoreUnavailable, NotFound):
                 known = job if context.events.received == events_before else None
-                job = await _await_end(request, job.id, wait, known)
+                job = await _await_end(request, job.id, wait, known, whole=show is None)
     headers = {"Location": f"{prefix_of(request.scope)}/jobs/{job.id}"}
     if network:
         headers["ETag"] = version_etag(network["version"])
-    return json_response(job.public(), 200 if wait and job.ended else 202, headers)
+    answer = await show(job) if show else job.public()
+    return json_response(answer, 200 if wait and job.ended else 202, headers)
 
 
 def _log_fields(network: dict[str, object]) -> dict[str, object]:
@@ -83,11 +104,20 @@ async def solve(request: Request, wait: Wait = 0, key: IdempotencyKey = None) ->
     return await accept(request, key, wait, make_job)
 
 
-@router.get("/jobs/{id}", responses=answers({200: Job}, 404, 429))
-async def get_job(request: Request, job_id: JobId, wait: Wait = 0) -> Response:
+@router.get("/jobs/{id}", responses=answers({200: Job}, 404, 409, 429, of_network=True))
+async def get_job(request: Request, job_id: JobId, changed: Changed, wait: Wait = 0) -> Response:
     """A job, with its result once it has succeeded. `wait` waits for it to end."""
-    with context_of(request).waiting_slot(wait):
-        return json_response((await _await_end(request, job_id, wait)).public())
+    context = context_of(request)
+    with context.waiting_slot(wait):
+        if changed is None:
+            return json_response((await _await_end(request, job_id, wait)).public())
+        network = (await context.store.brief_job(job_id)).record.get("network")
+        if network is None:
+            detail = "This job is not a live network's, and has no versions: remove changed_since."
+            raise InvalidRequest([Fault("", detail)])
+        earlier = await context.store.find_result(network["name"], changed.version)
+        job = await _await_end(request, job_id, wait, whole=False)
+    return json_response(await with_difference(request, job, earlier, changed.threshold_db))
 
 
 @router.delete("/jobs/{id}", responses=answers({200: Job}, 404))

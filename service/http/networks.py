@@ -1,6 +1,7 @@
 """Routes for live networks."""
 
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from operator import itemgetter
 from typing import Annotated, Any
 
@@ -8,17 +9,27 @@ from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 
 from service.http.context import context_of
 from service.http.etags import is_listed, network_etag, write_condition
-from service.http.jobs import accept
+from service.http.jobs import accept, with_difference
 from service.http.openapi import (
     CHANGE_BODY,
     JOB_ANSWERS,
     SOLVE_BODY,
     answers,
 )
-from service.http.parameters import IdempotencyKey, Limit, Wait, json_response, page
+from service.http.parameters import (
+    Changed,
+    ChangedSince,
+    IdempotencyKey,
+    Limit,
+    Wait,
+    json_response,
+    page,
+)
 from service.http.submissions import Submission, Submitter
 from underlay.schema.job import Allocation, Measurements, NetworkPage, StoredNetwork
+from workers.allocations import TO_COMPARE
 from workers.api_store import Versions
+from workers.errors import NotFound, UnknownAllocation
 from workers.records import StoredJob
 
 router = APIRouter(prefix="/networks", tags=["live networks"])
@@ -34,8 +45,7 @@ IfNoneMatch = Annotated[
         description="Act only if the ETag is none of these. With `*`, a PUT only creates.",
     ),
 ]
-WRITE_ANSWERS = JOB_ANSWERS | answers({}, 404, 412)
-CHANGE_ANSWERS = WRITE_ANSWERS | answers({}, 409, measured=True)
+WRITE_ANSWERS = JOB_ANSWERS | answers({}, 404, 409, 412, of_network=True)
 
 
 async def _condition(if_match: IfMatch = None, if_none_match: IfNoneMatch = None) -> Versions:
@@ -52,13 +62,30 @@ async def _write(
     wait: float,
     key: str | None,
     condition: Versions,
+    changed: ChangedSince | None,
 ) -> Response:
-    context = context_of(request)
+    context, earlier = context_of(request), None
 
     async def take(sent: Submission) -> StoredJob:
+        nonlocal earlier
+        try:
+            earlier = changed and await context.store.find_result(name, changed.version)
+        except (UnknownAllocation, NotFound) as error:
+            if job := await context.store.replay(sent.idempotency()):
+                return job
+            if isinstance(error, NotFound) and request.method == "PUT":
+                raise UnknownAllocation(TO_COMPARE.none_known) from None
+            raise
         return await context.parse(step, sent, name, condition, network=name, write=True)
 
-    return await accept(request, key, wait, take)
+    async def show(job: StoredJob) -> dict[str, Any]:
+        """The write is stored, so it must not look refused, even if `earlier` has gone since."""
+        with suppress(UnknownAllocation):
+            if changed and earlier:
+                return await with_difference(request, job, earlier, changed.threshold_db)
+        return (await context.store.job(job.id)).public()
+
+    return await accept(request, key, wait, take, show if changed else None)
 
 
 @router.put("/{name}", status_code=202, responses=WRITE_ANSWERS, openapi_extra=SOLVE_BODY)
@@ -66,25 +93,25 @@ async def put_network(
     request: Request,
     name: Name,
     condition: Condition,
+    changed: Changed,
     wait: Wait = 0,
     key: IdempotencyKey = None,
 ) -> Response:
     """Store a solve request as the network's next version, and queue its solve."""
-    return await _write(Submitter.put, request, name, wait, key, condition)
+    return await _write(Submitter.put, request, name, wait, key, condition, changed)
 
 
-@router.post(
-    "/{name}/changes", status_code=202, responses=CHANGE_ANSWERS, openapi_extra=CHANGE_BODY
-)
+@router.post("/{name}/changes", status_code=202, responses=WRITE_ANSWERS, openapi_extra=CHANGE_BODY)
 async def change_network(
     request: Request,
     name: Name,
     condition: Condition,
+    changed: Changed,
     wait: Wait = 0,
     key: IdempotencyKey = None,
 ) -> Response:
     """Apply a change, whole or not at all, and queue the solve of the new version."""
-    return await _write(Submitter.change, request, name, wait, key, condition)
+    return await _write(Submitter.change, request, name, wait, key, condition, changed)
 
 
 @router.get("/{name}", responses=answers({200: StoredNetwork, 304: None}, 404))
@@ -111,19 +138,35 @@ async def delete_network(request: Request, name: Name, condition: Condition) -> 
     return Response(status_code=204)
 
 
-@router.get("/{name}/allocation", responses=answers({200: Allocation, 204: None}, 404, 429))
+@router.get(
+    "/{name}/allocation",
+    responses=answers({200: Allocation, 204: None}, 404, 409, 429, of_network=True),
+)
 async def get_allocation(
     request: Request,
     name: Name,
+    changed: Changed,
     after: Annotated[int, Query(ge=0, le=10**14, description="Only a later version will do.")] = 0,
     wait: Wait = 0,
 ) -> Response:
-    """The result of the newest solved version, or 204 if there is none after `after`."""
+    """The newest solved version's result, or 204 if there is none after `after`.
+
+    With `changed_since`, it must be later than that version too.
+    """
     context = context_of(request)
+
+    async def read(_: bytes) -> dict[str, Any] | None:
+        if changed is None:
+            return await context.store.allocation(name, after)
+        earlier = await context.store.find_result(name, changed.version)
+        newest = await context.store.find_result(name, None)
+        if newest.version <= max(after, earlier.version):
+            return None
+        shortened = await context.difference(name, earlier, newest, changed.threshold_db)
+        return {"version": newest.version} | shortened
+
     with context.waiting_slot(wait):
-        allocation = await context.watch(
-            request, f"network:{name}", lambda _: context.store.allocation(name, after), bool, wait
-        )
+        allocation = await context.watch(request, f"network:{name}", read, bool, wait)
     return json_response(allocation) if allocation else Response(status_code=204)
 
 

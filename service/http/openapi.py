@@ -77,12 +77,12 @@ def _refusal(description: str) -> dict[str, Any]:
 
 
 def answers(
-    successes: dict[int, type[BaseModel] | None], *refusals: int, measured: bool = False
+    successes: dict[int, type[BaseModel] | None], *refusals: int, of_network: bool = False
 ) -> Answers:
-    """The responses of a route that uses the store. `measured`: its body may hold measurements."""
+    """The responses of a route that uses the store. `of_network`: it may name an allocation."""
     described: Answers = {status: answer(model) for status, model in successes.items()}
     problems = [
-        problem for kind, problem in PROBLEMS.items() if measured or kind is not UnknownAllocation
+        problem for kind, problem in PROBLEMS.items() if of_network or kind is not UnknownAllocation
     ]
     for status in (*refusals, 422, 503):
         titles = dict.fromkeys(title for code, _, title in problems if code == status)

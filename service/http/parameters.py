@@ -1,10 +1,12 @@
 """The query parameters and headers that routes share, and their JSON and paged responses."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import orjson
-from fastapi import Header, Query, Response
+from fastapi import Depends, Header, Query, Response
+
+from underlay.errors import Fault, InvalidRequest
 
 T = TypeVar("T")
 
@@ -21,6 +23,43 @@ IdempotencyKey = Annotated[
         description="Makes a retry safe: the same key and body give the same job.",
     ),
 ]
+
+
+class ChangedSince(NamedTuple):
+    version: int
+    threshold_db: float
+
+
+async def _changed_since(
+    changed_since: Annotated[
+        int | None,
+        Query(
+            ge=1,
+            le=10**14,
+            description="The version whose allocation you have applied. `result` then holds only "
+            "the links to command, and `difference` names those that have joined and left.",
+        ),
+    ] = None,
+    threshold_db: Annotated[
+        float | None,
+        Query(
+            ge=0,
+            le=100,
+            allow_inf_nan=False,
+            description="With `changed_since`: how far a power that is left out may be from the "
+            "one that you were last given. By default 0.",
+        ),
+    ] = None,
+) -> ChangedSince | None:
+    if changed_since is not None:
+        return ChangedSince(changed_since, threshold_db or 0.0)
+    if threshold_db is not None:
+        detail = "The query parameter threshold_db needs changed_since: add the version to compare."
+        raise InvalidRequest([Fault("", detail)])
+    return None
+
+
+Changed = Annotated[ChangedSince | None, Depends(_changed_since)]
 
 
 def json_response(

@@ -7,10 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from hashlib import sha256
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import orjson
 
+from service.http.differences import Differences
 from service.http.errors import TooBusy
 from service.settings import MIB, Settings
 from underlay.errors import Fault, InvalidRequest
@@ -26,6 +27,7 @@ from underlay.network.limits import ReadLimits
 from underlay.pipeline.memory import memory_needed
 from underlay.pipeline.solving import with_missing_pilots
 from underlay.schema.change import Change
+from workers.allocations import StoredResult
 from workers.api_store import Amendment, ApiStore, Capacity, Idempotency, Version, Versions
 from workers.errors import NotFound, StaleVersion, UnknownAllocation
 from workers.network_cache import CachedVersion, VersionCache, rebuilt
@@ -51,6 +53,7 @@ class Submitter:
         capacity = Capacity(*(getattr(settings, name) for name in Capacity._fields))
         self.store = ApiStore(settings.redis_url, capacity)
         self._recent = VersionCache(settings.network_cache_bytes)
+        self._differences = Differences(self.store, settings.network_cache_bytes // 4)
         self._memory = settings.worker_memory_bytes
         self._limits = ReadLimits(
             body_bytes=settings.max_body_bytes,
@@ -95,6 +98,11 @@ class Submitter:
     async def measurements(self, name: str) -> bytes:
         _, held = await self._read(name, None)
         return orjson.dumps(last_reports(held.request.network))
+
+    async def difference(
+        self, earlier: StoredResult, later: StoredResult, threshold_db: float
+    ) -> dict[str, Any]:
+        return await self._differences.between(earlier, later, threshold_db)
 
     async def _apply(
         self, body: bytes, name: str, versions: Versions, once: Idempotency

@@ -43,6 +43,7 @@ def test_the_controller_guide_ends_in_settings_that_give_the_powers(service_url,
     path_loss_db = np.array([101, 116, 82])
     sent_dbm = np.minimum(23, p0_dbm + 10 * np.log10(2 * 51) + 0.8 * path_loss_db)
     assert sent_dbm == pytest.approx(column(result, "data_power_dbm"))
+    assert [*names["commanded_dbm"]] == ["pair2"]
     assert names["corrected"].summary.objective_db != pytest.approx(result.summary.objective_db)
 
 

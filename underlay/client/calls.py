@@ -35,6 +35,7 @@ T = TypeVar("T")
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
 
 RequestBody = SolveRequest | Mapping[str, Any] | bytes
+Query = Mapping[str, str | float | None] | None
 
 _POLL_S = 30.0  # Under the service's 60, and under the idle limit of most proxies.
 
@@ -122,15 +123,24 @@ class Calls(Generic[Http]):
         return parse(Job, (yield from self._send("GET", _job_path(job))))
 
     @call
-    def wait(self, job: Job | str, *, timeout: float | None = None) -> Steps[Job]:
+    def wait(
+        self,
+        job: Job | str,
+        *,
+        timeout: float | None = None,
+        changed_since: int | None = None,
+        threshold_db: float | None = None,
+    ) -> Steps[Job]:
         """The job once it has ended, or the one that superseded it. Raises `WaitTimeout`.
 
-        `timeout` bounds the whole call, retries included, to within a second.
+        `timeout` bounds the whole call, retries included, to within a second. `changed_since` and
+        `threshold_db` are as for `allocation`.
         """
-        deadline = _deadline(timeout)
-        if isinstance(job, str) or job.result is None:
-            job = yield from self._poll(job if isinstance(job, str) else job.id, deadline, deadline)
-        job = yield from self._follow(job, deadline, deadline)
+        deadline, query = _deadline(timeout), _changed(changed_since, threshold_db)
+        if isinstance(job, str) or not _has_result(job, changed_since, threshold_db):
+            job_id = job if isinstance(job, str) else job.id
+            job = yield from self._poll(job_id, deadline, deadline, query)
+        job = yield from self._follow(job, deadline, deadline, query)
         if not job.ended:
             raise errors.WaitTimeout(job.id)
         return job
@@ -157,10 +167,13 @@ class Calls(Generic[Http]):
         wait: float = 0,
         if_match: int | None = None,
         idempotency_key: str | None = None,
+        changed_since: int | None = None,
+        threshold_db: float | None = None,
     ) -> Steps[Job]:
-        """Store a request as a live network's next version. Returns as `submit` does."""
+        """Store a request as a live network's next version. Returns as `change_network` does."""
         path, body = _path("networks", name), encode(SolveRequest, request)
-        return (yield from self._write("PUT", path, body, wait, idempotency_key, if_match))
+        query = _changed(changed_since, threshold_db)
+        return (yield from self._write("PUT", path, body, wait, idempotency_key, if_match, query))
 
     @call
     def change_network(
@@ -171,10 +184,17 @@ class Calls(Generic[Http]):
         wait: float = 0,
         if_match: int | None = None,
         idempotency_key: str | None = None,
+        changed_since: int | None = None,
+        threshold_db: float | None = None,
     ) -> Steps[Job]:
-        """Apply a change, whole or not at all. Returns as `submit` does."""
+        """Apply a change, whole or not at all. Returns as `submit` does.
+
+        `changed_since` and `threshold_db` are as for `allocation`. After `UnknownAllocation`,
+        nothing has been stored.
+        """
         path, body = _path("networks", name) + "/changes", encode(Change, change)
-        return (yield from self._write("POST", path, body, wait, idempotency_key, if_match))
+        query = _changed(changed_since, threshold_db)
+        return (yield from self._write("POST", path, body, wait, idempotency_key, if_match, query))
 
     @call
     def report_measurements(
@@ -185,10 +205,13 @@ class Calls(Generic[Http]):
         wait: float = 0,
         if_match: int | None = None,
         idempotency_key: str | None = None,
+        changed_since: int | None = None,
+        threshold_db: float | None = None,
     ) -> Steps[Job]:
         """Send a change that has only a `measured` part. Raises `UnknownAllocation`."""
         path, body = _path("networks", name) + "/changes", encode(Change, {"measured": measured})
-        return (yield from self._write("POST", path, body, wait, idempotency_key, if_match))
+        query = _changed(changed_since, threshold_db)
+        return (yield from self._write("POST", path, body, wait, idempotency_key, if_match, query))
 
     @call
     def measurements(self, name: str) -> Steps[Measurements]:
@@ -217,11 +240,25 @@ class Calls(Generic[Http]):
         return parse(NetworkPage, (yield from self._send("GET", "/networks", query)))
 
     @call
-    def allocation(self, name: str, *, after: int = 0, wait: float = 0) -> Steps[Allocation | None]:
-        """The newest solved version later than `after`, or None if none came in `wait` seconds."""
+    def allocation(
+        self,
+        name: str,
+        *,
+        after: int = 0,
+        wait: float = 0,
+        changed_since: int | None = None,
+        threshold_db: float | None = None,
+    ) -> Steps[Allocation | None]:
+        """The newest solved version later than `after`, or None if none came in `wait` seconds.
+
+        `changed_since` is the version that you have applied. The result then holds only the links
+        to command, which keeps every power within `threshold_db` of its allocation. Raises
+        `UnknownAllocation` if that version is no longer known.
+        """
+        query = {"after": after} | _changed(changed_since, threshold_db)
         path, until = _path("networks", name) + "/allocation", monotonic() + wait
         while True:
-            response = yield from self._send("GET", path, {"after": after}, until=until)
+            response = yield from self._send("GET", path, query, until=until)
             if response.status_code != 204:
                 return parse(Allocation, response)
             if monotonic() >= until:
@@ -231,7 +268,7 @@ class Calls(Generic[Http]):
         self,
         method: str,
         path: str,
-        query: Mapping[str, str | int | None] | None = None,
+        query: Query = None,
         *,
         until: float = -math.inf,
         deadline: float = math.inf,
@@ -256,10 +293,14 @@ class Calls(Generic[Http]):
         wait: float,
         key: str | None = None,
         if_match: int | None = None,
+        query: Query = None,
     ) -> Steps[Job]:
         until = monotonic() + wait
-        job = yield from self._store(method, path, body, until, key, if_match)
-        return (yield from self._follow(job, until)) if wait else job
+        job = yield from self._store(method, path, body, until, key, if_match, query)
+        try:
+            return (yield from self._follow(job, until, query=query)) if wait else job
+        except errors.UnknownAllocation:  # The write is stored, so it must not look refused.
+            return (yield from self._follow(job, until))
 
     def _store(
         self,
@@ -269,6 +310,7 @@ class Calls(Generic[Http]):
         until: float,
         key: str | None = None,
         if_match: int | None = None,
+        query: Query = None,
         deadline: float = math.inf,
     ) -> Steps[Job]:
         """Send a body that makes a job, under an idempotency key so that retries are safe."""
@@ -278,24 +320,40 @@ class Calls(Generic[Http]):
         headers = {"Content-Type": "application/json", "Idempotency-Key": key or uuid4().hex}
         headers |= _only_on(if_match)
         response = yield from self._send(
-            method, path, until=until, deadline=deadline, content=body, headers=headers
+            method, path, query, until=until, deadline=deadline, content=body, headers=headers
         )
         return parse(Job, response)
 
-    def _follow(self, job: Job, until: float, deadline: float = math.inf) -> Steps[Job]:
+    def _follow(
+        self, job: Job, until: float, deadline: float = math.inf, query: Query = None
+    ) -> Steps[Job]:
         """Wait for a job to end, going on to any job that supersedes it."""
         while job.superseded_by or (not job.ended and monotonic() < until):
-            job = yield from self._poll(job.superseded_by or job.id, until, deadline)
+            job = yield from self._poll(job.superseded_by or job.id, until, deadline, query)
         return job
 
-    def _poll(self, job_id: str, until: float, deadline: float) -> Steps[Job]:
+    def _poll(self, job_id: str, until: float, deadline: float, query: Query) -> Steps[Job]:
         if monotonic() > deadline + LAST_ANSWER_S:
             raise errors.WaitTimeout(job_id)
         try:
-            answer = yield from self._send("GET", _job_path(job_id), until=until, deadline=deadline)
+            answer = yield from self._send(
+                "GET", _job_path(job_id), query, until=until, deadline=deadline
+            )
         except OutOfTime as error:
             raise errors.WaitTimeout(job_id) from error
         return parse(Job, answer)
+
+
+def _changed(since: int | None, threshold_db: float | None) -> dict[str, float | None]:
+    return {"changed_since": since, "threshold_db": threshold_db}
+
+
+def _has_result(job: Job, since: int | None, threshold_db: float | None) -> bool:
+    """Whether it has the result that is asked for. With no `since`, any will do."""
+    if since is None:
+        return job.result is not None
+    given = job.difference
+    return given is not None and (given.since, given.threshold_db) == (since, threshold_db or 0)
 
 
 def _deadline(timeout: float | None) -> float:

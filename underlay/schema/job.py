@@ -22,6 +22,22 @@ class NetworkVersion(Answer):
     version: int
 
 
+class LinkIds(Answer):
+    cellular_users: list[int | str]
+    d2d_pairs: list[int | str]
+
+
+class Difference(Answer):
+    """Says that the `result` beside it holds only the links that have changed."""
+
+    since: int
+    """The version that it was compared with."""
+    threshold_db: float
+    joined: LinkIds
+    """Links that were not in that version. They are all in the result."""
+    left: LinkIds
+
+
 class Job(Answer):
     """One solve on the service."""
 
@@ -38,6 +54,8 @@ class Job(Answer):
     """The version of a live network that this job solves."""
     superseded_by: str | None = None
     """The job of a newer version, for which this one was cancelled."""
+    difference: Difference | None = None
+    """Only with a result, and only if `changed_since` was asked for."""
 
     @property
     def ended(self) -> bool:
@@ -93,3 +111,5 @@ class Allocation(Answer):
 
     version: int
     result: Result
+    difference: Difference | None = None
+    """Only if `changed_since` was asked for."""

@@ -1,5 +1,5 @@
 -- A network's last allocations, and the chains from which their requests can be rebuilt.
--- A measurement names the allocation that was on the air, which need not be the newest.
+-- Measurements and `changed_since` name the allocation on the air, which need not be the newest.
 --
 -- `network.allocations` lists them by rising version. Each has its `version`, the `bytes` of its
 -- result, and the `id`, `base` and `edits` of the job that solved it.
@@ -112,6 +112,7 @@ local function read_past_allocation(args)
       return cjson.encode({
         version = wanted, job = allocation.id, result_key = result_key(network, allocation),
         chain = keeps_chain(network, allocation) and chain_of(allocation) or nil,
+        result_bytes = allocation.bytes,
         bytes = network.bytes + allocation.bytes,  -- about how much there is to read
       })
     end
