@@ -16,6 +16,7 @@ from testbed.cluster import Cluster
 from testbed.jobs import await_job, endless, submit
 from testbed.load import Load
 from testbed.storm import VERDICTS, cut_off_and_rejoin, storm
+from workers.runner import LINGER_S
 
 ROUND = 4000  # jobs and changes, after which all of them are checked and can be forgotten
 FINISHED_BYTES = 2**27  # holds a round's jobs, and keeps the store's restarts short
@@ -63,6 +64,7 @@ def went_astray(tally):
 def takeover_s(cluster):
     """From the SIGKILL of a whole worker until the other has its job."""
     http, victim, heir = cluster.http, *cluster.workers
+    time.sleep(2 * LINGER_S)  # A solver that still waits on the line would claim the job.
     heir.freeze()
     job_id = submit(http, endless())
     await_job(http, job_id, "running")

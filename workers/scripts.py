@@ -24,7 +24,7 @@ LUA_BYTES = 2**16
 """Lua hashes every string it meets, at 5 ms a megabyte. So what is larger goes around a script."""
 
 LUA_FILES = (  # Each uses only those before it.
-    "transaction", "permissions", "records", "allocations", "jobs", "networks", "leases", "sweep",
+    "transaction", "permissions", "records", "allocations", "jobs", "leases", "networks", "sweep",
 )  # fmt: skip
 NEW_WORK = ("submit", "commit", "probe")
 """The operations that a full Redis refuses. All others run, so that accepted jobs can finish."""
@@ -69,6 +69,14 @@ def is_read(operation: str) -> bool:
     return operation.startswith(("read_", "list_"))
 
 
+def _lua_up_to(operation: str) -> Iterator[str]:
+    """The files as far as the operation's own. Redis defines each function anew at every call."""
+    for part in LUA_FILES:
+        yield (text := (files("workers") / "lua" / f"{part}.lua").read_text("utf-8"))
+        if f"local function {operation}(" in text:
+            return
+
+
 @cache
 def script(operation: str, read_only: bool = False) -> Script:
     """The Lua that runs one operation, which is a function in one of the files.
@@ -85,7 +93,7 @@ def script(operation: str, read_only: bool = False) -> Script:
             f"local FORMAT, LUA_BYTES = {FORMAT}, {LUA_BYTES}",
             f"local EVENTS, WAKEUPS, TASK = {EVENTS!r}, {WAKEUPS!r}, {TASK!r}",
             f"local ALLOCATIONS_KEPT = {ALLOCATIONS_KEPT}",
-            *((files("workers") / "lua" / f"{part}.lua").read_text("utf-8") for part in LUA_FILES),
+            *_lua_up_to(operation),
             f"return transact({operation}, cjson.decode(ARGV[1]))",
         ]
     )

@@ -13,8 +13,8 @@ from typing import Any
 import psutil
 from celery import Celery, bootsteps, signals
 from celery.concurrency.prefork import TaskPool
+from celery.worker import state
 from celery.worker.consumer import Consumer
-from celery.worker.state import maybe_shutdown
 from kombu.entity import Queue
 from redis import ResponseError
 
@@ -40,7 +40,9 @@ class ReconnectingConsumer(Consumer):  # type: ignore[misc]
         def report(error: Exception, _pause: float) -> None:
             log.warning("cannot reach Redis", extra={"cause": str(error)})
 
-        conn.ensure_connection(report, interval_start=1, interval_step=0, callback=maybe_shutdown)
+        conn.ensure_connection(
+            report, interval_start=1, interval_step=0, callback=state.maybe_shutdown
+        )
         self.first_connection_attempt = False
         return conn
 
@@ -100,6 +102,8 @@ class Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
                         solver.kill()
 
     def _beat(self, consumer: Consumer) -> None:
+        if state.should_stop is not None:  # It has checked out, so its solvers take no more jobs.
+            return
         pids = consumer.pool.info["processes"]
         self._end_frozen(pids)
         try:

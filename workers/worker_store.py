@@ -4,7 +4,7 @@ import os
 from typing import Any, NamedTuple, cast
 
 import orjson
-from redis import Redis, Sentinel
+from redis import Connection, Redis, ResponseError, Sentinel
 from redis.backoff import NoBackoff
 from redis.exceptions import NoScriptError, OutOfMemoryError, ReadOnlyError
 from redis.retry import Retry
@@ -142,10 +142,20 @@ class WorkerStore:
 
     def _send(self, commands: list[Command]) -> list[Any]:
         """One round trip. An error takes the place of its command's reply."""
-        pipeline = self._redis.pipeline(transaction=False)
-        for command in commands:
-            pipeline.execute_command(*command)
-        return pipeline.execute(raise_on_error=False)
+        pool = self._redis.connection_pool
+        connection = pool.get_connection()  # redis-py's pipeline costs as much as a small solve.
+        try:
+            connection.send_packed_command(connection.pack_commands(commands))
+            return [_reply(connection) for _ in commands]
+        finally:
+            pool.release(connection)
+
+
+def _reply(connection: Connection) -> Any:
+    try:
+        return connection.read_response()
+    except ResponseError as error:
+        return error
 
 
 def _lease(reply: list[bytes] | None) -> Lease | None:

@@ -23,6 +23,7 @@ from testbed.jobs import (
 )
 from testbed.stack import Roles, alive, await_api, eventually, frozen, signal_all
 from workers.api_store import MOST_EDITS
+from workers.runner import LINGER_S
 from workers.scripts import TASK, WAKEUPS
 from workers.worker import celery_app
 
@@ -94,7 +95,9 @@ def test_long_solve_keeps_its_lease(http, stack):
 
 
 def test_job_survives_a_worker_frozen_with_its_message(http, stack):
-    eventually(lambda: stack.redis.client.info("clients")["blocked_clients"] == 2)
+    for pause_s in (2 * LINGER_S, 0):  # At first, one of the two may be a lingering solver.
+        eventually(lambda: stack.redis.client.info("clients")["blocked_clients"] == 2)
+        time.sleep(pause_s)
     with frozen(*stack.workers):
         job_id = submit(http, paper())  # Redis hands the message to a worker that cannot read it.
         eventually(lambda: stack.redis.client.info("clients")["blocked_clients"] == 0)
@@ -222,8 +225,13 @@ def test_job_survives_a_killed_api_and_a_killed_worker(http, stack):
     assert not any(map(alive, families))
 
 
-def test_sigterm_lets_a_running_solve_finish(stack):
+def test_sigterm_lets_a_running_solve_finish_and_no_other_start(stack):
     http = await_api(stack.apis[1]).http  # One worker will do, so spare the restarts.
     job_id, worker = start(http, stack, slow())
+    for other in stack.workers:
+        if other is not worker:
+            other.kill()
+    next_id = submit(http, paper())
     assert worker.stop() == 0
     assert_right(await_job(http, job_id, "succeeded", attempts=1))
+    await_job(http, next_id, "queued", within=0, attempts=0)

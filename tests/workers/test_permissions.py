@@ -16,7 +16,7 @@ from workers.worker_store import Failure, Success, WorkerStore
 
 pytestmark = pytest.mark.anyio
 
-ANY, BODY = Idempotency(), bytes(100)
+ANY, BODY, LARGE = Idempotency(), bytes(100), bytes(LUA_BYTES + 1)
 # The sweep finds finished jobs and older allocations to drop.
 TIGHT = Capacity(100, 10**6, 2000, 100, 10**6, job_ttl_s=100, max_allocation_bytes=10**4)
 PERMISSIONS_LUA = (files("workers") / "lua/permissions.lua").read_text()
@@ -61,7 +61,7 @@ class Scene:
         store, worker, once = self.store, self.worker, Idempotency("key", "digest")
         return {
             "submit": lambda: store.submit(BODY, once),
-            "submit a large body": lambda: store.submit(bytes(LUA_BYTES + 1), once),
+            "submit a large body": lambda: store.submit(LARGE, once),
             "put": lambda: store.commit("net", BODY, None, once),
             "change": lambda: store.amend(self.newest, Amendment(bytes, b"edit", 0), once),
             "cancel": lambda: store.cancel(self.newest.job),
@@ -70,6 +70,7 @@ class Scene:
             "claim": worker.claim,
             "renew": lambda: worker.renew(self.lease),
             "finish": lambda: worker.finish(self.lease, Success(b"{}", b"warm")),
+            "finish large": lambda: worker.finish(self.lease, Success(LARGE, LARGE)),
             "fail": lambda: worker.finish(self.lease, Failure("overran", "late")),
             "hand back": worker.hand_back,
             "check in": lambda: worker.check_in([]),

@@ -52,6 +52,44 @@ async def test_large_body_is_stored_with_its_job_or_not_at_all(store_with, worke
     assert worker_store.fetch(lease)[0].whole == (await store.network("net")).bodies.whole == body
 
 
+@pytest.mark.parametrize("maxmemory", [0, 1], ids=["roomy", "full"])
+async def test_large_result_and_warm_start_are_stored_whole(store, worker_store, redis, maxmemory):
+    result, warm_start, once = b"1" * 10**5, b"2" * 10**5, Idempotency("key", "digest")
+    job = await store.commit("net", b"body", None, once)
+    lease = worker_store.claim()
+    redis.config_set("maxmemory", maxmemory)
+    try:
+        assert worker_store.finish(lease, Success(result, warm_start))
+    finally:
+        redis.config_set("maxmemory", 0)
+    assert not worker_store.finish(lease, Success(warm_start, result))
+    assert not redis.keys("underlay:staged*")
+    for found in await store.job(job.id), await store.cancel(job.id), await store.replay(once):
+        assert found.result == result
+    await store.commit("net", b"next", None, ANY)
+    assert worker_store.fetch(worker_store.claim())[1] == warm_start
+
+
+async def test_waiting_solver_gets_a_job_and_its_wakeup_as_it_is_stored(store, worker_store, redis):
+    worker_store.check_in([])
+    assert worker_store.claim() is worker_store.claim_within(0.01) is None
+    waiting = asyncio.create_task(asyncio.to_thread(worker_store.claim_within, 1.5))
+    while not redis.info("clients")["blocked_clients"]:
+        await asyncio.sleep(0.005)
+    job = await store.submit(b"body", ANY)
+    assert ((await state(store, job))["status"], redis.llen(WAKEUPS)) == ("running", 0)
+    assert (await waiting).job == job.id
+
+
+async def test_solver_of_a_stopping_worker_leaves_job_and_wakeup(store, worker_store, redis):
+    worker_store.check_in([])
+    assert worker_store.claim() is None
+    worker_store.check_out()
+    job = await store.submit(b"body", ANY)
+    assert worker_store.claim_within(1) is None
+    assert ((await state(store, job))["status"], redis.llen(WAKEUPS)) == ("queued", 1)
+
+
 async def test_late_finisher_cannot_overwrite(store, worker_store, doomed):
     job = await store.submit(b"body", ANY)
     late = doomed.claim()

@@ -6,12 +6,15 @@ local function is_consuming(worker)
   return (tonumber(redis.call('ZSCORE', key('workers'), worker)) or 0) > now
 end
 
+-- A solver is either woken by Celery, or has `waited` for a wake-up itself.
 local function claim(args)
   local id = redis.call('ZRANGE', key('line'), 0, 0)[1]
   if not id then return nil end
-  -- A solver that waits on the line itself learns here that its worker is stopping, or is silent.
-  if args.waited and not is_consuming(args.worker) then return send_wakeup() end
-  check_script_permissions()
+  if not args.waited then
+    check_script_permissions()
+  elseif not is_consuming(args.worker) then  -- It is stopping, silent, or short of permissions.
+    return send_wakeup()  -- for another worker, in place of the one that this solver took
+  end
   local job = load('job', id)
   if job.attempts == 0 then observe('wait', now - job.submitted_at) end
   job.attempts, job.started_at = job.attempts + 1, now
