@@ -1,6 +1,7 @@
 """`underlay scenario`: a random network, as a solve request."""
 
 import json
+import sys
 from typing import Any
 
 import click
@@ -51,6 +52,7 @@ OBJECTIVES = ("max_min", "max_product", "proportional_fair", "max_sum_se", "min_
     "--min-se", type=float, metavar="SE", help="A guarantee for each link, which min_power needs."
 )
 @click.option("--admission", is_flag=True, help="Drop links until every guarantee can be met.")
+@click.option("--npz", is_flag=True, help="Write a NumPy .npz archive, which is read far faster.")
 def scenario(
     seed: int,
     processing: str,
@@ -58,6 +60,7 @@ def scenario(
     optimize: str,
     min_se: float | None,
     admission: bool,
+    npz: bool,
     **shape: Any,
 ) -> None:
     """Print a solve request: by default, one drop of the paper's setup.
@@ -65,11 +68,16 @@ def scenario(
     \b
     underlay scenario --processing zf --optimize joint | underlay solve -
     underlay scenario --cells 1000 --users 10 --pairs 2000 --pilots 20 --heard-by 32 > city.json
+    underlay scenario --cells 8400 --users 10 --pairs 16800 --heard-by 32 --npz > region.npz
     """
-    from underlay.formats.reading import as_request
+    from underlay.formats.json_body import check_size
+    from underlay.formats.npz_body import to_npz
+    from underlay.formats.reading import checked_quickly
     from underlay.network.limits import DEFAULT_LIMITS
-    from underlay.scenarios.drops import Setup, draw_network
+    from underlay.scenarios.drops import Setup, draw_with_arrays
 
+    if npz and sys.stdout.isatty():
+        raise click.UsageError("An .npz archive is binary: send it to a file or a pipe.")
     if objective == "min_power" and not min_se:
         raise click.UsageError("min_power needs a guarantee: give one, such as --min-se 0.5.")
     try:
@@ -85,10 +93,15 @@ def scenario(
             "Keep fewer, for example with --heard-by 32."
         )
     request = {
-        "network": draw_network(setup, seed) | ({} if min_se is None else {"min_se": min_se}),
+        "network": draw_with_arrays(setup, seed) | ({} if min_se is None else {"min_se": min_se}),
         "processing": processing,
         "objective": objective,
         "optimize": optimize,
     } | ({"admission": True} if admission else {})
-    as_request(request)  # print nothing that a solve would refuse
-    click.echo(json.dumps(request))
+    valid = checked_quickly(request, DEFAULT_LIMITS)  # Print nothing that a solve would refuse.
+    if npz:
+        body = to_npz(valid)
+    else:
+        body = f"{json.dumps(request, default=lambda block: block.to_json())}\n".encode()
+    check_size(len(body), DEFAULT_LIMITS.body_bytes)
+    click.echo(body, nl=False)

@@ -13,7 +13,7 @@ import orjson
 
 from underlay import errors
 from underlay.formats.npz_body import to_npz
-from underlay.formats.reading import checked
+from underlay.formats.reading import checked_quickly
 from underlay.network.limits import NO_LIMITS
 from underlay.schema.base import Document, validate
 from underlay.schema.request import SolveRequest
@@ -62,14 +62,13 @@ def encode(model: type[Document], body: Document | Mapping[str, Any] | bytes) ->
             text = encoded
     if text is not None and (model is not SolveRequest or len(text) <= _MOST_JSON_BYTES):
         return text
-    document = validate(model, body, NO_LIMITS)
-    if isinstance(document, SolveRequest):
-        request = checked(document)
+    if model is SolveRequest:
+        request = checked_quickly(body, NO_LIMITS)
         if request.network.gains.entries > _MOST_JSON_GAINS:
             archive = to_npz(request)
             # Never the larger, which might pass a limit on bytes that the text is within.
             return archive if text is None or len(archive) < len(text) else text
-    return text or document.model_dump_json().encode()
+    return text or validate(model, body, NO_LIMITS).model_dump_json().encode()
 
 
 def exchange(

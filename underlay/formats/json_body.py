@@ -94,12 +94,13 @@ def _outline(text: bytes) -> bytes:
     """The brackets, colons and commas outside strings."""
     if b"\\" in text:
         text = text.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = text.translate(None, _NOT_PUNCTUATION).replace(b'""', b"")
-    if b'"' not in marks:
-        return marks
+    marks = text.translate(None, _NOT_PUNCTUATION)
     codes = np.frombuffer(marks, np.uint8)
     quote = codes == ord('"')
-    return bytes(codes[~(np.logical_xor.accumulate(quote) | quote)])
+    in_string = np.logical_xor.accumulate(quote)  # from its opening quote up to its closing one
+    if 2 * np.count_nonzero(in_string) == np.count_nonzero(quote):
+        return marks.translate(None, b'"')  # No string holds punctuation.
+    return codes[~(in_string | quote)].tobytes()
 
 
 def _check_outline(outline: bytes, limits: ReadLimits) -> None:

@@ -25,7 +25,7 @@ from underlay.network.gain_blocks import GainMap
 from underlay.network.gain_set import BLOCKS, NO_COUPLING
 from underlay.network.limits import ReadLimits
 from underlay.schema.array_libraries import SparseArray
-from underlay.schema.blocks import read_block
+from underlay.schema.blocks import read_triplets
 
 ZIP = b"PK\x03\x04"
 
@@ -172,13 +172,11 @@ def _block(name: str, parts: Arrays, limits: ReadLimits) -> Any:
         return values
     row, column = parts[triplet[0]], parts[triplet[1]]
     refuse(_place_faults({triplet[0]: row, triplet[1]: column}, values, limits))
-    coordinates = row.astype(np.int64), column.astype(np.int64)
-    shape = tuple(int(places.max(initial=-1)) + 1 for places in coordinates)
-    return (
-        PlacedBlock(**vars(read_block(SparseArray(shape, coordinates, values))))
-        if len(row)
-        else None
-    )
+    if not len(row):
+        return None
+    shape = int(row.max()) + 1, int(column.max()) + 1
+    labels: list[Any] = [range(size) for size in shape]
+    return PlacedBlock(*labels, *read_triplets(SparseArray(shape, (row, column), values)))
 
 
 def _value_faults(values: NDArray[Any], limits: ReadLimits) -> Iterator[Fault]:

@@ -10,7 +10,7 @@ from typing import Any
 from underlay.errors import InvalidRequest, MalformedBody, TooLarge
 from underlay.formats.json_body import decode
 from underlay.formats.npz_body import decode_npz, is_npz_request
-from underlay.formats.quick_lists import with_checked_lists
+from underlay.formats.quick_network import with_read_parts
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.limits import DEFAULT_LIMITS, ReadLimits
 from underlay.schema.base import checked_form, validate
@@ -26,9 +26,13 @@ def read_request(body: bytes, limits: ReadLimits = DEFAULT_LIMITS) -> SolveReque
 
 def read_checked(body: bytes, limits: ReadLimits = DEFAULT_LIMITS) -> CheckedRequest:
     """The same as `checked(read_request(body, limits))`, but quicker for many links."""
-    document = _decoded(body, limits)
+    return checked_quickly(_decoded(body, limits), limits)
+
+
+def checked_quickly(document: Any, limits: ReadLimits) -> CheckedRequest:
+    """From a request's JSON value, without an object for each link."""
     try:
-        return checked(validate(SolveRequest, with_checked_lists(document, limits), limits))
+        return checked(validate(SolveRequest, with_read_parts(document, limits), limits))
     except InvalidRequest as error:
         raise InvalidRequest(pointing_into(document, error.faults)) from None
 

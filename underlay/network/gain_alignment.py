@@ -8,7 +8,7 @@ import numpy as np
 
 from underlay.errors import Fault
 from underlay.fault_messages import count, pointer, refuse
-from underlay.network.gain_blocks import EMPTY, Block, GainMap, GainMatrix
+from underlay.network.gain_blocks import EMPTY, Block, Entries, GainMap, GainMatrix
 from underlay.network.gain_set import BLOCKS, Ends, GainSet
 from underlay.network.listing import NOUN, Ids, places, unknown_id
 
@@ -24,7 +24,7 @@ class SparseBlock(GainMap):
 
 
 class PlacedBlock(GainMap):
-    """Triplets from an .npz body. Both axes are numbered, and may stop short of their lists."""
+    """Triplets that are indexed by the lists already. Its labels only point at a bad gain."""
 
 
 def numbered(size: int) -> tuple[str, ...]:
@@ -39,9 +39,10 @@ def fitted(gains: GainSet, ids: Ids) -> GainSet:
     for name, block in blocks.items():
         receivers, transmitters = (ids[end] for end in BLOCKS[name])
         if isinstance(block, GainMap) or not block.values.size:
-            blocks[name] = _reindexed(
+            entries = _reindexed(
                 block if isinstance(block, GainMap) else EMPTY, receivers, transmitters
             )
+            blocks[name] = GainMap(tuple(receivers), tuple(transmitters), *entries)
         elif block.values.ndim == 1:
             blocks[name] = GainMatrix(block.values.reshape(len(receivers), len(transmitters)))
     return GainSet(gains.unit, blocks)
@@ -49,14 +50,6 @@ def fitted(gains: GainSet, ids: Ids) -> GainSet:
 
 def _with_ids(name: str, block: Block, ids: Ids) -> Block:
     """A DataFrame or a sparse matrix with the ids of the lists on each axis that is numbered."""
-    if isinstance(block, PlacedBlock):
-        for labels, end in zip((block.receivers, block.transmitters), BLOCKS[name], strict=True):
-            if len(labels) > len(ids[end]):
-                there = f"there are {count(len(ids[end]), NOUN[end])}"
-                beyond = f"names the place {len(labels) - 1:,}, but {there}: count them from 0."
-                refuse([Fault(pointer("gains", name), beyond)])
-        receivers, transmitters = (tuple(ids[end]) for end in BLOCKS[name])
-        return GainMap(receivers, transmitters, *block.entries())
     if not isinstance(block, (FrameBlock, SparseBlock)):
         return block
     ends, axes = BLOCKS[name], [block.receivers, block.transmitters]
@@ -73,19 +66,28 @@ def _with_ids(name: str, block: Block, ids: Ids) -> Block:
 
 def _reindexed(
     block: GainMap, receivers: Mapping[str, int], transmitters: Mapping[str, int]
-) -> GainMap:
+) -> Entries:
     """The same gains without the nulls, with rows and columns counted in the network's lists."""
-    row = places(block.receivers, receivers)[block.row]
-    column = places(block.transmitters, transmitters)[block.column]
-    kept = (row >= 0) & (column >= 0) & ~np.isnan(block.values)
-    return GainMap(
-        tuple(receivers), tuple(transmitters), row[kept], column[kept], block.values[kept]
-    )
+    row, column, values = block.entries()
+    if not isinstance(block, PlacedBlock):
+        row = places(block.receivers, receivers)[row]
+        column = places(block.transmitters, transmitters)[column]
+    kept = (row >= 0) & (column >= 0) & ~np.isnan(values)
+    if kept.all():
+        return Entries(row, column, values)
+    return Entries(row[kept], column[kept], values[kept])
 
 
 def misfits(name: str, block: Block, ids: Ids) -> Iterator[Fault]:
-    """A matrix of the wrong shape, or a map's unknown ids."""
+    """A matrix of the wrong shape, a place beyond its list, or a map's unknown ids."""
     ends = BLOCKS[name]
+    if isinstance(block, PlacedBlock):
+        for labels, end in zip((block.receivers, block.transmitters), ends, strict=True):
+            if len(labels) > len(ids[end]):
+                there = f"there are {count(len(ids[end]), NOUN[end])}"
+                beyond = f"names the place {len(labels) - 1:,}, but {there}: count them from 0."
+                yield Fault(pointer("gains", name), beyond)
+        return
     if isinstance(block, GainMatrix):
         if detail := _wrong_shape(block.values.shape, ends, ids):
             yield Fault(pointer("gains", name), detail)

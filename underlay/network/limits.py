@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class ReadLimits:
-    body_bytes: int = 64 * 2**20  # before and after inflating
+    body_bytes: int = 128 * 2**20  # before and after inflating
     nesting: int = 16
-    links: int = 20_000  # also bounds the cells, and each pilot pool
+    links: int = 120_000  # also bounds the cells, and each pilot pool
     gain_entries: int = 5_000_000
     id_length: int = 128
 

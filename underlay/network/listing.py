@@ -22,7 +22,7 @@ Ids = Mapping[str, Mapping[str, int]]  # a list's name → an id as text → its
 
 NOUN = {"cells": "cell", "cellular_users": "cellular user", "d2d_pairs": "pair"}
 LINK_LISTS = ("cellular_users", "d2d_pairs")
-_LABEL_FIELDS = ("id", "cell", "pilot")  # every other field is a number
+LABEL_FIELDS = ("id", "cell", "pilot")  # every other field is a number
 
 
 def places(ids: Iterable[str], index: Mapping[str, int]) -> Positions:
@@ -92,7 +92,7 @@ class Listing:
 
     @classmethod
     def of_columns(cls, size: int, columns: Mapping[str, Sequence[Any] | Vector]) -> Self:
-        labels = {f: Labels(tuple(c)) for f, c in columns.items() if f in _LABEL_FIELDS}
+        labels = {f: Labels(tuple(c)) for f, c in columns.items() if f in LABEL_FIELDS}
         numbers = {f: np.asarray(c, np.float64) for f, c in columns.items() if f not in labels}
         return cls(size, labels, numbers)
 

@@ -4,17 +4,23 @@ import math
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from underlay.model.system import Indices, Matrix, Vector
+from underlay.network.gain_blocks import Block, GainMap, GainMatrix
+from underlay.network.gain_set import BLOCKS
+from underlay.network.linear_units import Dimensions
 from underlay.scenarios.path_loss import path_gain_db
 
 CELL_SIDE_M = 1000 / 3
 NOISE_DBM = -94
 MAX_POWER_DBM = 10 * math.log10(200)
-BATCH = 64  # transmitters whose gains are held at once
+DECIMALS = 3  # of a gain in dB
+GAINS_AT_ONCE = 2**15  # few enough to stay in the processor's cache
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +76,14 @@ def draw_network(setup: Setup, seed: int | Sequence[int]) -> dict[str, Any]:
     A seed fixes the places and pilots whatever the pair distance, shadowing and `heard_by`.
     `strongest_cell` changes the users' cells and pilots, and no gain.
     """
+    network = draw_with_arrays(setup, seed)
+    gains = network["gains"]
+    gains |= {name: gains[name].to_json() for name in BLOCKS if name in gains}
+    return network
+
+
+def draw_with_arrays(setup: Setup, seed: int | Sequence[int]) -> dict[str, Any]:
+    """The same drop with its gains still in arrays, which a request takes too."""
     rng = np.random.default_rng(seed)
     home = np.repeat(np.arange(setup.cells), setup.users)
     transmitters, receivers = _draw_places(setup, home, rng)
@@ -82,16 +96,17 @@ def draw_network(setup: Setup, seed: int | Sequence[int]) -> dict[str, Any]:
         home = np.concatenate([batch[:, : setup.cells].argmax(axis=1) for batch in preview])
         pool = int(np.bincount(home).max())
         pilot = _draw_cellular_pilots(home, pool, twin)
-    batches = _gain_batches(setup, transmitters, receivers, rng)
 
     cells = [f"cell{n}" for n in range(setup.cells)]
     users = [f"ue{n}" for n in range(len(home))]
     pairs = [f"pair{n}" for n in range(setup.pairs)]
     if setup.heard_by is None:
-        gains = _as_matrices(batches, setup)
+        batches = _gain_batches(setup, transmitters, receivers, rng)
+        gains = _as_matrices(batches, Dimensions(setup.cells, len(users), setup.pairs))
     else:
         own = np.concatenate([home, setup.cells + np.arange(setup.pairs)])
-        gains = _as_maps(_strongest(batches, own, setup.heard_by), cells, users, pairs)
+        ids = {"cells": cells, "cellular_users": users, "d2d_pairs": pairs}
+        gains = _as_maps(*_heard(setup, transmitters, receivers, own, rng), ids)
     return {
         "coherence_samples": setup.coherence_samples,
         "noise_dbm": NOISE_DBM,
@@ -106,7 +121,7 @@ def draw_network(setup: Setup, seed: int | Sequence[int]) -> dict[str, Any]:
             "cellular": list(range(pool)),
             "d2d": list(range(setup.d2d_pilots)) if pairs else [],
         },
-        "gains": {"unit": "db", **gains},
+        "gains": {"unit": "db"} | {name: b for name, b in gains.items() if b.values.size},
     }
 
 
@@ -136,53 +151,76 @@ def _draw_d2d_pilots(setup: Setup, rng: np.random.Generator) -> Indices:
     return rng.permutation(np.concatenate([first, rest]))
 
 
+def _path_db(setup: Setup, transmitters: Matrix, receivers: Matrix, which: Any) -> Matrix:
+    """Gains without shadowing, [transmitter, receiver], to the receivers that `which` picks."""
+    squared = 0.0
+    for axis, period in enumerate(setup.extent_m):
+        offset = np.abs(transmitters[:, axis, None] - receivers[which, axis])
+        squared += np.minimum(offset, period - offset) ** 2
+    return path_gain_db(np.sqrt(squared))
+
+
 def _gain_batches(
     setup: Setup, transmitters: Matrix, receivers: Matrix, rng: np.random.Generator
 ) -> Iterator[Matrix]:
     """Gains in dB, [transmitter, receiver], for a few transmitters at a time."""
-    for first in range(0, len(transmitters), BATCH):
-        batch = transmitters[first : first + BATCH]
-        squared = np.zeros((len(batch), len(receivers)))
-        for axis, period in enumerate(setup.extent_m):
-            offset = np.abs(batch[:, axis, None] - receivers[:, axis])
-            squared += np.minimum(offset, period - offset) ** 2
-        gain_db = path_gain_db(np.sqrt(squared))
+    size = max(GAINS_AT_ONCE // len(receivers), 1)
+    for first in range(0, len(transmitters), size):
+        gain_db = _path_db(setup, transmitters[first : first + size], receivers, slice(None))
         if setup.shadowing_db:
             gain_db += rng.normal(0, setup.shadowing_db, gain_db.shape)
-        yield gain_db.round(3)
+        yield gain_db.round(DECIMALS)
 
 
-def _as_matrices(batches: Iterator[Matrix], setup: Setup) -> dict[str, Any]:
-    gain_db = np.vstack([np.empty((0, setup.cells + setup.pairs)), *batches]).T
-    cells, users = setup.cells, setup.cells * setup.users
-    blocks = {
-        "cu_to_bs": gain_db[:cells, :users],
-        "d2d_to_bs": gain_db[:cells, users:],
-        "cu_to_d2d": gain_db[cells:, :users],
-        "d2d_to_d2d": gain_db[cells:, users:],
+def _as_matrices(batches: Iterator[Matrix], size: Dimensions) -> dict[str, Block]:
+    cells, users, pairs = size
+    gain_db = np.vstack([np.empty((0, cells + pairs)), *batches]).T
+    return {
+        "cu_to_bs": GainMatrix(gain_db[:cells, :users]),
+        "d2d_to_bs": GainMatrix(gain_db[:cells, users:]),
+        "cu_to_d2d": GainMatrix(gain_db[cells:, :users]),
+        "d2d_to_d2d": GainMatrix(gain_db[cells:, users:]),
     }
-    return {name: block.tolist() for name, block in blocks.items() if block.size}
 
 
-def _strongest(
-    batches: Iterator[Matrix], own: Indices, count: int
-) -> Iterator[tuple[int, int, float]]:
-    """(receiver, link, gain) for each link's own receiver and the strongest others up to count."""
-    for link, gain_db in enumerate(row for batch in batches for row in batch):
-        rank = -gain_db
+def _heard(
+    setup: Setup, transmitters: Matrix, receivers: Matrix, own: Indices, rng: np.random.Generator
+) -> tuple[Indices, Matrix]:
+    """[links, heard_by] each: a link's own receiver and the strongest others, and its gains."""
+    count = min(setup.heard_by or len(receivers), len(receivers))
+    if setup.shadowing_db or count == len(receivers):
+        return _strongest(_gain_batches(setup, transmitters, receivers, rng), own, count)
+    # The strongest are the nearest, so a tree finds them without trying every path.
+    tree = KDTree(receivers % setup.extent_m, boxsize=setup.extent_m)
+    _, near = tree.query(transmitters, count + 1)
+    near_db = _path_db(setup, transmitters, receivers, near).round(DECIMALS)
+    heard, gain_db = near[:, :count], near_db[:, :count]
+    # Except where the last place is tied, or a link's own receiver is further off.
+    unsure = (near_db[:, -1] == near_db[:, -2]) | ~(heard == own[:, None]).any(axis=1)
+    batches = _gain_batches(setup, transmitters[unsure], receivers, rng)
+    heard[unsure], gain_db[unsure] = _strongest(batches, own[unsure], count)
+    return heard, gain_db
+
+
+def _strongest(batches: Iterator[Matrix], own: Indices, count: int) -> tuple[Indices, Matrix]:
+    """As `_heard`, from each link's gains to every receiver."""
+    heard, gain_db = np.empty((len(own), count), np.int64), np.empty((len(own), count))
+    for link, every_db in enumerate(chain.from_iterable(batches)):
+        rank = -every_db
         rank[own[link]] = -np.inf
-        kept = np.argpartition(rank, min(count, len(rank)) - 1)[:count]
-        for receiver, gain in zip(kept.tolist(), gain_db[kept].tolist(), strict=True):
-            yield receiver, link, gain
+        heard[link] = np.argpartition(rank, count - 1)[:count]
+        gain_db[link] = every_db[heard[link]]
+    return heard, gain_db
 
 
-def _as_maps(
-    entries: Iterator[tuple[int, int, float]], cells: list[str], users: list[str], pairs: list[str]
-) -> dict[str, Any]:
-    receivers, links = cells + pairs, users + pairs
-    names = (("cu_to_bs", "cu_to_d2d"), ("d2d_to_bs", "d2d_to_d2d"))
-    blocks: dict[str, dict[str, dict[str, float]]] = {}
-    for receiver, link, gain in entries:
-        block = blocks.setdefault(names[link >= len(users)][receiver >= len(cells)], {})
-        block.setdefault(receivers[receiver], {})[links[link]] = gain
+def _as_maps(heard: Indices, gain_db: Matrix, ids: dict[str, list[str]]) -> dict[str, Block]:
+    size = Dimensions(*map(len, ids.values()))
+    order = heard.argsort(axis=None, kind="stable")  # by receiver, then by link
+    receiver, link = heard.ravel()[order], order // heard.shape[1]
+    values, blocks = gain_db.ravel()[order], dict[str, Block]()
+    for name, ends in BLOCKS.items():
+        (top, left), (rows, columns) = size.origin(name), (ids[end] for end in ends)
+        row, column = (receiver - top).astype(np.int32), (link - left).astype(np.int32)
+        inside = (row >= 0) & (row < len(rows)) & (column >= 0) & (column < len(columns))
+        blocks[name] = GainMap(rows, columns, row[inside], column[inside], values[inside])
     return blocks

@@ -15,7 +15,7 @@ import numpy as np
 from underlay.errors import Fault, InvalidRequest
 from underlay.fault_messages import count, pointer, refuse, show
 from underlay.network.gain_alignment import FrameBlock, SparseBlock, numbered
-from underlay.network.gain_blocks import EMPTY, Block, GainMap, GainMatrix
+from underlay.network.gain_blocks import EMPTY, Block, Entries, GainMap, GainMatrix
 from underlay.schema.array_libraries import (
     SparseArray,
     as_sparse,
@@ -117,6 +117,8 @@ def _as_mapping(row: Any, receiver: str) -> Any:
 
 def _keyed_by_text(given: Mapping[Any, Any], *path: str) -> dict[str, Any]:
     """Python's dicts, unlike JSON's objects, may have numbers for keys."""
+    if set(map(type, given)) <= {str}:
+        return dict(given)
     return dict(zip(_as_ids(given, *path), given.values(), strict=True))
 
 
@@ -145,14 +147,20 @@ def _read_sparse(sparse: SparseArray) -> SparseBlock:
     if len(sparse.shape) != 2:
         detail = f"has the shape {sparse.shape}: give a matrix, with a row per receiver."
         raise InvalidRequest([Fault("", detail)])
-    row, column = sparse.coordinates
-    flat = np.sort(np.ravel_multi_index(sparse.coordinates, sparse.shape))
-    refuse(
-        Fault(pointer(*divmod(entry, sparse.shape[1])), "is stored twice: keep one.")
-        for entry in np.unique(flat[1:][flat[1:] == flat[:-1]]).tolist()
-    )
-    values = read_gain_array(sparse.values, zip(map(int, row), map(int, column), strict=True))
     receivers, transmitters = map(numbered, sparse.shape)
-    return SparseBlock(
-        receivers, transmitters, row.astype(np.int32), column.astype(np.int32), values
-    )
+    return SparseBlock(receivers, transmitters, *read_triplets(sparse))
+
+
+def read_triplets(sparse: SparseArray) -> Entries:
+    """A sparse matrix's entries, each of which must come only once. Raises `InvalidRequest`."""
+    (row, column), (rows, columns) = sparse.coordinates, sparse.shape
+    narrow = np.min_scalar_type((rows + 1) * columns)  # which is quicker to sort
+    flat = row.astype(narrow) * columns + column.astype(narrow)
+    if not (flat[1:] > flat[:-1]).all():
+        flat.sort()
+        refuse(
+            Fault(pointer(*divmod(entry, columns)), "is stored twice: keep one.")
+            for entry in np.unique(flat[1:][flat[1:] == flat[:-1]]).tolist()
+        )
+    values = read_gain_array(sparse.values, zip(map(int, row), map(int, column), strict=True))
+    return Entries(row.astype(np.int32), column.astype(np.int32), values)

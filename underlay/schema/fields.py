@@ -136,14 +136,19 @@ def read_label(value: object) -> int | str:
     raise ValueError(f"is {show(value)}: write a string, or a whole number that fits 64 bits.")
 
 
+USUAL_LABELS = (
+    core_schema.str_schema(strict=True, min_length=1),
+    core_schema.int_schema(strict=True, ge=0, le=2**53),
+)
+
+
 class AsLabel:
     """Like `read_label`, but pydantic's core takes the usual forms: each link has three labels."""
 
     def __get_pydantic_core_schema__(self, *_: object) -> CoreSchema:
         return core_schema.union_schema(
             [
-                (core_schema.str_schema(strict=True, min_length=1), SHORTCUT),
-                (core_schema.int_schema(strict=True, ge=0, le=2**53), SHORTCUT),
+                *((usual, SHORTCUT) for usual in USUAL_LABELS),
                 (core_schema.no_info_plain_validator_function(read_label), LONG_WAY),
             ],
             mode="left_to_right",

@@ -42,7 +42,7 @@ def _uneven(columns: Mapping[Any, Any]) -> Iterator[Fault]:
 
 
 def _read(value: object, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> object:
-    if isinstance(value, Listing):  # `formats.quick_lists` has checked it, and drops this model
+    if isinstance(value, Listing):  # `formats.quick_network` checked it, and drops this model
         return value
     if (columns := as_columns(value)) is None:
         return handler(value)

@@ -6,6 +6,7 @@ from click.testing import CliRunner
 
 from service.cli import main
 from service.cli.scenario import OBJECTIVES
+from underlay.formats.reading import read_request
 from underlay.network.options import ObjectiveName
 from underlay.scenarios.drops import Setup, draw_network
 
@@ -42,6 +43,13 @@ def test_a_guarantee_and_admission_reach_the_request():
     assert (printed["network"]["min_se"], printed["admission"]) == (0.5, True)
 
 
+@pytest.mark.parametrize("options", ["--min-se 0.5 --admission", "--heard-by 4 --processing zf"])
+def test_the_archive_holds_the_same_request_as_the_json(options):
+    archive, text = (scenario(f"{options} {form}").stdout_bytes for form in ("--npz", ""))
+    assert archive.startswith(b"PK")
+    assert read_request(archive) == read_request(text)
+
+
 def test_it_offers_every_objective():
     assert get_args(ObjectiveName) == OBJECTIVES
 
@@ -54,7 +62,7 @@ def test_it_offers_every_objective():
         ("--cells 0", "cells is 0"),
         ("--processing zf --antennas 8", "antennas"),
         ("--users 200", "coherence_samples"),
-        ("--cells 5000", "25,010 links"),
+        ("--cells 25000", "125,010 links"),
         ("--cells 1000 --users 10", "--heard-by"),
     ],
 )

@@ -67,8 +67,9 @@ def test_shadowing_moves_the_gains_and_nothing_else():
 
 
 @pytest.mark.parametrize("count", [1, 4, 100])
-def test_sparse_drop_keeps_the_own_and_the_strongest_receivers_of_the_dense_one(count):
-    setup = Setup(cells=16, shadowing_db=12)
+@pytest.mark.parametrize("how", [{"shadowing_db": 12}, {}, {"pair_distance_m": 400}])
+def test_sparse_drop_keeps_the_own_and_the_strongest_receivers_of_the_dense_one(count, how):
+    setup = Setup(cells=16, **how)
     dense = draw_network(setup, 4)
     sparse = heard(draw_network(replace(setup, heard_by=count), 4))
     receivers = [receiver["id"] for receiver in dense["cells"] + dense["d2d_pairs"]]

@@ -214,8 +214,8 @@ def test_a_body_over_a_limit_is_refused_before_it_is_built(make):
 
 
 def test_an_object_with_more_keys_than_there_can_be_links_is_refused_unread():
-    body = json.dumps(dict.fromkeys(range(40_000), 0)).encode()
-    assert "limit of 20,000 links" in str(refusal(read_request, body))
+    body = json.dumps(dict.fromkeys(range(140_000), 0)).encode()
+    assert "limit of 120,000 links" in str(refusal(read_request, body))
 
 
 def test_maps_never_become_a_dense_array():
