@@ -29,7 +29,7 @@ def test_a_printed_table_replaces_its_own_and_nothing_else(capsys):
     page, table = PAGE.read_text(), service.THROUGHPUT
     table.print([(7, "1,234", 5, 6)])
     printed = "what make printed\n" + capsys.readouterr().out
-    new = f"{line(table.headings)}\n| --- | --- |\n| 7 | 1,234 | 5 | 6 |\n"
+    new = f"{line(table.headings)}\n| --- | --- | --- | --- |\n| 7 | 1,234 | 5 | 6 |\n"
     assert with_tables(page, printed) == page.replace(tables_in(page)[table.title], new)
 
 
