@@ -47,4 +47,4 @@ class Differences:
 
 
 def _size(commands: dict[str, Commands]) -> int:
-    return _BYTES_PER_ITEM * (1 + sum(len(listed.ids) for listed in commands.values()))
+    return _BYTES_PER_ITEM * (1 + sum(len(listed.ids.values) for listed in commands.values()))

@@ -6,19 +6,38 @@ alone is shared or copied, and never worked out again.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from underlay.live.patch_snr_gains import merge_snr_gains
-from underlay.model.system import SparseGains
+from underlay.model.system import Mask, SparseGains
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.edit import Edit, GainEdit, ListEdit, combined_gains
-from underlay.network.gain_blocks import NO_ENTRIES, Block, Entries, GainMap, GainMatrix, Positions
+from underlay.network.gain_blocks import NO_ENTRIES, Entries, GainMap, GainMatrix, Positions
 from underlay.network.gain_set import BLOCKS, GainSet
 from underlay.network.linear_units import snr_entries
 
-Index = Mapping[str, int]
+
+class Axis(NamedTuple):
+    """What an edit does to the list that a block's rows, or its columns, follow."""
+
+    moves: Positions  # each old item's new place, or -1
+    staying: int  # how many have one; those that join follow them
+    ids: Sequence[str]  # afterwards
+
+    @classmethod
+    def of(cls, before: CheckedNetwork, after: CheckedNetwork, edit: GainEdit, name: str) -> "Axis":
+        moves = _moves(before, edit, name)
+        return cls(moves, int(np.count_nonzero(moves >= 0)), after.lists[name].ids.texts)
+
+    @property
+    def some_left(self) -> bool:
+        return self.staying < len(self.moves)
+
+    def moved(self, places: Positions) -> Positions:
+        return self.moves.take(places) if self.some_left else places
 
 
 def apply_edits(request: CheckedRequest, edits: Sequence[Edit]) -> CheckedRequest:
@@ -43,17 +62,22 @@ def with_lists(network: CheckedNetwork, edits: Mapping[str, ListEdit]) -> Checke
 def with_gains(before: CheckedNetwork, after: CheckedNetwork, edit: GainEdit) -> CheckedNetwork:
     """The second: gains that fit those lists. A matrix stays a matrix, and a map a map."""
     blocks = dict(before.gains.blocks)
-    for name, ends in BLOCKS.items():
-        if name in edit.fresh or any(end in edit.moves for end in ends):
-            moves, ids = [_moves(before, edit, end) for end in ends], [after.ids[e] for e in ends]
-            blocks[name] = _merged(blocks[name], moves, edit.fresh.get(name, NO_ENTRIES), *ids)
+    for name, block in blocks.items():
+        if name in edit.fresh or any(end in edit.moves for end in BLOCKS[name]):
+            rows, columns = (Axis.of(before, after, edit, end) for end in BLOCKS[name])
+            fresh = edit.fresh.get(name, NO_ENTRIES)
+            blocks[name] = (
+                _merged_matrix(block, rows, columns, fresh)
+                if isinstance(block, GainMatrix)
+                else _merged_map(block, rows, columns, fresh)
+            )
     return replace(after, gains=GainSet(before.gains.unit, blocks))
 
 
 def with_converted_gains(
     before: CheckedNetwork, after: CheckedNetwork, edit: GainEdit
 ) -> CheckedNetwork:
-    """The last step: patch `before`'s SNR gains into `after`, which must be valid.
+    """The last step: patch `before`'s SNR gains into `after`, whose lists must be valid.
 
     If `before` has not computed them, or a receiver's noise has changed, they are computed when
     needed.
@@ -68,7 +92,8 @@ def with_converted_gains(
     if edit.moves or edit.fresh:
         pairs = np.where(pairs >= 0, after.size.users + pairs, -1)
         moves = np.concatenate((_moves(before, edit, "cellular_users"), pairs), dtype=np.int64)
-        fresh = snr_entries(edit.fresh, after.gains.unit, after.size, after.noise_dbm)
+        with np.errstate(over="ignore"):  # So strong a gain is about to be refused.
+            fresh = snr_entries(edit.fresh, after.gains.unit, after.size, after.noise_dbm)
         inherited_snr_gains = merge_snr_gains(old, staying, moves, fresh)
     return replace(after, inherited_snr_gains=inherited_snr_gains)
 
@@ -77,30 +102,38 @@ def _moves(before: CheckedNetwork, edit: GainEdit, name: str) -> Positions:
     return edit.moves.get(name, np.arange(len(before.lists[name]), dtype=np.int32))
 
 
-def _merged(
-    block: Block, moves: list[Positions], fresh: Entries, receivers: Index, transmitters: Index
-) -> Block:
-    """`moves` says where each old row and column goes, or -1. `fresh` overwrites or removes."""
-    if isinstance(block, GainMatrix):
-        kept = block.values
-        for axis, move in enumerate(moves):
-            kept = kept.compress(move >= 0, axis) if (move < 0).any() else kept
-        values, (height, width) = np.empty((len(receivers), len(transmitters))), kept.shape
-        values[:height, :width] = kept
-        values[height:] = values[:, width:] = np.nan
-        values[fresh.row, fresh.column] = fresh.values
-        return GainMatrix(values)
-    row, column, gain = block.entries()
-    row, column = moves[0][row], moves[1][column]
-    stays = (row >= 0) & (column >= 0)
-    near = np.flatnonzero(stays & np.isin(row, fresh.row) & np.isin(column, fresh.column))
-    span = np.int64(len(transmitters))
-    stays[near] = ~np.isin(row[near] * span + column[near], fresh.row * span + fresh.column)
-    given = ~np.isnan(fresh.values)
-    return GainMap(
-        tuple(receivers),
-        tuple(transmitters),
-        np.concatenate([row[stays], fresh.row[given]]),
-        np.concatenate([column[stays], fresh.column[given]]),
-        np.concatenate([gain[stays], fresh.values[given]]),
-    )
+def _merged_matrix(block: GainMatrix, rows: Axis, columns: Axis, fresh: Entries) -> GainMatrix:
+    values = np.empty((len(rows.ids), len(columns.ids)))
+    kept = block.values
+    for number, axis in enumerate((rows, columns)):
+        kept = kept.compress(axis.moves >= 0, number) if axis.some_left else kept
+    values[: rows.staying, : columns.staying] = kept
+    values[rows.staying :] = values[:, columns.staying :] = np.nan
+    values[fresh.row, fresh.column] = fresh.values
+    return GainMatrix(values)
+
+
+def _merged_map(block: GainMap, rows: Axis, columns: Axis, fresh: Entries) -> GainMap:
+    """The gains that stay keep their order. A join alone only adds to their end."""
+    kept = Entries(rows.moved(block.row), columns.moved(block.column), block.values)
+    if rows.some_left or columns.some_left:
+        kept = _chosen(kept, (kept.row >= 0) & (kept.column >= 0))
+    if (renews := (fresh.row < rows.staying) & (fresh.column < columns.staying)).any():
+        kept = _chosen(kept, ~_is_among(kept, _chosen(fresh, renews), len(columns.ids)))
+    given = _chosen(fresh, ~np.isnan(fresh.values))
+    if len(given.values):
+        kept = Entries._make(map(np.concatenate, zip(kept, given, strict=True)))
+    return GainMap(rows.ids, columns.ids, *kept)
+
+
+def _chosen(entries: Entries, mask: Mask) -> Entries:
+    return Entries._make(array[mask] for array in entries)
+
+
+def _is_among(entries: Entries, few: Entries, width: int) -> Mask:
+    """Whether each entry has the row and the column of one of the `few`."""
+    is_among = np.isin(entries.column, few.column, kind="table")
+    near, span = np.flatnonzero(is_among), np.int64(width)
+    ends = entries.row[near] * span + entries.column[near]
+    is_among[near] = np.isin(ends, few.row * span + few.column)
+    return is_among

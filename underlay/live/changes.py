@@ -13,9 +13,11 @@ from underlay.live.apply_edits import with_converted_gains, with_gains, with_lis
 from underlay.live.change_checks import change_warnings, fresh_gain_faults, id_faults
 from underlay.live.error_pointers import pointer_into_change
 from underlay.live.feedback import fresh_gain_patches, renews_gains, report_patches
+from underlay.live.link_state import patches_for
 from underlay.live.list_edits import list_edit, preceded_by
 from underlay.live.on_air import OnAir
 from underlay.live.reports import read_reports
+from underlay.model.system import Indices
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.checks import check_lists, check_values
@@ -23,7 +25,7 @@ from underlay.network.edit import Edit, ListEdit, Patch, combined_gains
 from underlay.network.gain_blocks import NO_ENTRIES, Entries, GainMap, GainMatrix
 from underlay.network.gain_set import BLOCKS, GainSet, convert
 from underlay.network.limits import DEFAULT_LIMITS, NO_LIMITS, ReadLimits
-from underlay.network.listing import LINK_LISTS, Label, places
+from underlay.network.listing import LINK_LISTS, places
 from underlay.network.option_checks import check_options
 from underlay.schema.base import validate
 from underlay.schema.change import Change
@@ -74,14 +76,12 @@ class EditedRequest(NamedTuple):
         edit = self.edit and self.edit._replace(warnings=warnings)
         return EditedRequest(replace(self.request, change_warnings=warnings), edit)
 
-    def with_pilots(self, labels: Sequence[Label]) -> "EditedRequest":
-        """With these pilots, one for each link. Only those that differ are added to the edit."""
-        network, patches = self.request.network, {}
-        users = network.size.users
-        for name, new in zip(LINK_LISTS, (labels[:users], labels[users:]), strict=True):
-            both = zip(network.lists[name].label("pilot").values, new, strict=True)
-            if moved := [k for k, (a, b) in enumerate(both) if a is None or str(a) != str(b)]:
-                patches[name] = Patch.of(moved, {"pilot": [new[k] for k in moved]})
+    def with_pilots(self, pilot: Indices) -> "EditedRequest":
+        """With these pilots, as `System.pilot` has them. Those that differ join the edit."""
+        network = self.request.network
+        moved = np.flatnonzero(pilot != network.system.pilot)
+        labels = np.array([*network.pilot_labels, None], object)  # The last is for NO_PILOT.
+        patches = patches_for(network, moved, {"pilot": labels[pilot[moved]]})
         changed = self.patched(patches)
         if patches:
             with pointers_under("/network"):
@@ -114,8 +114,8 @@ def apply_change(
 ) -> EditedRequest:
     """The request after the change, or `InvalidRequest` with pointers into the change.
 
-    `on_air` is the allocation that its reports name. Without reports it is the one that links last
-    reported on, whose powers their offsets were learned at, or else the newest.
+    `on_air` is given if it `needs_allocation`: the one that its reports name. Without reports it is
+    the one that links last reported on, whose powers their offsets were learned at, or the newest.
     """
     request, change = with_pools(request), validate(Change, change, limits)
     measured: Mapping[str, Patch] = {}
@@ -126,7 +126,7 @@ def apply_change(
         measured = report_patches(request.network, reports, change.measured.accuracy_db)
         on_air, warnings = reports.on_air, reports.warnings
     changed = _with_links_and_gains(request, change, measured, limits)
-    if on_air is not None and renews_gains(request.network, change):
+    if on_air is not None and (change.measured is None or renews_gains(request.network, change)):
         after = changed.request.network
         changed = changed.patched(fresh_gain_patches(request.network, after, on_air))
     return changed.with_warnings(warnings)
@@ -155,9 +155,8 @@ def _with_links_and_gains(
     try:
         with pointers_under("/network"):
             check_lists(after, limits)
-            after = with_gains(before, after, gains)
+            after = with_converted_gains(before, with_gains(before, after, gains), gains)
             check_values(after, limits, fresh.unit)
-        after = with_converted_gains(before, after, gains)
         changed = replace(request, network=after, changes=request.changes + 1, change_warnings=())
         changed.check()
     except InvalidRequest as error:

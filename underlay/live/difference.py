@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from underlay.model.system import Indices, Mask, Matrix
-from underlay.network.listing import LINK_LISTS, Label, Labels, places
+from underlay.model.system import Matrix
+from underlay.network.listing import LINK_LISTS, Label, Labels
 
 Json = Mapping[str, Any]
 _LIST_OF_KIND = {"cellular_user": "cellular_users", "d2d_pair": "d2d_pairs"}
@@ -21,9 +21,13 @@ _LIST_OF_KIND = {"cellular_user": "cellular_users", "d2d_pair": "d2d_pairs"}
 class Commands(NamedTuple):
     """What an allocation tells the items of one list."""
 
-    ids: Sequence[Label]
-    exact: Sequence[Sequence[Any]]  # columns in which any difference counts
+    ids: Labels
+    exact: Sequence[Labels]  # columns in which any difference counts, as text
     levels_db: Matrix  # [levels, items], to which the threshold applies; NaN if not sent
+
+    @classmethod
+    def of(cls, ids: Sequence[Label], exact: Sequence[Any], levels_db: Matrix) -> "Commands":
+        return cls(Labels(tuple(ids)), [Labels(tuple(column)) for column in exact], levels_db)
 
 
 def commands_of(result: Json) -> dict[str, Commands]:
@@ -39,10 +43,10 @@ def commands_of(result: Json) -> dict[str, Commands]:
         elif nr:
             levels_db[2] = nr[name]["p0_dbm"]
             exact.append(nr[name]["alpha"])
-        commands[name] = Commands(links["id"], exact, levels_db)
+        commands[name] = Commands.of(links["id"], exact, levels_db)
     cells = nr["cells"] if nr else dict.fromkeys(("id", "p0_nominal_dbm", "alpha"), ())
     exact = [cells["p0_nominal_dbm"], cells["alpha"]]
-    return commands | {"cells": Commands(cells["id"], exact, np.empty((0, len(cells["id"]))))}
+    return commands | {"cells": Commands.of(cells["id"], exact, np.empty((0, len(cells["id"]))))}
 
 
 class Comparison(NamedTuple):
@@ -54,24 +58,26 @@ class Comparison(NamedTuple):
 
 
 def compare(before: Commands, after: Commands, threshold_db: float) -> Comparison:
-    was_at = _places_before(before.ids, after.ids)
+    was_at = after.ids.places_in(before.ids)
     stayed = np.flatnonzero(was_at >= 0)
     then = was_at[stayed]
     old, new = (
         _in_steps(levels_db, threshold_db)
-        for levels_db in (before.levels_db[:, then], after.levels_db[:, stayed])
+        for levels_db in (before.levels_db.take(then, axis=1), after.levels_db.take(stayed, axis=1))
     )
     differs = ((old != new) & ~(np.isnan(old) & np.isnan(new))).any(axis=0)
+    same_items = before.ids == after.ids
     # A column that only one of them has comes with NR's levels, which then differ too.
     for old_column, new_column in zip(before.exact, after.exact, strict=False):
-        if old_column != new_column or after.ids != before.ids:
-            differs |= _differ_as_text(old_column, then, new_column, stayed)
-    is_listed, has_left = np.ones(len(after.ids), np.bool_), np.ones(len(before.ids), np.bool_)
+        if not (same_items and old_column == new_column):
+            old, new = (np.array(column.texts, object) for column in (old_column, new_column))
+            differs |= old[then] != new[stayed]
+    is_listed, has_left = (np.ones(len(c.ids.values), np.bool_) for c in (after, before))
     is_listed[stayed], has_left[then] = differs, False
     return Comparison(
         np.flatnonzero(is_listed).tolist(),
-        [after.ids[k] for k in np.flatnonzero(was_at < 0).tolist()],
-        [before.ids[k] for k in np.flatnonzero(has_left).tolist()],
+        [after.ids.values[k] for k in np.flatnonzero(was_at < 0).tolist()],
+        [before.ids.values[k] for k in np.flatnonzero(has_left).tolist()],
     )
 
 
@@ -88,20 +94,6 @@ def only_listed(result: Json, compared: Mapping[str, Comparison]) -> dict[str, A
     return {**result, **short, "dropped": dropped, "nr": nr}
 
 
-def _places_before(before: Sequence[Label], after: Sequence[Label]) -> Indices:
-    if before == after:
-        return np.arange(len(after))
-    return places(map(str, after), Labels(tuple(before)).index).astype(np.int64)
-
-
 def _in_steps(levels_db: Matrix, step_db: float) -> Matrix:
     # Not np.rint, whose ties to even would put two levels a whole step apart into one.
     return np.floor(levels_db / step_db + 0.5) if step_db else levels_db
-
-
-def _differ_as_text(old: Sequence[Any], then: Indices, new: Sequence[Any], now: Indices) -> Mask:
-    """The pilots 1 and "1" are the same."""
-    old_values, new_values = np.array(old, object)[then], np.array(new, object)[now]
-    differs: Mask = old_values != new_values
-    differs[differs] = old_values[differs].astype(str) != new_values[differs].astype(str)
-    return differs

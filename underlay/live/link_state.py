@@ -8,12 +8,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from underlay.live.offset_filter import PRIOR_DB, Estimate
 from underlay.model.system import Indices, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.edit import Patch
-from underlay.network.listing import LINK_LISTS, places
+from underlay.network.listing import LINK_LISTS
 
 # These names are stored.
 JOINED_AT = "_since"  # the number of the change that brought the link, or handed it over
@@ -37,7 +38,7 @@ def same_ids(earlier: CheckedNetwork, later: CheckedNetwork) -> Indices:
     numbers = []
     for name, first in zip(LINK_LISTS, (0, later.size.users), strict=True):
         ids, now = earlier.lists[name].ids, later.lists[name].ids
-        place = np.arange(len(ids.values)) if ids is now else places(ids.index, now.index)
+        place = np.arange(len(ids.values)) if ids is now else ids.places_in(now)
         numbers.append(np.where(place >= 0, first + place, -1))
     return np.concatenate(numbers, dtype=np.int64)
 
@@ -92,7 +93,7 @@ def reset_feedback(links: list[int]) -> Patch:
 
 
 def patches_for(
-    network: CheckedNetwork, links: Indices, columns: Mapping[str, Vector]
+    network: CheckedNetwork, links: Indices, columns: Mapping[str, NDArray[Any]]
 ) -> dict[str, Patch]:
     """New values for some of all the links, as a patch for each list that they are in."""
     users, patches = network.size.users, {}

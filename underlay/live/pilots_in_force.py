@@ -18,7 +18,7 @@ from underlay.model.system import NO_PILOT, Indices, Mask
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.edit import Edit
-from underlay.network.listing import LINK_LISTS, Labels, places
+from underlay.network.listing import LINK_LISTS, Labels
 
 
 class AllocatedPilots(NamedTuple):
@@ -72,18 +72,14 @@ def in_force(network: CheckedNetwork, allocated: AllocatedPilots | None) -> InFo
 
 def with_allocated_pilots(request: CheckedRequest, allocated: AllocatedPilots) -> EditedRequest:
     """The same version on the pilots in force, and the edit that puts it on them."""
-    network, unchanged = request.network, EditedRequest(request, Edit({}, {}))
-    pilot = in_force(network, allocated).pilot
-    if np.array_equal(pilot, network.system.pilot):
-        return unchanged
-    labels = network.pilot_labels
-    return unchanged.with_pilots([labels[t] for t in pilot.tolist()])
+    pilot = in_force(request.network, allocated).pilot
+    return EditedRequest(request, Edit({}, {})).with_pilots(pilot)
 
 
 def _by_place(network: CheckedNetwork, allocated: AllocatedPilots, name: str) -> Labels:
     """The allocation's pilot for each link of a list as it is now, or None."""
     then, now = allocated.lists[name], network.lists[name].ids
-    place = places(now.index, Labels(tuple(then["id"])).index)
+    place = now.places_in(Labels(tuple(then["id"])))
     if "asked" in then:
         asked_then = np.array([*then["asked"], ""], object)[place]
         place = np.where(

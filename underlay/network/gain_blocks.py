@@ -109,7 +109,7 @@ class GainMap:
     def at(self, row: Indices) -> Vector:
         """Each transmitter's gain to the given receiver."""
         gain = np.full(len(row), np.nan)
-        wanted = row[self.column] == self.row
+        wanted = np.flatnonzero(row.astype(np.int32).take(self.column) == self.row)
         gain[self.column[wanted]] = self.values[wanted]
         return gain
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from underlay.model.system import Matrix, SparseGains, Vector
-from underlay.network.gain_blocks import NO_ENTRIES, Entries, GainMatrix
+from underlay.model.system import Indices, Matrix, SparseGains, Vector
+from underlay.network.gain_blocks import NO_ENTRIES, Entries, GainMatrix, Positions
 from underlay.network.gain_set import BLOCKS, GainSet, Unit, convert
 
 # SNR per mW. Below it a gain is 300 dB under the noise at any legal power, and its square would
 # bring denormals into the solver.
 _NEGLIGIBLE = 1e-40
+_FEW_ENTRIES = 5000  # as in a change; they are sorted in less time than SciPy takes to set up
 _LN_PER_DB = math.log(10) / 10
 
 
@@ -58,22 +59,32 @@ def snr_entries(
     blocks: Mapping[str, Entries], unit: Unit, size: Dimensions, noise_dbm: Vector
 ) -> SparseGains:
     """Like `snr_gains` for only some entries, and with a 0 left in where there is no coupling."""
-    from scipy.sparse import coo_array  # here, since a client seldom needs it
-
     parts = [NO_ENTRIES]
     for name, block in blocks.items():
         top, left = size.origin(name)
         parts.append(Entries(block.row + top, block.column + left, block.values))
     row, link, value = map(np.concatenate, zip(*parts, strict=True))
-    # A counting sort, so it takes linear time in whatever order the entries come.
-    rows = coo_array((value, (row, link)), (len(noise_dbm), size.users + size.pairs)).tocsr()
-    start = rows.indptr.astype(np.int64)
+    start, link, value = _by_rows(
+        Entries(row, link, value), len(noise_dbm), size.users + size.pairs
+    )
     if np.count_nonzero(noise_dbm != noise_dbm[:1]):
         noise_dbm = noise_dbm.repeat(np.diff(start))
     else:
         noise_dbm = noise_dbm[:1]
-    snr = _over_noise(rows.data, unit, noise_dbm)
-    return SparseGains(start, rows.indices.astype(np.uint32), snr)
+    return SparseGains(start, link.astype(np.uint32), _over_noise(value, unit, noise_dbm))
+
+
+def _by_rows(entries: Entries, height: int, width: int) -> tuple[Indices, Positions, Vector]:
+    """As compressed sparse rows."""
+    row, column, values = entries
+    if len(values) <= _FEW_ENTRIES:
+        order = np.argsort(row * np.int64(width) + column)
+        return np.bincount(row + 1, minlength=height + 1).cumsum(), column[order], values[order]
+    from scipy.sparse import coo_array  # here, since a client seldom needs it
+
+    # A counting sort, so it takes linear time in whatever order the entries come.
+    rows = coo_array((values, (row, column)), (height, width)).tocsr()
+    return rows.indptr.astype(np.int64), rows.indices, rows.data
 
 
 def count_couplings(gains: GainSet, noise_dbm: Vector) -> int:

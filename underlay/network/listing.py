@@ -73,6 +73,15 @@ class Labels:
         code = {label: -1 if label is None else order[str(label)] for label in self._spellings}
         return np.fromiter(map(code.__getitem__, self.values), np.int64, len(self.values))
 
+    def places_in(self, other: "Labels") -> Indices:
+        """For unique labels: where each is among the others, or -1."""
+        shared = min(len(self.values), len(other.values))
+        if self.values[:shared] == other.values[:shared]:  # as in most versions of a live network
+            place = np.arange(len(self.values))
+            place[shared:] = -1
+            return place
+        return places(self.texts, other.index).astype(np.int64)
+
     def looked_up(self, index: Mapping[str, int]) -> Indices:
         """Where each item's label is in an index, or -1."""
         return np.append(places(self.distinct, index), -1).astype(np.int64)[self.codes]

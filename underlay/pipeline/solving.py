@@ -50,8 +50,7 @@ def with_missing_pilots(changed: EditedRequest) -> EditedRequest:
     request = changed.request
     if not (request.network.system.pilot == NO_PILOT).any():
         return changed
-    labels = request.network.pilot_labels
-    chosen = [labels[t] for t in fill_missing(problem_of(request)).pilot.tolist()]
+    chosen = fill_missing(problem_of(request)).pilot
     return changed._replace(request=with_pools(request)).with_pilots(chosen)
 
 

@@ -11,7 +11,7 @@ from underlay.formats.stored_format import Format, Reader, to_bytes
 from underlay.live.pilots_in_force import AllocatedPilots, cell_and_pilot_asked
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
-from underlay.network.listing import LINK_LISTS, places
+from underlay.network.listing import LINK_LISTS, Labels
 from underlay.planning.plan import Plan
 from underlay.solvers.problem import Restart
 
@@ -32,8 +32,9 @@ def pack_start(request: CheckedRequest, plan: Plan) -> bytes:
         values[_FIELDS.index("multiplier")] = plan.no_room_in()
     if plan.solution.restart is not None:
         restart = plan.solution.restart()
-        values[:, plan.served] = [getattr(restart, field) for field in _FIELDS]
-    header: dict[str, Any] = {name: list(network.ids[name]) for name in LINK_LISTS}
+        for row, field in zip(values, _FIELDS, strict=True):
+            row[plan.served] = getattr(restart, field)
+    header: dict[str, Any] = {name: network.lists[name].ids.texts for name in LINK_LISTS}
     header["put_id"] = request.put_id
     if request.options.assign_pilots != "missing":
         header["pilots"] = _chosen_pilots(request, plan)
@@ -42,9 +43,9 @@ def pack_start(request: CheckedRequest, plan: Plan) -> bytes:
 
 def _chosen_pilots(request: CheckedRequest, plan: Plan) -> dict[str, Any]:
     network, chosen = request.network, dict[str, Any](changes=request.changes)
-    labels = network.pilot_labels
+    labels = np.array(network.pilot_labels, object)
     for name, pilot in zip(LINK_LISTS, np.split(plan.pilot, [network.size.users]), strict=True):
-        chosen[name] = {"pilot": [labels[t] for t in pilot.tolist()]}
+        chosen[name] = {"pilot": labels[pilot].tolist()}
         if not request.put_id:  # `run_version` is given whole requests, with no record of changes.
             chosen[name]["asked"] = cell_and_pilot_asked(network, name)
     return chosen
@@ -57,12 +58,12 @@ def unpack_start(network: CheckedNetwork, stored: bytes) -> WarmStart:
     """
     reader, parts, width = Reader(_WARM_START, stored), [], len(_FIELDS)
     for name in LINK_LISTS:
-        before, index = reader.header[name], network.ids[name]
-        # Links that have left all land in a last row, which is cut off.
-        values = np.full((len(index) + 1, width), np.nan)
-        rows = reader.take("<f8", width * len(before)).reshape(-1, width)
-        values[places(before, index)] = np.where(np.isnan(rows[:, :1]), np.nan_to_num(rows), rows)
-        parts.append(values[:-1])
+        before = Labels(tuple(reader.header[name]))
+        rows = reader.take("<f8", width * len(before.values)).reshape(-1, width)
+        rows = np.vstack((rows, np.full(width, np.nan)))  # The last is for links that have joined.
+        if (dropped := np.flatnonzero(np.isnan(rows[:-1, 0]))).size:
+            rows[dropped] = np.nan_to_num(rows[dropped])
+        parts.append(rows.take(Labels(network.lists[name].ids.texts).places_in(before), axis=0))
     restart = Restart(**dict(zip(_FIELDS, np.concatenate(parts).T.copy(), strict=True)))
     pilots = None
     if chosen := reader.header.get("pilots"):

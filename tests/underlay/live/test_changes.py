@@ -25,8 +25,8 @@ def apply_change(request, *arguments):
     return as_wire(changes.apply_change(checked(request), *arguments).request)
 
 
-def with_d2d_pilots(request, labels):
-    return EditedRequest(with_pools(request), None).with_pilots([0, 1, 0, 1, *labels]).request
+def on_pilots(request, numbers):
+    return EditedRequest(with_pools(request), None).with_pilots(np.array(numbers)).request
 
 
 def pairs(*links):
@@ -226,11 +226,11 @@ def test_pools_are_spelled_out_in_order_of_first_use():
 
 def test_new_d2d_pilots_keep_the_pools_and_the_gains_arrays():
     request = checked(example())
-    before, changed = request.network.system, with_d2d_pilots(request, [1, 1])
+    before, changed = request.network.system, on_pilots(request, [0, 1, 0, 1, 3, 3])
     after, _ = to_arrays(unpack(pack(as_wire(changed))).network)
     assert (after.pilot[4:].tolist(), after.pilot_length) == ([3, 3], 4)
     assert changed.network.system.gains is before.gains
-    assert "not in the d2d pool" in str(refusal(with_d2d_pilots, request, [0, 7]))
+    assert "both on pilot 0" in str(refusal(on_pilots, request, [0, 0, 0, 1, 3, 3]))
 
 
 def test_matlabs_empty_field_in_an_update_removes_nothing():
