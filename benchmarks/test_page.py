@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import importing, live, service
+from benchmarks import importing, joins, live, service
 from benchmarks.page import PAGE, tables_in, with_tables
 from benchmarks.solver import admission, against_peers, options, other_objectives, quality, scale
 from benchmarks.tables import line
@@ -16,6 +16,7 @@ MODULES = (
     quality,
     service,
     live,
+    joins,
     importing,
 )
 

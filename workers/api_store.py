@@ -178,8 +178,17 @@ class ApiStore:
 
     async def allocation(self, name: str, after: int) -> dict[str, Any] | None:
         """The newest solved version and its result, if that version is later than `after`."""
-        reply = await self._run("read_allocation", name=name, after=after)
-        return {"version": reply[0], "result": orjson.Fragment(reply[1])} if reply else None
+        broken = None
+        for _ in range(MOST_REREADS):
+            if not (found := await self._run("read_allocation", name=name, after=after)):
+                return None
+            version, key, size, small = found
+            if result := small or await self.connection.command("GET", key, size=size):
+                return {"version": version, "result": orjson.Fragment(result)}
+            if found == broken:  # The same answer twice, so no write came in between.
+                raise NotFound("Redis has lost a part of this network. PUT it again.")
+            broken = found
+        raise StoreUnavailable("The network changes faster than it can be read.")
 
     async def past_allocation(
         self, name: str, version: int | None, held: str | None

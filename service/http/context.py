@@ -62,7 +62,9 @@ class Context:
         they can conflict only with those of another API process.
         """
         outages = self._outages
-        await self.store.ping()
+        # An outage must be told at once: not after reading a large body, nor after a turn in line.
+        if step in (Submitter.solve, Submitter.put) or not self.parsers.all_idle:
+            await self.store.ping()
         write_lock = (
             self._write_locks.setdefault(network, asyncio.Lock())
             if network and write

@@ -76,6 +76,10 @@ class Parsers:
         self._all = [Parser(settings) for _ in range(settings.parsers)]
         self._idle, self._free = self._all.copy(), asyncio.Semaphore(settings.parsers)
 
+    @property
+    def all_idle(self) -> bool:
+        return len(self._idle) == len(self._all)
+
     def ready(self) -> bool:
         for parser in self._all:
             parser.restart_if_dead()

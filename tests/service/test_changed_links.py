@@ -109,6 +109,7 @@ def test_every_route_gives_the_same_links_of_a_result_that_a_parser_compares(cli
     for answer in client.allocation(name, **since), client.wait(job.id, **since):
         assert (answer.result, answer.difference) == (job.result, job.difference)
     assert client.wait(client.get_job(job), **since) == job
+    assert table(client.allocation(name).result) == whole
     assert "difference" not in http.get(f"/jobs/{job.id}").json()
 
 

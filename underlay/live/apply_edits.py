@@ -6,10 +6,11 @@ alone is shared or copied, and never worked out again.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from underlay.live.link_state import FEEDBACK
 from underlay.live.patch_snr_gains import merge_snr_gains
 from underlay.model.system import Mask, SparseGains
 from underlay.network.checked_network import CheckedNetwork
@@ -47,10 +48,24 @@ def apply_edits(request: CheckedRequest, edits: Sequence[Edit]) -> CheckedReques
     before = after = request.network
     for edit in edits:
         after = with_lists(after, edit.lists)
+    fields: dict[str, Any] = {
+        "changes": request.changes + len(edits),
+        "change_warnings": edits[-1].warnings,
+    }
+    if all(map(is_only_feedback, edits)):
+        return request.with_offsets(after.lists, **fields)
     gains = combined_gains(edits)
     after = with_converted_gains(before, with_gains(before, after, gains), gains)
-    changes = request.changes + len(edits)
-    return replace(request, network=after, changes=changes, change_warnings=edits[-1].warnings)
+    return replace(request, network=after, **fields)
+
+
+def is_only_feedback(edit: Edit) -> bool:
+    """Whether it sets nothing but what reports do. A controller's loop mostly makes such edits."""
+    return not edit.gains and all(
+        not (listed.left or listed.joined)
+        and all({*new.labels, *new.numbers}.issubset(FEEDBACK) for _, new in listed.patches)
+        for listed in edit.lists.values()
+    )
 
 
 def with_lists(network: CheckedNetwork, edits: Mapping[str, ListEdit]) -> CheckedNetwork:
@@ -122,7 +137,7 @@ def _merged_map(block: GainMap, rows: Axis, columns: Axis, fresh: Entries) -> Ga
         kept = _chosen(kept, ~_is_among(kept, _chosen(fresh, renews), len(columns.ids)))
     given = _chosen(fresh, ~np.isnan(fresh.values))
     if len(given.values):
-        kept = Entries._make(map(np.concatenate, zip(kept, given, strict=True)))
+        kept = Entries._make(np.append(old, new) for old, new in zip(kept, given, strict=True))
     return GainMap(rows.ids, columns.ids, *kept)
 
 

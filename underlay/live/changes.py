@@ -9,7 +9,7 @@ import numpy as np
 
 from underlay.errors import Fault, InvalidRequest
 from underlay.fault_messages import pointers_under, refuse
-from underlay.live.apply_edits import with_converted_gains, with_gains, with_lists
+from underlay.live.apply_edits import apply_edits, with_converted_gains, with_gains, with_lists
 from underlay.live.change_checks import change_warnings, fresh_gain_faults, id_faults
 from underlay.live.error_pointers import pointer_into_change
 from underlay.live.feedback import fresh_gain_patches, renews_gains, report_patches
@@ -137,6 +137,9 @@ def _with_links_and_gains(
 ) -> EditedRequest:
     before, parts = request.network, (change.leave, change.join, change.update)
     touched = [name for name in LINK_LISTS if any(getattr(part, name) for part in parts)]
+    if not (touched or change.gains):  # Reports alone cannot make a network invalid or doubtful.
+        lists = {n: ListEdit(len(before.lists[n]), patches=(p,)) for n, p in measured.items()}
+        return EditedRequest(apply_edits(request, [Edit(lists, {})]), Edit(lists, {}))
     refuse(fault for name in touched for fault in id_faults(request, change, name))
     lists = {
         name: list_edit(request, change, name, measured.get(name))

@@ -28,6 +28,7 @@ ESTIMATE = {  # `Estimate`'s fields, with their values before any report
     "_offset_miss_db": 0.0,
 }
 LAST_REPORT = {"version": "_report_version", "se": "_report_se", "predicted_se": "_predicted_se"}
+FEEDBACK = (*ESTIMATE, *LAST_REPORT.values(), REPORT_PILOT)  # all that reports set
 
 # How far an offset may move with the pilot: it holds the model's error for the link's copilots too.
 PILOT_CHANGE_DB = 3.0
@@ -88,8 +89,7 @@ def last_reported_version(network: CheckedNetwork) -> int | None:
 
 def reset_feedback(links: list[int]) -> Patch:
     """Makes these links of a list start afresh, on the network's default offset."""
-    fields = (*ESTIMATE, *LAST_REPORT.values(), REPORT_PILOT)
-    return Patch.of(links, dict.fromkeys(fields, np.full(len(links), np.nan)))
+    return Patch.of(links, dict.fromkeys(FEEDBACK, np.full(len(links), np.nan)))
 
 
 def patches_for(

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 from typing import Any, NamedTuple
@@ -43,6 +43,13 @@ class CheckedNetwork:
     gains: GainSet
     # `snr_gains` as patched from the previous version, which saves converting them all again
     inherited_snr_gains: SparseGains | None = None
+
+    def with_offsets(self, lists: Mapping[str, Listing]) -> "CheckedNetwork":
+        """With lists that differ only in SINR offsets and notes, which only `system` reads."""
+        network = replace(self, lists=lists)
+        derived = vars(self).keys() - vars(network).keys() - {"system"}
+        vars(network).update({name: vars(self)[name] for name in derived})
+        return network
 
     @cached_property
     def size(self) -> Dimensions:

@@ -1,6 +1,7 @@
 """A checked network together with the problem to solve on it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,7 @@ from underlay.errors import Fault
 from underlay.fault_messages import refuse
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.input_warnings import input_warnings
+from underlay.network.listing import Listing
 from underlay.network.option_checks import check_options
 from underlay.network.options import Options
 
@@ -25,6 +27,13 @@ class CheckedRequest:
         check_options(self.network, self.options)
         if self.options.strict:
             refuse(self._doubts)
+
+    def with_offsets(self, lists: Mapping[str, Listing], **fields: Any) -> "CheckedRequest":
+        """As `CheckedNetwork.with_offsets`. No check or warning reads those, so the doubts stay."""
+        request = replace(self, network=self.network.with_offsets(lists), **fields)
+        if "_doubts" in vars(self):
+            vars(request)["_doubts"] = self._doubts
+        return request
 
     @cached_property
     def _doubts(self) -> tuple[Fault, ...]:

@@ -95,11 +95,13 @@ local function remember_allocation(network, job, result, warm_start)
   end
 end
 
+-- The newest allocation's version, key and size, and its result if that is small.
 local function read_allocation(args)
   local network = find_network(args.name)
   local newest = newest_allocation(network)
   if not newest or newest.version <= args.after then return nil end
-  return {newest.version, redis.call('GET', result_key(network, newest))}
+  local name = result_key(network, newest)
+  return {newest.version, name, newest.bytes, newest.bytes <= LUA_BYTES and redis.call('GET', name)}
 end
 
 -- Where to find the allocation of `args.version`, or the newest, and its chain. If it is not

@@ -1,6 +1,8 @@
 """Stored edits lead to the very request that was checked, in whatever strides they are read."""
 
 import random
+from dataclasses import asdict, is_dataclass
+from functools import cached_property
 
 import numpy as np
 import pytest
@@ -13,7 +15,8 @@ from underlay.formats.reading import checked
 from underlay.formats.stored_request import bulk_bytes, pack, pack_edit, unpack, unpack_edit
 from underlay.live.apply_edits import apply_edits
 from underlay.live.changes import apply_change, with_pools
-from underlay.pipeline.solving import with_missing_pilots
+from underlay.live.on_air import OnAir
+from underlay.pipeline.solving import solve_once, with_missing_pilots
 
 POOLS = {"/network/pilots": {"cellular": list(range(8)), "d2d": list(range(8))}}
 
@@ -78,6 +81,24 @@ def test_an_edit_converts_no_gain_again_and_shares_the_blocks_that_it_leaves_alo
     after = apply_edits(before, [apply_change(before, {"leave": {"d2d_pairs": ["pair1"]}}).edit])
     assert after.network.snr_gains_at_hand
     assert after.network.gains.blocks["cu_to_bs"] is before.network.gains.blocks["cu_to_bs"]
+
+
+def test_reports_alone_keep_what_was_derived_and_it_is_still_right():
+    before = with_pools(checked(example({"/network/max_power_dbm": 40})))
+    on_air = OnAir.of(1, before, solve_once(before).model_dump())
+    reports = {"measured": {"d2d_pairs": [{"id": "pair1", "se": 1}]}}
+    changed = apply_change(before, reports, on_air=on_air)
+    for after in changed.request, apply_edits(before, [unpack_edit(pack_edit(changed.edit))]):
+        afresh = unpack(pack(after))
+        assert after.network.settings is before.network.settings
+        assert after.warnings == afresh.warnings != ()
+        assert after.network.system.sinr_offset is not None
+        for name, member in vars(type(after.network)).items():
+            if isinstance(member, cached_property):
+                found, expected = (getattr(request.network, name) for request in (after, afresh))
+                np.testing.assert_equal(
+                    *(asdict(x) if is_dataclass(x) else x for x in (found, expected))
+                )
 
 
 def test_a_change_that_turns_a_matrix_into_a_map_has_no_edit():
