@@ -4,6 +4,7 @@ from typing import Any
 
 from underlay.formats.reading import checked
 from underlay.live.changes import apply_change
+from underlay.model.kernels.compilation.dispatcher import without_collections
 from underlay.pipeline.solving import solve_version
 from underlay.solvers.interior_point.method import CORE
 
@@ -15,6 +16,7 @@ _OPTIONS: tuple[dict[str, Any], ...] = (
 )
 
 
+@without_collections()
 def warm_up() -> None:
     """Compile the kernels, which takes a minute or two, or load them from the cache."""
     # A ring of pairs, too many for one factorisation, in which the first two jam each other.

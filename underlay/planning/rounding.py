@@ -182,10 +182,9 @@ def _climb(state: SinrState, form: StandardForm, z: Vector, grid: PowerGrid, lev
     rises by the least that could do, so with fixed pilots no solution above z is skipped.
     """
     step, origin, _ = grid
-    before = np.empty(len(z))
     for _ in range(_SWEEPS):
         evaluate(state, z)
-        before[:], met = z, True
+        before, met = z.copy(), True
         for i, u in enumerate(form.detector):
             short = state.cost[u] + form.log_target[i] - (level if i < form.levels else 0.0)
             if short > 0:

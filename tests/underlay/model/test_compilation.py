@@ -1,4 +1,4 @@
-from underlay.model.kernels.compilation import source_digest
+from underlay.model.kernels.compilation.cache import source_digest
 
 
 def digest(package, **changed):

@@ -17,7 +17,7 @@ from underlay.pipeline.memory import memory_needed
 
 EVERY_PATH = """
 from itertools import product
-from underlay.model.kernels.compilation import _PAUSES
+from underlay.model.kernels.compilation.clock import PAUSES
 from underlay.pipeline import warm_up
 from underlay.pipeline.solving import solve_version, with_missing_pilots
 from underlay.live.changes import apply_change
@@ -28,7 +28,7 @@ from underlay.solvers.objectives import OBJECTIVES
 from testbed.networks import drop, request, wild
 
 warm_up()
-paused = _PAUSES.seconds
+paused = PAUSES.seconds
 assert paused > 0
 networks = [wild(1), drop(shadowing_db=8) | {"min_se": 0.5}, drop(cells=36, heard_by=9)]
 networks.append(drop(cells=25, shadowing_db=8, heard_by=9) | {"min_se": 0.3})
@@ -43,7 +43,7 @@ for i, problem in enumerate(problems):
     changed = apply_change(stored, {"join": {"d2d_pairs": [{"id": "new"}]}, "gains": gains})
     _, edit = with_missing_pilots(changed)
     solve_version(apply_edits(stored, [unpack_edit(pack_edit(edit))]), start)
-assert _PAUSES.seconds == paused
+assert PAUSES.seconds == paused
 """
 
 

@@ -1,32 +1,28 @@
-"""The `kernel` decorator: how Numba compiles our inner loops, and where it keeps the result."""
+"""Where compiled kernels are kept, and how several processes share the work of compiling them."""
 
 import hashlib
 import os
 import re
 import stat
+import sys
 import tempfile
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from time import perf_counter
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
-from numba.core import event
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core import caching
 
-Function = TypeVar("Function", bound=Callable[..., object])
+if sys.platform != "win32":
+    import fcntl
 
-_PACKAGE = Path(__file__).parents[2]
+_PACKAGE = Path(__file__).parents[3]
 _OWN_IMPORT = re.compile(rb"^from underlay([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "no_cfunc_wrapper": True,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract"},
-}
+# Of this folder, only these decide what machine code a kernel becomes.
+_CODE_GENERATION = [Path(__file__).with_name(name) for name in ("options.py", "lean_compiler.py")]
 
 
 @cache
@@ -51,7 +47,8 @@ def source_digest(module: Path, package: Path = _PACKAGE) -> str:
         new = set(_imported_by(unread.pop(), package)) - found
         found |= new
         unread += new
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(found))).hexdigest()[:16]
+    sources = (path.read_bytes() for path in (*sorted(found), *_CODE_GENERATION))
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
 
 
 def _beside_the_package() -> Path:
@@ -86,7 +83,7 @@ def _first_writable(*places: Callable[[], Path]) -> Path | None:
 
 
 @cache
-def _cache_root() -> Path | None:
+def cache_root() -> Path | None:
     """Where compiled kernels are kept, or None if nowhere can be written."""
     chosen = os.environ.get("NUMBA_CACHE_DIR", "")
     usual = (lambda: Path(chosen),) if chosen else (_beside_the_package, _in_the_home)
@@ -103,48 +100,52 @@ def _cache_root() -> Path | None:
     return folder
 
 
-class SourceLocator(UserProvidedCacheLocator):
+class _SourceLocator(caching.InTreeCacheLocator):
     """Finds a kernel's cache by the content of its source, wherever the package is installed."""
 
-    @classmethod
-    def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return f"{Path(py_file).stem}-{source_digest(Path(py_file))}"
+    def get_cache_path(self) -> str:
+        source = Path(self._py_file)
+        return str(Path(str(cache_root()), f"{source.stem}-{source_digest(source)}"))
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use. Sums may be reordered, so that they vectorise."""
-    # These settings are global, and read here only: leave them as the host program had them.
-    settings = vars(numba.config)
-    ours = {"CACHE_DIR": str(_cache_root()), "CACHE_LOCATOR_CLASSES": f"{__name__}.SourceLocator"}
-    theirs = {name: settings[name] for name in ours}
-    settings.update(ours)
-    try:
-        return cast(Function, numba.njit(cache=_cache_root() is not None, **_OPTIONS)(function))
-    finally:
-        settings.update(theirs)
+class _BySource(caching.CompileResultCacheImpl):
+    _locator_classes = [_SourceLocator]  # noqa: RUF012
 
 
-class _Pauses(event.Listener):
-    """Adds up the time spent compiling or loading kernels. The calls nest."""
-
-    def __init__(self) -> None:
-        self.seconds, self._depth, self._since = 0.0, 0, 0.0
-
-    def on_start(self, _: object) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            self._since = perf_counter()
-
-    def on_end(self, _: object) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self.seconds += perf_counter() - self._since
+class OutdatedEntry(Exception):
+    """A cached kernel calls machine code that has since been replaced."""
 
 
-_PAUSES = _Pauses()
-event.register("numba:compiler_lock", _PAUSES)  # type: ignore[no-untyped-call]
+@cache
+def _lock_file() -> int:
+    """It stays open, since closing any copy of it would release all of this process's locks."""
+    return os.open(Path(str(cache_root()), "kernels.lock"), os.O_WRONLY | os.O_CREAT, 0o666)
 
 
-def working_time() -> float:
-    """A clock in seconds that leaves out compiling, so that a first solve keeps its time limit."""
-    return perf_counter() - _PAUSES.seconds
+class KernelCache(caching.FunctionCache):
+    """The compiled forms of one kernel, one for each tuple of argument types."""
+
+    _impl_class = _BySource
+
+    def holds(self, types: tuple[Any, ...], codegen: Any) -> bool:
+        name = self._cache_file._load_index().get(self._index_key(types, codegen))
+        return name is not None and Path(self.cache_path, name).exists()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(OutdatedEntry):
+            return super().load_overload(sig, target_context)
+        return None
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other processes from compiling this kernel too: they wait, and then load it.
+
+        Each kernel locks its own byte of one file. No kernel is recursive, so none can deadlock.
+        """
+        byte = zlib.crc32(f"{Path(self.cache_path).name}/{self._impl.filename_base}".encode())
+        with ExitStack() as held:
+            if sys.platform != "win32":
+                with suppress(OSError):  # Without locks, work may only be done twice.
+                    fcntl.lockf(_lock_file(), fcntl.LOCK_EX, 1, byte)
+                    held.callback(fcntl.lockf, _lock_file(), fcntl.LOCK_UN, 1, byte)
+            yield

@@ -1,0 +1,69 @@
+"""What a call of a kernel runs."""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import types
+from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from underlay.model.kernels.compilation.cache import KernelCache, cache_root
+from underlay.model.kernels.compilation.options import OPTIONS
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+# The lean compiler has been tested with these. Any other Numba takes longer, with its own.
+_LEAN_WITH = {(0, 68)}
+_Compiler = Compiler
+if numba.version_info.short in _LEAN_WITH:
+    from underlay.model.kernels.compilation.lean_compiler import LeanCompiler
+
+    _Compiler = LeanCompiler
+
+
+@contextmanager
+def without_collections() -> Iterator[None]:
+    """Numba keeps millions of objects, which full collections would walk again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+class Kernel(CPUDispatcher):
+    """A function that is compiled on first use, by one process of all that share the cache."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function, targetoptions=dict(OPTIONS), pipeline_class=_Compiler)
+        if cache_root() is not None:
+            self._cache = KernelCache(function)
+
+    def needs_compiling(self, arguments: tuple[Any, ...]) -> bool:
+        if arguments in self.overloads:
+            return False
+        return cache_root() is None or not self._cache.holds(arguments, self.targetctx.codegen())
+
+    def compile(self, sig: tuple[Any, ...]) -> Any:
+        with global_compiler_lock, without_collections():
+            if cache_root() is None or not self.needs_compiling(sig):
+                return super().compile(sig)
+            with self._cache.locked():
+                compiled = super().compile(sig)
+            gc.collect(0)  # only what this kernel left
+            return compiled
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """For a call from a kernel. Numba would compile anew for each constant argument."""
+        return super().get_call_template([types.unliteral(each) for each in args], kws)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a module's function on first use, and keep the result for later processes."""
+    return function if numba.config.DISABLE_JIT else cast(Function, Kernel(function))
