@@ -11,7 +11,7 @@ RUN_A_KERNEL = """
 import sys, tempfile
 from pathlib import Path
 from underlay.model.kernels import compilation
-compilation.cache._PACKAGE, tempfile.tempdir = Path(sys.argv[1]), sys.argv[2]
+compilation.cache.PACKAGE, tempfile.tempdir = Path(sys.argv[1]), sys.argv[2]
 
 @compilation.kernel
 def double(x):

@@ -19,7 +19,7 @@ from numba.core import caching
 if sys.platform != "win32":
     import fcntl
 
-_PACKAGE = Path(__file__).parents[3]
+PACKAGE = Path(__file__).parents[3]
 _OWN_IMPORT = re.compile(rb"^from underlay([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # Of this folder, only these decide what machine code a kernel becomes.
 _CODE_GENERATION = [Path(__file__).with_name(name) for name in ("options.py", "lean_compiler.py")]
@@ -36,7 +36,7 @@ def _imported_by(module: Path, package: Path) -> list[Path]:
 
 
 @cache
-def source_digest(module: Path, package: Path = _PACKAGE) -> str:
+def source_digest(module: Path, package: Path = PACKAGE) -> str:
     """A hash of a module and of all that it imports from the package, at any depth.
 
     Numba notices a change only in a kernel's own file, though it compiles the kernel's callees
@@ -52,9 +52,9 @@ def source_digest(module: Path, package: Path = _PACKAGE) -> str:
 
 
 def _beside_the_package() -> Path:
-    if not os.access(_PACKAGE, os.W_OK):
-        raise PermissionError(_PACKAGE)
-    return _PACKAGE / "__pycache__" / "kernels"
+    if not os.access(PACKAGE, os.W_OK):
+        raise PermissionError(PACKAGE)
+    return PACKAGE / "__pycache__" / "kernels"
 
 
 def _in_the_home() -> Path:
