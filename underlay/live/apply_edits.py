@@ -137,7 +137,8 @@ def _merged_map(block: GainMap, rows: Axis, columns: Axis, fresh: Entries) -> Ga
         kept = _chosen(kept, ~_is_among(kept, _chosen(fresh, renews), len(columns.ids)))
     given = _chosen(fresh, ~np.isnan(fresh.values))
     if len(given.values):
-        kept = Entries._make(np.append(old, new) for old, new in zip(kept, given, strict=True))
+        parts = [kept, given]
+        kept = Entries._make(map(np.concatenate, zip(*parts, strict=True)))
     return GainMap(rows.ids, columns.ids, *kept)
 
 
