@@ -10,14 +10,13 @@ from underlay.solvers.interior_point import method as interior_point
 from underlay.solvers.log_problem import LogProblem, Method, Start
 from underlay.solvers.objectives import Algorithm
 from underlay.solvers.problem import Outcome, Problem, Restart, Solution
-from underlay.solvers.sum_rate import method as sum_rate
+from underlay.solvers.sum_rate import rivals as sum_rate
 from underlay.solvers.warm_start import resume, resume_at_level
 
 _METHODS: dict[Algorithm, Method] = {
     Algorithm.PERRON: perron.iterates,
     Algorithm.PROJECTED_NEWTON: projected_newton.iterates,
     Algorithm.INTERIOR_POINT: interior_point.iterates,
-    Algorithm.SUM_RATE: sum_rate.iterates,
     Algorithm.LEAST_POWER: least_power.iterates,
 }
 
@@ -32,6 +31,8 @@ def solve(
     log_problem = LogProblem(problem)
     best = Incumbent(log_problem, deadline, target)
     algorithm = log_problem.objective.algorithm(log_problem.state.pilot_powers_vary)
+    if algorithm is Algorithm.SUM_RATE:
+        return sum_rate.solve(best, earlier, solve)
     method, barrier = _METHODS[algorithm], algorithm is Algorithm.INTERIOR_POINT
     data_only = (
         problem.with_pilots_at(problem.pilot.high_mw) if problem.has_free_pilot_powers else None
@@ -40,7 +41,7 @@ def solve(
     warm = earlier is not None and _run_warm(best, method, earlier)
     if not warm or (barrier and best.outcome is Outcome.STALLED):
         z, start = log_problem.form.high, Start.COLD
-        if data_only and (barrier or algorithm is Algorithm.SUM_RATE):
+        if data_only and barrier:
             # Solving for the data powers alone costs little, and saves several steps.
             z = best.learn_from(solve(data_only, deadline, target=target))
             start, data_only = Start.DATA_OPTIMUM, None
@@ -53,9 +54,6 @@ def solve(
         # A local optimum must not be worse than the answer to a simpler problem.
         if data_only and not best.settled():
             _compare(best, method, data_only, problem.tolerance / 2 - best.value)
-        if algorithm is Algorithm.SUM_RATE and log_problem.state.pilot_powers_vary:
-            # Its own sweeps move pilots too slowly to be sure of passing by max-product's.
-            _compare(best, method, replace(problem, objective="max_product"), None)
         if problem.exact_d2d:
             _compare(best, method, replace(problem, exact_d2d=False), None)
     if algorithm is Algorithm.PERRON and (target is None or best.value > -target):

@@ -1,11 +1,11 @@
-"""The sum of SE within power limits: several starts, then switches, with Newton steps to finish.
+"""The sum of SE within power limits: several starts, then a search among the local optima.
 
-From full power a link may be silenced by one that deserves it more. From max-product's powers weak
-links linger. So both are tried, and the links on which they disagree are the first to be switched.
+No one way up always finds the best. The customary ones, L-BFGS-B and WMMSE from full power, are
+among the starts, so that the answer is no worse than theirs.
 """
 
-from collections.abc import Generator, Iterator
-from math import inf, log
+from collections.abc import Generator, Iterator, Sequence
+from math import ceil, inf, log
 
 import numpy as np
 
@@ -15,43 +15,44 @@ from underlay.model.system import Vector
 from underlay.solvers.log_problem import Iterate, LogProblem, Start
 from underlay.solvers.projected_newton import newton_iteration
 from underlay.solvers.standard_form import StandardForm, mean_gradient, value
-from underlay.solvers.sum_rate.sweeps import FAINT, climb, weighted_rates
-from underlay.solvers.sum_rate.switching import trials, try_switches
+from underlay.solvers.sum_rate import search
+from underlay.solvers.sum_rate.quasi_newton import descend, path_from
+from underlay.solvers.sum_rate.sweeps import climb
+from underlay.solvers.sum_rate.water_filling import FAINT
 
-_FAIR_SWEEPS, _SWEEPS = 3, 7  # from a start
+_SWEEPS = 4  # that fit a start to moving pilots or the exact bound
+_QUASI_NEWTON_STEPS = 500  # at most
+_MEMORY, _SHORT_MEMORY = 10, 4  # of L-BFGS-B: as is customary, and from near an optimum
 _STEPS, _ACCURACY = 60, 0.1  # Newton steps before a stall, and the relative residual of each
-_LAST_GAIN = 0.1  # of the tolerance: a Newton step that gains less is the last
-_GAINS_BETWEEN_CLOCK_READINGS = 1_000_000  # times the number of trials
+_LAST_GAIN = 0.1  # of the tolerance: a step that gains less is the last
+_GAINS_BETWEEN_CLOCK_READINGS = 4_000_000  # times the number of trials or steps
 
 
-def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Iterate]:
-    state, form = log_problem.state, log_problem.form
+def iterates(
+    log_problem: LogProblem, z: Vector, start: Start, others: Sequence[Vector] = ()
+) -> Iterator[Iterate]:
+    """Besides z, it starts from the `others`, which solve similar problems."""
+    state, form, problem = log_problem.state, log_problem.form, log_problem.problem
+    last_gain = _LAST_GAIN * problem.tolerance
+    at_once = ceil(_GAINS_BETWEEN_CLOCK_READINGS / len(state.residual_gain))
 
-    def iterate(z: Vector, rates: Vector) -> Iterate:
-        return Iterate(z.copy(), form.constant - log(rates.sum()), -inf, -inf, None)
+    def descent(z: Vector, memory: int) -> Generator[Iterate, None, Iterate]:
+        path, steps = path_from(z, memory), min(at_once, _QUASI_NEWTON_STEPS)
+        for _ in range(0, _QUASI_NEWTON_STEPS, steps):
+            arrived, mean_rate = descend(state, form, path, steps, last_gain)
+            yield (now := Iterate(path.z.copy(), form.constant - log(mean_rate), -inf, -inf, None))
+            if arrived:
+                break
+        return now
 
-    starts = [(form.high, 0, _SWEEPS)]
-    if start is not Start.DATA_OPTIMUM:  # which has been through both
-        starts.append((form.high, _FAIR_SWEEPS, _SWEEPS))
-    if z is not form.high:
-        starts.insert(0, (z, 0, 0 if start is Start.WARM else _SWEEPS))
-        yield iterate(*climb(state, form, z, 0, 0))
-    yield iterate(*climb(state, form, form.high, 0, 0))
-    found = []
-    for first, fair_sweeps, sweeps in starts:
-        found.append(climb(state, form, first, fair_sweeps, sweeps))
-        yield iterate(*found[-1])
-    found.sort(key=lambda point: -point[1].sum())
-
-    z, gain = yield from _finish(log_problem, found[0][0])
-    rates, before = weighted_rates(state, form), z.copy()
-    planned = trials(state, form, rates, [its for _, its in found[1:]])
-    at_once = max(_GAINS_BETWEEN_CLOCK_READINGS // len(state.residual_gain), 1)
-    for done in range(0, len(planned), at_once):
-        try_switches(state, form, z, rates, planned[done : done + at_once])
-        yield iterate(z, rates)
-    if (z != before).any():
-        z, gain = yield from _finish(log_problem, z)
+    best = yield from descent(z, _MEMORY)
+    if state.pilot_powers_vary or problem.exact_d2d:
+        for other in others:
+            rival = yield from descent(climb(state, form, other, _SWEEPS), _SHORT_MEMORY)
+            best = rival if rival.value < best.value else best
+    else:
+        best = yield from search.iterates(log_problem, [best.z, *others], last_gain, at_once)
+    z, gain = yield from _finish(log_problem, best.z)
     z, reached = silenced(state, form, z)
     yield Iterate(z, reached, -inf, reached - gain, None)
 

@@ -1,9 +1,6 @@
-"""Fixed-point sweeps, which climb the weighted sum of the rates r = ln(1 + SINR).
+"""Fixed-point sweeps of data and pilot powers together, for any model of the SINR.
 
-Each power moves towards where what it earns its own link equals the price of the interference that
-it causes. For a data power that is water-filling with prices (Yu, "Multiuser water-filling in the
-presence of crosstalk", ITA Workshop, 2007), which silences a link in far fewer sweeps than WMMSE.
-A sweep costs two passes over the gains. It need not gain, so callers compare the results.
+They are those of `water_filling`, in ln power and with shorter steps.
 """
 
 from math import exp, log, log1p
@@ -15,11 +12,11 @@ from underlay.model.kernels.derivatives import gradient
 from underlay.model.kernels.sinr_state import SinrState, evaluate
 from underlay.model.system import Vector
 from underlay.solvers.standard_form import StandardForm
+from underlay.solvers.sum_rate.water_filling import FAINT, LEAST_HARM
+from underlay.solvers.utility_functions import MEAN_COST, MEAN_RATE, combined
 
 # The figures are empirical. They affect which local optimum is found, and how soon.
-FAINT = 0.01  # an SINR this low that costs more than it earns is silenced at once
 _MOST_BOOST = 2.0  # water-filling lengthens a weak link's step by up to this factor
-_LEAST_HARM = 1e-3  # of the benefit: under ZF a pilot may do no harm at all
 # A pilot's benefit and its harm both change with its power, so it takes this share of its step.
 # Copilots overshoot together, so it also falls and rises by at most so much, in ln mW.
 _PILOT_SHARE, _PILOT_FALL, _PILOT_RISE = 0.4, 0.5, 0.17
@@ -31,7 +28,7 @@ def sweep(state: SinrState, form: StandardForm, z: Vector, pace: Vector, fair: b
     """Move z, where the state is, and the state with it. A `fair` sweep climbs max-product.
 
     `pace` is the share of its step that each variable takes, with the sign of its last step. It is
-    kept up to date. A variable whose pace is 0 stays where it is.
+    kept up to date.
     """
     groups, links, size = state.groups, form.links, len(z)
     elasticity, slope, data_step = np.ones(links), np.empty(links), np.zeros(links)
@@ -42,14 +39,12 @@ def sweep(state: SinrState, form: StandardForm, z: Vector, pace: Vector, fair: b
     grad, tied = gradient(state, slope, size), state.pilot_powers_vary and size == links
 
     for j in range(size):
-        if pace[j] == 0:
-            continue
         u = j if j < links else j - links
         own = 1.0 if j < links else 0.0
         if tied or j >= links:
             own += state.nmse[groups.group_start[groups.detector_group[u]]]
         benefit = slope[u] * state.exponent[u] * own
-        ratio = benefit / max(grad[j] + benefit, _LEAST_HARM * benefit)
+        ratio = benefit / max(grad[j] + benefit, LEAST_HARM * benefit)
         if z[j] <= form.low[j] if ratio < 1 else z[j] >= form.high[j]:
             continue
         boost = 1 / elasticity[u]
@@ -74,21 +69,27 @@ def sweep(state: SinrState, form: StandardForm, z: Vector, pace: Vector, fair: b
 
 
 @kernel
-def weighted_rates(state: SinrState, form: StandardForm) -> Vector:
-    """Each link's term of the sum, where the state is."""
-    rates = np.empty(form.links)
-    for u in range(form.links):
-        rates[u] = form.mean_weight[u] * log1p(exp(-state.cost[u]))
-    return rates
+def climb(state: SinrState, form: StandardForm, start: Vector, sweeps: int) -> Vector:
+    """The point after some sweeps of the sum. A silent link begins them without a free pilot."""
+    z, pace = start.copy(), np.full(len(start), -1.0)
+    evaluate(state, z)
+    for j in range(form.links, len(z)):
+        u = j - form.links
+        if z[u] <= form.low[u] < form.high[u] and state.cost[u] > -log(FAINT):
+            z[j] = form.low[j]
+    evaluate(state, z)
+    for _ in range(sweeps):
+        sweep(state, form, z, pace, np.bool_(False))
+    return z
 
 
 @kernel
-def climb(
-    state: SinrState, form: StandardForm, start: Vector, fair_sweeps: int, sweeps: int
-) -> tuple[Vector, Vector]:
-    """The point after some sweeps of max-product and then of the sum, and its weighted rates."""
-    z, pace = start.copy(), np.full(len(start), -1.0)
+def towards_max_product(state: SinrState, form: StandardForm, sweeps: int) -> tuple[float, float]:
+    """The value after some fair sweeps from full power, and what the last added to mean ln SINR."""
+    z, pace, gain = form.high.copy(), np.full(len(form.high), -1.0), 0.0
     evaluate(state, z)
-    for count in range(fair_sweeps + sweeps):
-        sweep(state, form, z, pace, count < fair_sweeps)
-    return z, weighted_rates(state, form)
+    for _ in range(sweeps):
+        gain = combined(MEAN_COST, form.mean_weight, state.cost)
+        sweep(state, form, z, pace, np.bool_(True))
+        gain -= combined(MEAN_COST, form.mean_weight, state.cost)
+    return form.constant + combined(MEAN_RATE, form.mean_weight, state.cost), gain
