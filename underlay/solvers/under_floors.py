@@ -8,18 +8,23 @@ from functools import partial
 import numpy as np
 
 from underlay.model.system import Vector
-from underlay.solvers import dispatch, feasibility, least_power, utility_functions
+from underlay.solvers import (
+    dispatch,
+    feasibility,
+    least_power,
+    least_power_pilots,
+    utility_functions,
+)
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import Incumbent
 from underlay.solvers.interior_point import method as interior_point
 from underlay.solvers.log_problem import Iterate, LogProblem, Method, Start
 from underlay.solvers.objectives import Algorithm, objective_of
-from underlay.solvers.problem import Outcome, Powers, Problem, Range, Restart, Solution
+from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
 from underlay.solvers.standard_form import mean_value
 from underlay.solvers.sum_rate.method import silenced
 from underlay.solvers.warm_start import resume
 
-_FOR_LEVELLING = 0.1  # of the tolerance
 _STEADY_STEPS = 8
 
 
@@ -50,7 +55,8 @@ def _least_power(
     problem: Problem, deadline: Deadline, start: Restart | None, valid: Powers
 ) -> Solution:
     if problem.has_free_pilot_powers:
-        return _least_power_and_pilots(problem, deadline, start, valid)
+        earlier = None if start is None else _earlier(start, valid)
+        return least_power_pilots.solve(problem, deadline, earlier, valid)
     best = Incumbent(LogProblem(problem), deadline)
     z = best.offer(valid)
     if start is not None:
@@ -59,37 +65,6 @@ def _least_power(
     if best.outcome is Outcome.STALLED:
         best.run(interior_point.iterates, best.z)
     return best.solution()
-
-
-def _least_power_and_pilots(
-    problem: Problem, deadline: Deadline, start: Restart | None, valid: Powers
-) -> Solution:
-    """Interior points choose the pilots. Their data powers are then the very least."""
-    low, high = problem.data
-    best = Incumbent(
-        LogProblem(replace(problem, data=Range(low, np.where(problem.floor > 0, high, low)))),
-        deadline,
-    )
-    best.offer(valid)
-
-    def level(powers: Powers) -> None:
-        """Offer the least data powers for these pilots. The floors may not allow any."""
-        fixed = replace(
-            problem.with_pilots_at(powers.pilot_mw), tolerance=_FOR_LEVELLING * problem.tolerance
-        )
-        least = Incumbent(LogProblem(fixed), deadline)
-        least.run(least_power.iterates, least.offer(powers), Start.WARM)
-        best.learn_from(least.solution())
-
-    level(Powers(valid.data_mw, problem.pilot.high_mw))
-    if start is not None:
-        level(_earlier(start, valid))
-    best.run(interior_point.iterates, best.z)
-    if best.outcome is Outcome.STALLED:
-        level(best.log_problem.powers(best.z))
-        best.run(interior_point.iterates, best.z)
-    level(best.log_problem.powers(best.z))
-    return replace(best.solution(), restart=lambda: _powers_alone(best))
 
 
 def _sum_rate(
@@ -149,7 +124,3 @@ def _earlier(start: Restart, new: Powers) -> Powers:
         return np.where(np.isnan(earlier), otherwise, earlier)
 
     return Powers(filled(start.data_mw, new.data_mw), filled(start.pilot_mw, new.pilot_mw))
-
-
-def _powers_alone(best: Incumbent) -> Restart:
-    return Restart(*best.log_problem.powers(best.z), np.full(best.log_problem.form.links, np.nan))

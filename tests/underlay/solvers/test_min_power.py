@@ -18,6 +18,7 @@ from testbed.networks import (
     wild,
 )
 from testbed.oracle import Oracle
+from underlay.solvers.interior_point import method as interior_point
 
 LEAST = "min_power"
 
@@ -70,6 +71,25 @@ def test_every_link_is_on_its_floor_and_a_rough_gap_is_a_real_bound(processing, 
         if sends.any() and rough.dropped == fine.dropped:
             bound_db = rough.summary.objective_db + rough.summary.gap_db
             assert bound_db >= fine.summary.objective_db - 1e-9
+
+
+@pytest.mark.parametrize(
+    ("processing", "pairs", "status"), [("mr", 0, "optimal"), ("zf", 20, "locally_optimal")]
+)
+def test_free_pilots_in_a_large_network_reach_the_optimum_of_a_full_factorisation(
+    processing, pairs, status, monkeypatch, caplog
+):
+    network = drop(cells=36, pairs=pairs, heard_by=12) | {"min_se": 0.5}
+    with caplog.at_level("DEBUG", "underlay.solvers"):
+        result = solve(network, processing, LEAST, "joint")
+    assert "interior_point" not in caplog.text
+    assert result.status == status
+    assert result.summary.min_se >= 0.5
+    monkeypatch.setattr(interior_point, "CORE", 1000)
+    optimum_db = solve(network, processing, LEAST, "joint", tolerance_db=1e-4).summary.objective_db
+    assert result.summary.objective_db == pytest.approx(optimum_db, abs=TOLERANCE)
+    if status == "optimal":
+        assert result.summary.objective_db + result.summary.gap_db >= optimum_db - 1e-6
 
 
 def test_free_pilots_need_no_more_data_power_than_fixed_or_tied_ones():

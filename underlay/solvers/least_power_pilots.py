@@ -1,0 +1,86 @@
+"""The least data powers that meet the floors, with free pilot powers.
+
+A method for constraints chooses the pilots, and `least_power` then *levels* the data powers for
+them. Here every floor binds, so a large network has no small core of binding ones, on which the
+interior-point method relies. It takes the augmented Lagrangian. That finds the pilots long before
+its own data powers meet the last floor, so they are levelled every few steps.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from math import inf, nan
+
+import numpy as np
+
+from underlay.model.system import Vector
+from underlay.solvers import feasibility, least_power
+from underlay.solvers.bounds import drop_above_floors
+from underlay.solvers.deadline import Deadline
+from underlay.solvers.incumbent import Incumbent
+from underlay.solvers.interior_point import method as interior_point
+from underlay.solvers.interior_point.step import lagrangian
+from underlay.solvers.log_problem import Iterate, LogProblem, Method, Start
+from underlay.solvers.problem import Outcome, Powers, Problem, Range, Restart, Solution
+
+_FOR_LEVELLING = 0.1  # of the tolerance
+_FIRST_STEPS, _BETWEEN_LEVELLING = 9, 3  # of the augmented Lagrangian
+# Without a proof, the distance to the optimum is taken as the last change in the levelled total, or
+# as this share of its distance from the Lagrangian, whose multipliers lag.
+_OF_DUAL_GAP = 0.25
+
+
+def solve(problem: Problem, deadline: Deadline, earlier: Powers | None, valid: Powers) -> Solution:
+    """The `valid` powers are known to meet the floors, and the `earlier` ones are a warm start."""
+    low, high = problem.data
+    problem = replace(problem, data=Range(low, np.where(problem.floor > 0, high, low)))
+    best = Incumbent(LogProblem(problem), deadline)
+    best.offer(valid)
+    best.learn_from(_levelled(best, Powers(valid.data_mw, problem.pilot.high_mw)))
+    if earlier is not None:
+        best.learn_from(_levelled(best, earlier))
+    if (method := feasibility.binding_method(best)) is not interior_point.iterates:
+        best.run(partial(_with_levelling, best, method), best.z)
+    for _ in range(2):  # The interior-point method may stall once where a fresh start does not.
+        if best.outcome is Outcome.STALLED:
+            best.run(interior_point.iterates, best.z)
+            best.learn_from(_levelled(best, best.log_problem.powers(best.z)))
+    powers = best.log_problem.powers(best.z)
+    return replace(best.solution(), restart=lambda: Restart(*powers, np.full(len(low), nan)))
+
+
+def _levelled(best: Incumbent, powers: Powers) -> Solution:
+    """The least data powers for these pilots. Its objective is −inf if the floors allow none."""
+    problem = best.log_problem.problem
+    fixed = problem.with_pilots_at(powers.pilot_mw)
+    fixed = replace(fixed, tolerance=_FOR_LEVELLING * problem.tolerance)
+    least = Incumbent(LogProblem(fixed), best.deadline)
+    least.run(least_power.iterates, least.offer(powers), Start.WARM)
+    return least.solution()
+
+
+def _with_levelling(
+    best: Incumbent, method: Method, log_problem: LogProblem, z: Vector, start: Start
+) -> Iterator[Iterate]:
+    """The method's iterates, and every few steps the levelled powers for its pilots."""
+    state, form, problem = log_problem.state, log_problem.form, log_problem.problem
+    # A proof cannot use the floors of pairs, which are not known to be convex.
+    provable = log_problem.convex and not problem.floor[problem.system.users :].any()
+    before = inf
+    for steps, now in enumerate(method(log_problem, z, start)):
+        yield now
+        if steps < _FIRST_STEPS or steps % _BETWEEN_LEVELLING or now.price is None:
+            continue
+        multiplier = now.price[state.groups.detector_link[form.detector]]
+        _, grad, priced, _ = lagrangian(state, form, multiplier, len(z))
+        levelled = _levelled(best, log_problem.powers(now.z))
+        assert levelled.objective is not None
+        reached, bound, local_bound = -levelled.objective, -inf, -inf
+        if provable:
+            bound = priced - drop_above_floors(form, state, now.z, grad, reached)
+        elif max(reached, before) < inf:
+            local_bound = reached - max(abs(reached - before), _OF_DUAL_GAP * abs(reached - priced))
+        yield Iterate(
+            log_problem.variables(levelled.powers), reached, bound, local_bound, now.price
+        )
+        before = reached
