@@ -29,7 +29,7 @@ from underlay.solvers.problem import Powers
 OBJECTIVES = ["proportional_fair", "max_sum_se", "min_power"]
 TWELVE = [(p, o, m) for o, p, m in product(OBJECTIVES, ["mr", "zf"], ["data", "joint"])]
 MIN_SE = 0.5  # under min_power; every drop can meet it
-SUM_DROPS = {55: 50, 300: 10}  # with shadowing, and as many without
+SUM_DROPS = {55: 200, 300: 25}  # with shadowing, and as many without
 PEER_NAMES = list(dict.fromkeys(peer.name for peer in OTHER_PEERS))
 
 TIMES = {

@@ -21,6 +21,21 @@ from testbed.oracle import Oracle
 SUM = "max_sum_se"
 
 
+def repeated(network, copies):
+    """So many copies of a network whose gains are maps. No copy hears another."""
+    whole = network | {"cells": [], "cellular_users": [], "d2d_pairs": [], "gains": {"unit": "db"}}
+    for copy in range(copies):
+        for name in ("cells", "cellular_users", "d2d_pairs"):
+            for item in network[name]:
+                ids = {key: f"{copy}:{item[key]}" for key in ("id", "cell") if key in item}
+                whole[name].append(item | ids)
+        for block in network["gains"].keys() - {"unit"}:
+            for receiver, row in network["gains"][block].items():
+                heard = {f"{copy}:{sender}": gain for sender, gain in row.items()}
+                whole["gains"].setdefault(block, {})[f"{copy}:{receiver}"] = heard
+    return whole
+
+
 @pytest.mark.parametrize(("processing", "optimize"), MODES)
 @pytest.mark.parametrize("d2d_model", ["approx", "exact"])
 @pytest.mark.parametrize("min_se", [0, 1.2], ids=["no floors", "floors"])
@@ -53,6 +68,19 @@ def test_it_is_never_below_max_product_or_full_power(processing, optimize, floor
             if not (theirs := underlay.solve(asked | rival)).unmet:
                 rival_db = oracle.objective_db(*powers_dbm(theirs))
                 assert result.summary.objective_db >= rival_db - TOLERANCE
+
+
+@pytest.mark.parametrize(
+    ("processing", "optimize", "seed"),
+    [("mr", "data", 106), ("zf", "data", 128), ("mr", "joint", 182)],
+)
+@pytest.mark.parametrize("copies", [1, 24])
+def test_it_takes_max_product_s_powers_where_no_climb_from_full_power_passes_them(
+    processing, optimize, seed, copies
+):
+    asked = request(repeated(wild(seed, span_db=160), copies), processing, SUM, optimize)
+    fair = underlay.solve(asked | {"objective": "max_product"})
+    assert underlay.solve(asked).summary.sum_se >= fair.summary.sum_se
 
 
 @pytest.mark.parametrize("optimize", ["data", "joint", "tied"])
