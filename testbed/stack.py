@@ -43,8 +43,10 @@ def environment(**settings):
 
 
 def alive(process):
+    """A killed process shows as a zombie while its other threads are still ending."""
     try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        ended = process.status() == psutil.STATUS_ZOMBIE and process.num_threads() == 1
+        return process.is_running() and not ended
     except psutil.NoSuchProcess:
         return False
 

@@ -145,7 +145,7 @@ class WorkerStore:
         pool = self._redis.connection_pool
         connection = pool.get_connection()  # redis-py's pipeline costs as much as a small solve.
         try:
-            connection.send_packed_command(connection.pack_commands(commands))
+            connection.send_packed_command(connection.pack_commands(commands))  # type: ignore[no-untyped-call]
             return [_reply(connection) for _ in commands]
         finally:
             pool.release(connection)
