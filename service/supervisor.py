@@ -17,6 +17,7 @@ from service.settings import Settings
 from underlay.schema.request import EXAMPLE
 from workers.embedded import embedded_server
 from workers.errors import CannotStart
+from workers.heap import KEEP_FREED_MEMORY
 
 TICK_S = 0.1
 EXPLAIN_AFTER_S = 8.0
@@ -40,7 +41,8 @@ def supervise(settings: Settings) -> None:
         if not settings.redis_url:
             server = stack.enter_context(embedded_server(settings.data_dir))
             settings = replace(settings, redis_url=server.url)
-            children.append(Child("valkey", server.command, dict(os.environ), [server.lock]))
+            env = KEEP_FREED_MEMORY | dict(os.environ)
+            children.append(Child("valkey", server.command, env, [server.lock]))
             stack.callback(children[-1].stop, STORE_STOPS_WITHIN_S)
         env = os.environ | settings.environment()
         fd = listener.fileno()

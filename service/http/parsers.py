@@ -4,14 +4,16 @@ import asyncio
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
+import socket
 import sys
 import threading
 import traceback
 from collections.abc import AsyncIterator, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
-from multiprocessing.connection import Connection
+from io import BufferedRWPair
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import uvloop
@@ -25,6 +27,8 @@ from workers.solver_loading import load_kernels
 P = ParamSpec("P")
 T = TypeVar("T")
 Step = Callable[Concatenate[Submitter, P], Coroutine[Any, Any, T]]
+
+_CUT_OFF = (EOFError, OSError, pickle.UnpicklingError)  # The process at the other end has gone.
 
 
 class Parser:
@@ -40,11 +44,13 @@ class Parser:
 
     def _start(self, method: str) -> None:
         context: Any = multiprocessing.get_context(method)
-        (self._pipe, theirs), self._warm = context.Pipe(), context.RawValue("b")
+        (ours, theirs), self._warm = socket.socketpair(), context.RawValue("b")
         arguments = self._settings, theirs, self._warm
         self._process = context.Process(target=_serve, args=arguments, daemon=True)
         self._process.start()
         theirs.close()
+        with ours:  # It stays open for as long as its file does.
+            self._pipe = ours.makefile("rwb")
 
     def restart_if_dead(self) -> None:
         if not self._process.is_alive():
@@ -104,15 +110,21 @@ class Parsers:
             parser.close()
 
 
-def _ask(pipe: Connection, step: Step[..., Any], args: tuple[Any, ...]) -> Any:
+def _send(pipe: BufferedRWPair, message: object) -> None:
+    """Pickle writes a body straight to a file and reads it straight back. A `Pipe` copies it."""
+    pickle.dump(message, pipe)
+    pipe.flush()
+
+
+def _ask(pipe: BufferedRWPair, step: Step[..., Any], args: tuple[Any, ...]) -> Any:
     try:
-        pipe.send((step, args))
-        return pipe.recv()
-    except (EOFError, OSError) as error:
+        _send(pipe, (step, args))
+        return pickle.load(pipe)
+    except _CUT_OFF as error:
         raise NotReady("The process that was reading the request died.") from error
 
 
-def _serve(settings: Settings, pipe: Connection, warm: Any) -> None:
+def _serve(settings: Settings, connection: socket.socket, warm: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     configure_logs(settings)
@@ -122,6 +134,7 @@ def _serve(settings: Settings, pipe: Connection, warm: Any) -> None:
     warm.value = True
 
     def answer(step: Step[..., Any], args: tuple[Any, ...]) -> Any:
+        gc.disable()  # A body's many objects hold no cycle, and would be searched many times over.
         try:
             return runner.run(step(submitter, *args))
         except Exception as error:
@@ -129,10 +142,12 @@ def _serve(settings: Settings, pipe: Connection, warm: Any) -> None:
             # The trace's frames hold the body, in a cycle that is seldom collected.
             error.__context__ = error.__cause__ = None
             return error.with_traceback(None)
+        finally:
+            gc.enable()
 
-    with suppress(EOFError, ConnectionError):  # The API has gone.
+    with suppress(*_CUT_OFF), connection.makefile("rwb") as pipe:
         while True:
-            pipe.send(answer(*pipe.recv()))
+            _send(pipe, answer(*pickle.load(pipe)))
 
 
 def _exit_with_parent() -> None:

@@ -15,6 +15,7 @@ from service.http.app import create_app
 from service.http.context import Context
 from service.listener import local_url
 from service.settings import Settings
+from workers.heap import keep_freed_memory
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +51,7 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     server = Server(Context(settings))
     for number in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises it again once it has stopped.
         signal.signal(number, lambda *_: sys.exit(0))
+    keep_freed_memory()
     gc.freeze()  # A full collection of what is imported would stall every request.
     log.info("listening", extra={"url": local_url(listener)})
     server.run([listener])
