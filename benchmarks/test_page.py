@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import importing, joins, live, service
+from benchmarks import bodies, importing, joins, live, service
 from benchmarks.page import PAGE, tables_in, with_tables
 from benchmarks.solver import admission, against_peers, options, other_objectives, quality, scale
 from benchmarks.tables import line
@@ -15,6 +15,7 @@ MODULES = (
     admission,
     quality,
     service,
+    bodies,
     live,
     joins,
     importing,

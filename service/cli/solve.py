@@ -43,7 +43,7 @@ def _limit_options(command: Callable[..., None]) -> Callable[..., None]:
 def solve(
     file: BinaryIO, url: str | None, as_json: bool, csv: bool, strict: bool, **limits: int
 ) -> None:
-    """Solve the request in FILE, or on standard input if FILE is -.
+    """Solve the request in FILE, JSON or .npz, or on standard input if FILE is -.
 
     Warnings go to standard error.
     """
@@ -54,11 +54,10 @@ def solve(
         request = _read(body, ReadLimits(**limits), strict)  # before the solver has to load
         result = _solve_here(request)
     else:
-        if strict:  # the field travels in the body, which must be written again
-            request = _read(body, ReadLimits(**limits), strict)
-            body = request.model_dump_json(exclude_unset=True).encode()
+        # `strict` travels in the body, which must then be written again.
+        sent = _read(body, ReadLimits(**limits), strict) if strict else body
         with underlay.Client(url, retry_for=5) as client:
-            result = client.solve(body)
+            result = client.solve(sent)
     if csv:
         text = as_csv(result)
         if sys.stdout.isatty():

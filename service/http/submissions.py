@@ -15,7 +15,7 @@ from service.http.differences import Differences
 from service.http.errors import TooBusy
 from service.settings import MIB, Settings
 from underlay.errors import Fault, InvalidRequest
-from underlay.formats.reading import pointers_into, read_change, read_checked
+from underlay.formats.reading import checked_quickly, decode_request, pointers_into, read_change
 from underlay.formats.stored_request import bulk_bytes, pack, pack_edit
 from underlay.live.changes import EditedRequest, apply_change, needs_allocation
 from underlay.live.link_state import last_reported_version, last_reports
@@ -64,11 +64,13 @@ class Submitter:
         )
 
     async def solve(self, sent: Submission) -> StoredJob:
-        request = self._read_request(sent)
+        # Freeing a large document takes a while, so it is kept until a worker has the job.
+        document = decode_request(sent.body, self._limits)
+        request = self._checked(document)
         return await self.store.submit(pack(request), sent.idempotency())
 
     async def put(self, sent: Submission, name: str, versions: Versions) -> StoredJob:
-        given = self._read_request(sent)
+        given = self._checked(decode_request(sent.body, self._limits))
         request = with_missing_pilots(EditedRequest(first_version(given), None)).request
         # Some doubts can no longer be seen once every pool and pilot is spelled out.
         hidden = tuple(warning for warning in given.warnings if warning not in request.warnings)
@@ -188,8 +190,8 @@ class Submitter:
             self._recent.keep(name, held)
         return job
 
-    def _read_request(self, sent: Submission) -> CheckedRequest:
-        request = read_checked(sent.body, self._limits)
+    def _checked(self, document: Any) -> CheckedRequest:
+        request = checked_quickly(document, self._limits)
         self._check_memory(request)
         return request
 

@@ -6,6 +6,7 @@ three members NAME_row, NAME_column and NAME_value. Nothing is unpickled.
 
 import io
 import math
+import struct
 import tokenize
 import zipfile
 import zlib
@@ -29,6 +30,8 @@ from underlay.schema.blocks import read_triplets
 
 ZIP = b"PK\x03\x04"
 
+_LOCAL_HEADER = struct.Struct("<26xHH")  # ZIP's; it ends with the lengths of two fields that follow
+_MOST_NPY_HEADER_BYTES = 2**14  # NumPy itself refuses one of over 10,000
 _TRIPLET = ("row", "column", "value")
 _MEMBERS = ("request", *BLOCKS, *(f"{name}_{part}" for name in BLOCKS for part in _TRIPLET))
 # What zipfile and NumPy raise for bytes that are not what they claim to be.
@@ -134,18 +137,27 @@ def _arrays(body: bytes, limits: ReadLimits) -> Arrays:
         check_size(
             sum(info.file_size for info in members.values()), limits.body_bytes, " once inflated"
         )
-        # Reading just the declared size keeps a member that lies about it from inflating further.
-        return {
-            name: _array(name, archive.open(info).read(info.file_size))
-            for name, info in members.items()
-        }
+        return {name: _array(name, _content(body, archive, info)) for name, info in members.items()}
     except _DAMAGE:
         raise _malformed("is damaged or cut off: save it again with np.savez") from None
 
 
-def _array(name: str, stored: bytes) -> NDArray[Any]:
+def _content(body: bytes, archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> memoryview:
+    """A member's bytes. Unless they are compressed, they are left where they are in the body."""
+    with archive.open(info) as member:  # which checks its local header
+        if info.compress_type != zipfile.ZIP_STORED:
+            # Reading just the declared size keeps a member that lies from inflating further.
+            return memoryview(member.read(info.file_size))
+    name_and_extra = sum(_LOCAL_HEADER.unpack_from(body, info.header_offset))
+    content = memoryview(body)[info.header_offset + _LOCAL_HEADER.size + name_and_extra :]
+    if zlib.crc32(content[: info.file_size]) != info.CRC:
+        raise zipfile.BadZipFile("The checksum is wrong.")
+    return content[: info.file_size]
+
+
+def _array(name: str, stored: memoryview) -> NDArray[Any]:
     """Unlike np.load, this allocates nothing on the word of the header."""
-    npy, stream = np.lib.format, io.BytesIO(stored)
+    npy, stream = np.lib.format, io.BytesIO(stored[:_MOST_NPY_HEADER_BYTES])
     is_first = npy.read_magic(stream) == (1, 0)
     shape, by_columns, dtype = (
         npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0

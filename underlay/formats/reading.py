@@ -21,12 +21,12 @@ from underlay.schema.request import SolveRequest
 
 def read_request(body: bytes, limits: ReadLimits = DEFAULT_LIMITS) -> SolveRequest:
     """From an .npz archive, or from JSON in UTF-8, UTF-16 or UTF-32, gzipped or not."""
-    return validate(SolveRequest, _decoded(body, limits), limits)
+    return validate(SolveRequest, decode_request(body, limits), limits)
 
 
 def read_checked(body: bytes, limits: ReadLimits = DEFAULT_LIMITS) -> CheckedRequest:
     """The same as `checked(read_request(body, limits))`, but quicker for many links."""
-    return checked_quickly(_decoded(body, limits), limits)
+    return checked_quickly(decode_request(body, limits), limits)
 
 
 def checked_quickly(document: Any, limits: ReadLimits) -> CheckedRequest:
@@ -37,7 +37,8 @@ def checked_quickly(document: Any, limits: ReadLimits) -> CheckedRequest:
         raise InvalidRequest(pointing_into(document, error.faults)) from None
 
 
-def _decoded(body: bytes, limits: ReadLimits) -> Any:
+def decode_request(body: bytes, limits: ReadLimits) -> Any:
+    """Its JSON value, with any arrays of an archive in place."""
     return decode_npz(body, limits) if is_npz_request(body) else decode(body, limits)
 
 

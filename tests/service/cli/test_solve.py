@@ -45,6 +45,17 @@ def test_json_output_is_the_result_even_from_zipped_utf16_on_standard_input(wher
     assert result.cellular_users.se == pytest.approx(underlay.solve(example()).cellular_users.se)
 
 
+@pytest.mark.parametrize("strict", [[], ["--strict"]])
+def test_it_solves_the_archive_that_scenario_writes(where, strict):
+    archive, text = (
+        CliRunner().invoke(main, ["scenario", "--heard-by", "8", *form]).stdout_bytes
+        for form in (["--npz"], [])
+    )
+    outcome = run("-", "--json", *where, *strict, body=archive)
+    result = underlay.Result.model_validate_json(outcome.stdout)
+    assert result.d2d_pairs.se == pytest.approx(underlay.solve(text).d2d_pairs.se)
+
+
 def test_a_refusal_goes_to_standard_error_with_its_place(where):
     outcome = run("-", "--json", *where, body=example({"/processing": "mmse"}))
     assert (outcome.exit_code, outcome.stdout) == (1, "")

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import underlay
+from testbed.networks import drop
 from tests.support.requests import EXAMPLE_FILE, example, refusal
 from underlay import errors
 from underlay.formats.reading import as_request
@@ -40,6 +41,25 @@ def client(request, service_url):
             client = Blocking(underlay.AsyncClient(service_url), runner)
             yield client
             client.aclose()
+
+
+def test_a_large_request_goes_as_an_archive_and_gets_the_result_of_a_local_solve(
+    client, monkeypatch
+):
+    network = drop(cells=64, users=10, pairs=100, heard_by=32) | {"max_power_dbm": 40}
+    large = example({"/network": network})
+    large["network"]["gains"]["cu_to_bs"]["cell0"]["ue0"] = np.float64(-100)
+    bodies, build = [], httpx.Request.__init__
+
+    def recorded(self, *arguments, **options):
+        bodies.append(options.get("content"))
+        build(self, *arguments, **options)
+
+    monkeypatch.setattr(httpx.Request, "__init__", recorded)
+    result, local = client.solve(large), underlay.solve(large)
+    assert bodies[0].startswith(b"PK")
+    assert result.cellular_users.se == pytest.approx(local.cellular_users.se)
+    assert result.warnings == local.warnings != []
 
 
 def test_every_form_of_a_request_gets_the_result_of_a_local_solve(client):
