@@ -1,13 +1,15 @@
 """The native solver, for problems without floors: which method to run, and from where."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from underlay.solvers import least_power, perron, projected_newton
+from underlay.model.system import Vector
+from underlay.solvers import least_power, perron, power_method, price_iteration, projected_newton
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import Incumbent
 from underlay.solvers.interior_point import method as interior_point
-from underlay.solvers.log_problem import LogProblem, Method, Start
+from underlay.solvers.log_problem import Iterate, LogProblem, Method, Start
 from underlay.solvers.objectives import Algorithm
 from underlay.solvers.problem import Outcome, Problem, Restart, Solution
 from underlay.solvers.sum_rate import rivals as sum_rate
@@ -28,24 +30,36 @@ def solve(
     target: float | None = None,
 ) -> Solution:
     """Given a `target`, stop as soon as it is known whether the objective can reach it."""
+    steps = 0
+    if target is None and power_method.fits(problem) and not deadline.passed():
+        quick = power_method.solve(problem, earlier)
+        if quick.outcome is Outcome.CONVERGED:
+            return quick
+        steps, earlier = quick.iterations, power_method.restart(quick.powers)
+
     log_problem = LogProblem(problem)
     best = Incumbent(log_problem, deadline, target)
+    best.iterations = steps
     algorithm = log_problem.objective.algorithm(log_problem.state.pilot_powers_vary)
     if algorithm is Algorithm.SUM_RATE:
         return sum_rate.solve(best, earlier, solve)
     method, barrier = _METHODS[algorithm], algorithm is Algorithm.INTERIOR_POINT
+    by_prices = barrier and target is None and price_iteration.fits(log_problem)
     data_only = (
         problem.with_pilots_at(problem.pilot.high_mw) if problem.has_free_pilot_powers else None
     )
 
-    warm = earlier is not None and _run_warm(best, method, earlier)
+    first = price_iteration.iterates if by_prices else method
+    warm = earlier is not None and _run_warm(best, first, earlier)
     if not warm or (barrier and best.outcome is Outcome.STALLED):
         z, start = log_problem.form.high, Start.COLD
         if data_only and barrier:
             # Solving for the data powers alone costs little, and saves several steps.
             z = best.learn_from(solve(data_only, deadline, target=target))
             start, data_only = Start.DATA_OPTIMUM, None
-        best.run(method, z, start)
+        best.run(first, z, start)
+        if by_prices:
+            _take_over_from_prices(best, z, start)
     # The interior-point method fits every problem, so it takes over from a stall.
     if best.outcome is Outcome.STALLED and (problem.has_free_pilot_powers or not barrier):
         best.run(interior_point.iterates, best.z)
@@ -61,16 +75,24 @@ def solve(
     return best.solution()
 
 
-def _run_warm(best: Incumbent, method: Method, earlier: Restart) -> bool:
+def _run_warm(best: Incumbent, method: Callable[..., Iterator[Iterate]], earlier: Restart) -> bool:
     """Run from an earlier solution. False if that is of no use."""
-    if method is interior_point.iterates:
+    if method in (interior_point.iterates, price_iteration.iterates):
         z = resume_at_level(best.log_problem, earlier)
-        method = partial(interior_point.iterates, multiplier=earlier.multiplier)
+        method = partial(method, multiplier=earlier.multiplier)
     else:
         z = resume(best.log_problem, earlier)
     if z is not None:
         best.run(method, z, Start.WARM)
     return z is not None
+
+
+def _take_over_from_prices(best: Incumbent, z: Vector, start: Start) -> None:
+    """If the price iteration has stalled on its way from z, run the interior-point method."""
+    if best.outcome is Outcome.STALLED:  # Its prices still save about half of the steps.
+        _run_warm(best, interior_point.iterates, best.restart())
+    if best.outcome is Outcome.STALLED:
+        best.run(interior_point.iterates, z, start)
 
 
 def _compare(best: Incumbent, method: Method, simpler: Problem, target: float | None) -> None:

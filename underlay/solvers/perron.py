@@ -11,8 +11,6 @@ accurate as strong ones. Levels are those of `standard_form`: lower is better.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice
 from math import exp, inf, log, sqrt
 
 import numpy as np
@@ -20,7 +18,7 @@ import numpy as np
 from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.derivatives import caused_interference, jacobian_product
 from underlay.model.kernels.sinr_state import SinrState, evaluate
-from underlay.model.system import Matrix, Vector
+from underlay.model.system import Mask, Matrix, Vector
 from underlay.solvers.log_problem import Iterate, LogProblem, Start
 from underlay.solvers.standard_form import StandardForm
 
@@ -32,7 +30,6 @@ _GAP = 0.9  # of the tolerance: a step that proves this gap skips its fixed-poin
 _LOOSE_AIM, _LEAST_SHRINK = 3, 8
 # Testing the residual after every product pays only in a small space and with many gains.
 _WATCHED_SPACE, _MANY_GAINS = 12, 20_000
-_LEVELLING_STEPS, _LEVELLING_GAP = 8, 0.1  # `levelled` is brief, and uses little of the tolerance
 _PRICE_HOPS, _FAINT_PRICE = 5, 1e-3  # going further takes passes and changes no ranking
 _DEEPEST_CUT = 1e-2  # of a power in one step, since a rough eigenvector may have entries ≤ 0
 _BREAKDOWN = 1e-9  # a new basis vector this short, relatively, is rounding error
@@ -42,47 +39,38 @@ _ABOVE_ROOT, _ROOT_STEPS, _ROOT_PRECISION = 1.001, 40, 1e-12
 
 
 def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Iterate]:
-    state, form = log_problem.state, log_problem.form
-    z, enough, worst, bound = z.copy(), _GAP * log_problem.problem.tolerance, inf, -inf
+    return steps(log_problem.state, log_problem.form, z, log_problem.problem.tolerance)
+
+
+def steps(state: SinrState, form: StandardForm, z: Vector, tolerance: float) -> Iterator[Iterate]:
+    z, enough, worst, bound = z.copy(), _GAP * tolerance, inf, -inf
     for space in _KRYLOV_DIMENSIONS:
         aim = min(_LOOSE_AIM * enough, (worst - bound) / _LEAST_SHRINK)
         worst, bound = _step(state, form, z, space, aim, enough)
         yield Iterate(z.copy(), worst, bound, -inf, None)
 
 
-def levelled(log_problem: LogProblem, z: Vector) -> tuple[Vector, float]:
-    """Hold z's pilot powers and solve max-min for the data powers.
-
-    Returns the new z and its level.
-    """
-    problem, links = log_problem.problem, log_problem.form.links
-    tolerance = _LEVELLING_GAP * problem.tolerance
-    fixed = replace(problem.with_pilots_at(log_problem.powers(z).pilot_mw), tolerance=tolerance)
-    steps = iterates(LogProblem(fixed), z[:links], Start.WARM)
-    best = next(steps)
-    for now in islice(steps, _LEVELLING_STEPS):
-        if now.value <= best.value + tolerance:
-            best = now
-        if now.value - now.bound <= tolerance:
-            break
-    return np.concatenate((best.z, z[links:])), best.value
+@kernel
+def prices(state: SinrState, form: StandardForm, z: Vector) -> Vector:
+    """How much each link limits the level at z, [links]."""
+    moved, can_cut = False, np.empty(len(z), np.bool_)
+    for j in range(len(z)):
+        moved |= state.data_mw[j] != exp(z[j])
+        can_cut[j] = z[j] > form.low[j]
+    if moved:
+        evaluate(state, z)
+    return prices_around(state, form.detector[_pivot(state, form, z)[0]], can_cut)
 
 
 @kernel
-def prices(state: SinrState, form: StandardForm, z: Vector) -> Vector:
-    """How much each link limits the level, [links].
-
-    This is the left Perron vector near the pivot, from a few hops along the interference.
-    """
-    if (state.data_mw != np.exp(z)).any():
-        evaluate(state, z)
-    price = np.zeros(len(z))
-    price[form.detector[_pivot(state, form, z)[0]]] = 1
-    hop = price.copy()
+def prices_around(state: SinrState, pivot: int, can_cut: Mask) -> Vector:
+    """The left Perron vector near the pivot, from a few hops along the interference."""
+    price, hop = np.zeros(len(can_cut)), np.zeros(len(can_cut))
+    price[pivot] = hop[pivot] = 1
     for _ in range(_PRICE_HOPS):
         hop = caused_interference(state, hop)
-        for j in range(len(z)):
-            hop[j] = hop[j] if hop[j] > _FAINT_PRICE and z[j] > form.low[j] else 0.0
+        for j in range(len(price)):
+            hop[j] = hop[j] if hop[j] > _FAINT_PRICE and can_cut[j] else 0.0
             price[j] += hop[j]
     return price
 

@@ -3,24 +3,32 @@
 The projection is that of Bertsekas ("Projected Newton methods for optimization problems with simple
 constraints", SIAM J. Control Optim., 1982). Each step is solved inexactly by preconditioned
 conjugate gradients (Nocedal and Wright, "Numerical Optimization", 2nd edition, section 7.1).
+
+The sweeps of `balance` come first. They are much cheaper, and often reach the tolerance alone.
 """
 
 from collections.abc import Iterator
-from math import inf, log, sqrt
+from math import inf, sqrt
 
 import numpy as np
 
 from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.derivative_matrices import diagonal, link_blocks
-from underlay.model.kernels.derivatives import caused_interference, newton_product
+from underlay.model.kernels.derivatives import caused_interference, gradient, newton_product
 from underlay.model.kernels.sinr_state import PilotPower, SinrState, evaluate
 from underlay.model.system import Vector
+from underlay.solvers import utility_functions
+from underlay.solvers.anderson import History, no_history
+from underlay.solvers.balance import advance, clip, imbalances, own_nmse, pilot_slope
 from underlay.solvers.bounds import drop_to, least_useful_powers
 from underlay.solvers.log_problem import Iterate, LogProblem, Start
 from underlay.solvers.standard_form import StandardForm, mean_derivatives, mean_gradient, value
 
 _STEPS, _PRODUCTS = 60, 60  # Newton steps before a stall, and Hessian products in each
-_COLD_SWEEPS, _WARM_SWEEPS = 6, 2  # in `_begin`; their formula does not hold for tied pilots
+_SWEEPS = (3, *[5] * 9)  # in each of the steps that come before those
+_MEMORY = 10  # sweeps that Anderson acceleration combines
+_LEAST_SHRINK = 1.4  # Newton takes over if a step of sweeps shrinks the tangent drop by less
+_GAP = 0.9  # of the tolerance: the tangent drop at which a step ends its sweeps early
 # A step's relative residual is _FORCING · √gap, which makes convergence superlinear. It is at most
 # _ROUGHEST, and need not be below _FINEST · tolerance/gap.
 _ROUGHEST, _FORCING, _FINEST = 0.1, 0.3, 0.25
@@ -34,40 +42,80 @@ _NEAR_LIMIT = 0.05  # in ln mW: a variable this near the limit that it heads for
 
 def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Iterate]:
     state, form, tolerance = log_problem.state, log_problem.form, log_problem.problem.tolerance
-    least = least_useful_powers(form, state)
-    sweeps = _WARM_SWEEPS if start is Start.WARM else _COLD_SWEEPS
-    sweeps = 0 if log_problem.pilots is PilotPower.TIED else sweeps
-    z, current, grad, drop = _begin(state, form, least, z, sweeps)
+    least, tied = least_useful_powers(form, state), log_problem.pilots is PilotPower.TIED
+
+    def iterate(z: Vector, current: float, drop: float) -> Iterate:
+        bounds = (current - drop, -inf) if log_problem.convex else (-inf, current - drop)
+        return Iterate(z, current, *bounds, None)
+
+    swept = False
+    if not tied:
+        for now in _sweeps(state, form, least, z, _GAP * tolerance):
+            z, swept = now[0], True
+            yield iterate(*now)
+
+    evaluate(state, z)
+    current, grad = value(form, state), mean_gradient(form, state)
+    drop = drop_to(form, np.minimum(least, z), z, grad)
+    if not swept:
+        yield iterate(z, current, drop)
     for _ in range(_STEPS):
-        if log_problem.convex:
-            yield Iterate(z, current, current - drop, -inf, None)
-        else:
-            yield Iterate(z, current, -inf, current - drop, None)
         finest = _FINEST * tolerance / max(drop, tolerance)
         accuracy = max(min(_ROUGHEST, _FORCING * sqrt(drop)), finest)
         z, current, grad, drop = newton_iteration(state, form, least, z, current, grad, accuracy)
         if current == inf:
             return
+        yield iterate(z, current, drop)
+
+
+def _sweeps(
+    state: SinrState, form: StandardForm, least: Vector, z: Vector, enough: float
+) -> Iterator[tuple[Vector, float, float]]:
+    """The z, value and tangent drop after each step of sweeps, for as long as they pay."""
+    point, history, done, lowest, before = z.copy(), no_history(_MEMORY, len(z)), 0, inf, inf
+    for sweeps in _SWEEPS:
+        done, z, current, drop = _sweep(
+            state, form, least, point, history, done, done + sweeps, enough
+        )
+        if not current < lowest + enough:  # Unlike Newton's steps, they need not descend.
+            return
+        yield z, current, drop
+        if not enough < drop < before / _LEAST_SHRINK:
+            return
+        lowest, before = current, drop
 
 
 @kernel
-def _begin(
-    state: SinrState, form: StandardForm, least: Vector, z: Vector, sweeps: int
-) -> tuple[Vector, float, Vector, float]:
-    """The first point, with its value, gradient and tangent drop, after some fixed-point sweeps.
+def _sweep(
+    state: SinrState,
+    form: StandardForm,
+    least: Vector,
+    point: Vector,
+    history: History,
+    done: int,
+    until: int,
+    enough: float,
+) -> tuple[int, Vector, float, float]:
+    """Move the `point` in place towards balance, until the tangent drop is small `enough`.
 
-    A sweep sets each data power to where its own gain would equal the interference that it causes,
-    at the present prices. Far from the optimum that is better than a Newton step, and cheaper.
+    Returns the number of sweeps `done`, and the z, value and drop that the last one found.
     """
-    z = z.copy()
-    evaluate(state, z)
-    for _ in range(sweeps):
-        weight = mean_derivatives(form, state)[0]
-        for j, caused in enumerate(caused_interference(state, weight)):
-            z[j] = min(max(z[j] + log(weight[j] / caused), form.low[j]), form.high[j])
+    size, links = len(point), form.links
+    z, lower, step, drop = np.empty(size), np.empty(size), np.empty(size), inf
+    while done < until and drop > enough:
+        for j in range(size):
+            z[j] = point[j] = clip(point[j], form.low[j], form.high[j])
+            lower[j] = min(least[j], z[j])
         evaluate(state, z)
-    current, grad = value(form, state), mean_gradient(form, state)
-    return z, current, grad, drop_to(form, np.minimum(least, z), z, grad)
+        price = utility_functions.derivatives(form.utility, form.mean_weight, state.cost)[0]
+        grad = gradient(state, price, size)
+        drop, nmse = drop_to(form, lower, z, grad), own_nmse(state)
+        for j, imbalance in enumerate(imbalances(state, price, grad, nmse)):
+            slope = pilot_slope(nmse[j - links]) if j >= links else 1.0
+            step[j] = clip(-imbalance / slope, form.low[j] - z[j], form.high[j] - z[j])
+        advance(history, done, point, step, form.mean_weight[:links])
+        done += 1
+    return done, z, value(form, state), drop
 
 
 @kernel

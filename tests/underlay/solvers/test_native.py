@@ -26,7 +26,7 @@ from testbed.networks import (
 from underlay import SolveRequest
 from underlay.errors import SolveCancelled
 from underlay.pipeline import run
-from underlay.solvers import perron
+from underlay.solvers import perron, power_method, price_iteration
 from underlay.solvers import projected_newton as projected
 from underlay.solvers.interior_point import method as interior
 
@@ -147,6 +147,7 @@ def test_factorised_and_iterative_linear_algebra_agree(monkeypatch, processing, 
     network = drop(3, cells=16, users=5, pairs=20, heard_by=12)
     if options.get("objective"):
         network["min_se"] = 1.0
+    monkeypatch.setattr(price_iteration, "fits", lambda _: False)
     factorised = solve(network, processing, **options)
     monkeypatch.setattr(interior, "CORE", 15)
     monkeypatch.setattr(interior, "LARGEST_CORE", 15)
@@ -172,6 +173,9 @@ def test_matrices_and_maps_give_the_same_optimum(problem):
 def test_the_interior_point_method_takes_over_from_a_stall(monkeypatch, problem):
     expected = solve(drop(5), *problem).summary.objective_db
     monkeypatch.setattr(perron, "_KRYLOV_DIMENSIONS", (0,))
+    monkeypatch.setattr(power_method, "MOST_LINKS", 0)
+    monkeypatch.setattr(price_iteration, "_SWEEPS", (1, 3))
+    monkeypatch.setattr(projected, "_SWEEPS", (2,))
     monkeypatch.setattr(projected, "_STEPS", 1)
     result = solve(drop(5), *problem)
     assert result.status == "optimal"
@@ -198,6 +202,7 @@ def test_a_rough_max_product_solve_never_claims_too_small_a_gap(hard_networks, p
 
 def test_max_min_on_many_gains_never_needs_the_interior_point_method(monkeypatch):
     monkeypatch.setattr(interior, "iterates", None)
+    monkeypatch.setattr(power_method, "MOST_LINKS", 0)
     for seed in range(8):
         network = drop(seed, cells=25, users=10, pairs=50, d2d_pilots=10)
         assert solve(network).solver.iterations <= 5

@@ -46,6 +46,6 @@ def test_each_step_is_logged_at_debug_level_only(caplog):
     assert not caplog.messages
     with caplog.at_level(logging.DEBUG, "underlay"):
         result = solve(small_drop(), optimize="joint")
-    steps = [message for message in caplog.messages if "step 0:" not in message]
-    assert len(steps) == result.solver.iterations
-    assert {message.split()[0] for message in steps} == {"perron", "interior_point.method"}
+    last_step = {message.split()[0]: int(message.split()[2][:-1]) for message in caplog.messages}
+    assert list(last_step) == ["power_method", "price_iteration"]
+    assert sum(last_step.values()) == result.solver.iterations

@@ -12,7 +12,6 @@ import numpy as np
 
 from underlay.model.kernels.sinr_state import PilotPower
 from underlay.model.system import Vector
-from underlay.solvers import perron
 from underlay.solvers.interior_point import initial_points
 from underlay.solvers.interior_point.blas_threads import OneThread
 from underlay.solvers.interior_point.cholesky import LEAST_SHIFT, SHIFT_GROWTH, CholeskySolver
@@ -25,6 +24,7 @@ from underlay.solvers.interior_point.step import (
     lagrangian,
     linearise,
 )
+from underlay.solvers.levelling import with_levelling
 from underlay.solvers.log_problem import Iterate, LogProblem, Start
 from underlay.solvers.standard_form import value
 
@@ -44,7 +44,6 @@ _PREDICTOR_FACTOR, _ROUGHEST = 100, 0.1  # the predictor only sets targets, so i
 # Complementarity far below the other errors, or the tolerance, only shortens the steps.
 _OF_ERROR, _OF_TOLERANCE = 0.1, 0.03
 _PLATEAU_DAMPING = 0.5  # for a long nonconvex run, which is oscillating across a plateau
-_NEARLY = 0.85  # of the tolerance; the remainder is for the error of `perron.levelled`
 
 _one_thread = OneThread()
 
@@ -53,19 +52,12 @@ def iterates(
     log_problem: LogProblem, z: Vector, start: Start, multiplier: Vector | None = None
 ) -> Iterator[Iterate]:
     """The method's iterates. A warm start needs each link's earlier `multiplier`."""
-    form, tolerance, bound = log_problem.form, log_problem.problem.tolerance, -inf
-    can_level = log_problem.pilots is PilotPower.FREE and 0 < form.levels == len(form.detector)
+    form, steps = log_problem.form, _iterates(log_problem, z, start, multiplier)
     with _one_thread():
-        for now, priced in _iterates(log_problem, z, start, multiplier):
-            bound = max(bound, now.bound)
-            least = max(bound, now.local_bound)
-            # Links far from the bottleneck would take several more steps to reach the level.
-            # With the pilots as they are, one eigenvalue problem takes them there.
-            if can_level and min(priced - _NEARLY * tolerance, now.value - tolerance) <= least:
-                powers, level = perron.levelled(log_problem, now.z)
-                if level <= max(now.value, least + _NEARLY * tolerance):
-                    now = now._replace(z=powers, value=level)
-            yield now
+        if log_problem.pilots is PilotPower.FREE and 0 < form.levels == len(form.detector):
+            yield from with_levelling(log_problem, steps)
+        else:
+            yield from (now for now, _ in steps)
 
 
 def _iterates(

@@ -1,0 +1,56 @@
+"""The last step of max-min with free pilots: hold the pilots, and level the links by `perron`.
+
+Links far from the bottleneck have tiny prices, and a method would take several more steps to bring
+them to the level. With the pilots as they are, one eigenvalue problem takes them there.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from math import inf
+
+import numpy as np
+
+from underlay.model.kernels.sinr_state import evaluate
+from underlay.model.system import Vector
+from underlay.solvers import perron
+from underlay.solvers.log_problem import Iterate, LogProblem
+
+NEARLY = 0.85  # of the tolerance; the remainder is for the error of levelling
+_STEPS, _GAP = 8, 0.1  # levelling is brief, and uses this little of the tolerance
+
+
+def with_levelling(
+    log_problem: LogProblem, iterates: Iterator[tuple[Iterate, float]]
+) -> Iterator[Iterate]:
+    """The iterates, levelled once their price-weighted levels are `NEARLY` within the tolerance.
+
+    Each comes with that level, and with the state at its z.
+    """
+    tolerance, bound = log_problem.problem.tolerance, -inf
+    for now, priced in iterates:
+        bound = max(bound, now.bound)
+        least = max(bound, now.local_bound)
+        if min(priced - NEARLY * tolerance, now.value - tolerance) > least:
+            yield now
+            continue
+        z, level = _levelled(log_problem, now.z)
+        better = level <= max(now.value, least + NEARLY * tolerance)
+        yield now._replace(z=z, value=level) if better else now
+        evaluate(log_problem.state, now.z)
+
+
+def _levelled(log_problem: LogProblem, z: Vector) -> tuple[Vector, float]:
+    """z with the data powers that solve max-min at its pilot powers, and its level."""
+    form, links = log_problem.form, log_problem.form.links
+    tolerance = _GAP * log_problem.problem.tolerance
+    # The state's arrays are shared, and hold the estimates at these pilots already.
+    held = log_problem.state._replace(pilot_powers_vary=False)
+    data_only = form._replace(low=form.low[:links], high=form.high[:links])
+    steps = perron.steps(held, data_only, z[:links], tolerance)
+    best = next(steps)
+    for now in islice(steps, _STEPS):
+        if now.value <= best.value + tolerance:
+            best = now
+        if now.value - now.bound <= tolerance:
+            break
+    return np.concatenate((best.z, z[links:])), best.value
