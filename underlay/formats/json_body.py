@@ -100,7 +100,7 @@ def _outline(text: bytes) -> bytes:
     in_string = np.logical_xor.accumulate(quote)  # from its opening quote up to its closing one
     if 2 * np.count_nonzero(in_string) == np.count_nonzero(quote):
         return marks.translate(None, b'"')  # No string holds punctuation.
-    return codes[~(in_string | quote)].tobytes()
+    return bytes(codes[~(in_string | quote)])
 
 
 def _check_outline(outline: bytes, limits: ReadLimits) -> None:

@@ -10,8 +10,8 @@ import struct
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
 import numpy as np
 import orjson
@@ -187,8 +187,9 @@ def _block(name: str, parts: Arrays, limits: ReadLimits) -> Any:
     if not len(row):
         return None
     shape = int(row.max()) + 1, int(column.max()) + 1
-    labels: list[Any] = [range(size) for size in shape]
-    return PlacedBlock(*labels, *read_triplets(SparseArray(shape, (row, column), values)))
+    receivers, transmitters = (cast(Sequence[str], range(size)) for size in shape)  # for pointers
+    entries = read_triplets(SparseArray(shape, (row, column), values))
+    return PlacedBlock(receivers, transmitters, *entries)
 
 
 def _value_faults(values: NDArray[Any], limits: ReadLimits) -> Iterator[Fault]:
