@@ -9,7 +9,13 @@ import numpy as np
 from underlay.model.kernels.derivatives import gradient
 from underlay.model.kernels.sinr_state import PilotPower, evaluate, prepare
 from underlay.model.system import Mask, Vector
-from underlay.solvers import augmented_lagrangian, dispatch, level_search
+from underlay.solvers import (
+    augmented_lagrangian,
+    dispatch,
+    level_newton,
+    level_search,
+    pilot_ratios,
+)
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import Incumbent
 from underlay.solvers.interior_point import method as interior_point
@@ -100,25 +106,25 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
     """The best powers under floors that the `valid` powers are known to meet."""
     best = Incumbent(LogProblem(problem), deadline)
     form = best.log_problem.form
-    by_multipliers = not form.levels and form.links > interior_point.CORE
-    relaxed = None
-    if by_multipliers and start is not None and (start.multiplier > 0).any():
-        # Floors bound in the earlier version, so the optimum without them is of no use.
+    free_level = form.levels > 0 and problem.has_free_pilot_powers
+    resumes, relaxed = form.links > interior_point.CORE and not free_level, None
+    if resumes and start is not None and (z := _where_floors_bound(best, start)) is not None:
         best.offer(valid)
-        if (z := resume(best.log_problem, start)) is not None:
-            best.run(binding_method(best, start.multiplier), z, Start.WARM)
+        best.run(binding_method(best, start.multiplier), z, Start.WARM)
+    elif resumes and form.levels and problem.tied:  # This is faster than the solve without floors.
+        best.run(level_newton.iterates, best.offer(valid))
     if best.outcome is Outcome.STALLED and not _finished_roughly(best):
         relaxed = dispatch.solve(_without_floors(problem), deadline, start)
         z = best.learn_from(relaxed)
         if best.z is z:
             return relaxed
-        best.offer(valid)
+        on_floors = best.offer(valid)
         if relaxed.bound is not None:
             best.bound = max(best.bound, -relaxed.bound)
-        if not (
-            form.levels and problem.has_free_pilot_powers and _enough_to_hold_pilots(best, relaxed)
-        ):
-            best.run(binding_method(best), z)
+        if not (free_level and _enough_to_hold_pilots(best, relaxed)):
+            method = binding_method(best)
+            from_floors = method in (level_newton.iterates, pilot_ratios.iterates)
+            best.run(method, on_floors if from_floors else z)
         # The interior-point method fits every problem, so it takes over from a stall.
         if best.outcome is Outcome.STALLED and not _finished_roughly(best):
             if binding_method(best) is not interior_point.iterates:
@@ -128,7 +134,7 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
 
     if problem.has_free_pilot_powers and not best.settled():
         _compare_with_data_only(best)
-    if by_multipliers or relaxed is None:
+    if resumes or relaxed is None:
         return best.solution()
     # The other methods begin the next version, too, with the solve without floors.
     return replace(best.solution(), restart=relaxed.restart)
@@ -136,12 +142,28 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
 
 def binding_method(best: Incumbent, multiplier: Vector | None = None) -> Method:
     """The fastest one where floors bind. `best` must hold powers that meet them."""
-    form = best.log_problem.form
-    if form.levels and not best.log_problem.state.pilot_powers_vary:
-        return partial(level_search.iterates, reached=best.value)
-    if not form.levels and form.links > interior_point.CORE:
+    form, pilots = best.log_problem.form, best.log_problem.pilots
+    if form.links <= interior_point.CORE:
+        if form.levels and pilots is PilotPower.FIXED:
+            return partial(level_search.iterates, reached=best.value)
+        return interior_point.iterates
+    if not form.levels:
         return partial(augmented_lagrangian.iterates, reached=best.value, multiplier=multiplier)
-    return interior_point.iterates
+    if pilots is not PilotPower.FREE:
+        return level_newton.iterates
+    very_large = form.links > augmented_lagrangian.VERY_LARGE
+    return pilot_ratios.iterates if very_large else interior_point.iterates
+
+
+def _where_floors_bound(best: Incumbent, start: Restart) -> Vector | None:
+    """The warm start's z if floors bound there, as the optimum without them is then of no use."""
+    log_problem = best.log_problem
+    state, form, z = log_problem.state, log_problem.form, resume(log_problem, start)
+    if z is None or not form.levels:
+        return z if (start.multiplier > 0).any() else None
+    evaluate(state, z)
+    shortfall = (state.cost[form.detector] + form.log_target)[form.levels :]
+    return z if np.abs(shortfall).min() < log_problem.problem.tolerance else None
 
 
 def _without_floors(problem: Problem) -> Problem:
@@ -171,17 +193,16 @@ def _enough_to_hold_pilots(best: Incumbent, relaxed: Solution) -> bool:
 
 
 def _finished_roughly(best: Incumbent) -> bool:
-    """Whether a stall of the augmented Lagrangian in a very large network is to be final.
+    """Whether a stall is to be final, as the network is too large for interior points.
 
-    Free pilots are then held, and the data powers solved for them.
+    Under a mean, free pilots are then held, and the data powers solved for them.
     """
     problem, form = best.log_problem.problem, best.log_problem.form
     very_large = form.links > augmented_lagrangian.VERY_LARGE
-    if (
-        not (very_large and best.log_problem.state.pilot_powers_vary and best.iterations)
-        or form.levels
-    ):
+    if not (very_large and best.log_problem.state.pilot_powers_vary and best.iterations):
         return False
+    if form.levels:
+        return problem.has_free_pilot_powers
     last = best.restart()
     if problem.tied:  # It is final if the last point meets the floors.
         best.offer(Powers(last.data_mw, last.pilot_mw))

@@ -50,11 +50,11 @@ def iterates(log_problem: LogProblem, z: Vector, start: Start, reached: float) -
             levels, short = measured(z)
             targets.form.log_target[:] = log_weight + np.maximum(-trial, short - levels)
             excess = np.maximum(levels - trial, short)
-            most, least = float(excess.max()), _bound(log_problem, z, excess)
+            most, least = float(excess.max()), bound_on(log_problem, z, excess)
             if most < 0 or (least > 0 and most - least <= _SPREAD * least):
                 break
         # A link that misses its floor here cannot be the one whose SINR does not rise.
-        here, proven = value(form, state), _bound(log_problem, z, np.where(short > 0, inf, levels))
+        here, proven = value(form, state), bound_on(log_problem, z, np.where(short > 0, inf, levels))
         proven = proven if proven < inf else -inf
         yield Iterate(z, here, proven, -inf, perron.prices(targets.state, targets.form, z))
         reached, bound = min(reached, here), max(bound, proven)
@@ -66,7 +66,7 @@ def iterates(log_problem: LogProblem, z: Vector, start: Start, reached: float) -
         trial = _next_trial(too_good if least > 0 else [], bound, reached, problem.tolerance)
 
 
-def _bound(log_problem: LogProblem, z: Vector, costs: Vector) -> float:
+def bound_on(log_problem: LogProblem, z: Vector, costs: Vector) -> float:
     """No powers bring all these `costs` below this, by the argument of `perron._bracket`."""
     form = log_problem.form
     at_maximum = costs.max(where=z >= form.high, initial=-inf)

@@ -1,0 +1,152 @@
+"""Max-min above floors, with pilot powers that follow the data powers, by Newton's method.
+
+At a given level each link *needs* the higher of its floor and the SINR that the level asks of it.
+The least powers that meet those needs rise with the level, until some link, the *pivot*, reaches
+its maximum. Each step linearises the needs, and moves to the level at which that happens.
+
+Links far from the pivot only have to stay on their floors, which takes no multipliers. So in a
+large network this is far faster than interior points. Levels are those of `standard_form`: lower is
+better.
+"""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, bicgstab
+
+from underlay.model.kernels.derivatives import caused_interference, jacobian_product
+from underlay.model.kernels.sinr_state import evaluate
+from underlay.model.system import Indices, Mask, Vector
+from underlay.solvers.level_search import bound_on
+from underlay.solvers.log_problem import Iterate, LogProblem, Start
+from underlay.solvers.standard_form import value
+
+_STEPS, _ITERATIONS = 40, 40  # Newton steps before a stall, and those of BiCGSTAB in each solve
+_ACCURACY = 0.02  # the relative residual of a solve
+_STRIDE = 2.0  # in ln mW, the furthest that a power or the level moves in one step
+# The aim lies this share of the tolerance under the floors for a bound, and then over them for an
+# answer. Strong interference magnifies that in the level, so each further round aims nearer.
+_FIRST_MARGIN, _SHRINK = 1 / 32, 8
+_HOPS = 8  # along the interference, over which `Needs.prices` passes them on
+_FAINT = 1e-3  # a power counts as moving at least this much with the level, as solves are inexact
+
+
+def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Iterate]:
+    """With fixed or tied pilots, from a z that is near the floors."""
+    needs, aim = Needs(log_problem, z), -_FIRST_MARGIN * log_problem.problem.tolerance
+    for _ in range(_STEPS):
+        needs.step(aim)
+        proven = inf
+        if needs.are_met(aim):
+            # A link that misses its floor here cannot be the one whose SINR does not rise.
+            proven = bound_on(log_problem, needs.z, np.where(needs.short > 0, inf, needs.levels))
+            aim = -aim / (_SHRINK if aim > 0 else 1)
+        yield needs.iterate(proven if proven < inf else -inf)
+
+
+class Needs:
+    """A point z on the way to the best level, with each link's level and how far it is `short`.
+
+    Free pilot powers keep their `ratio` to the data powers, in ln, as far as their limits allow.
+    An `aim` is how far above its floor a link is to end, in ln SINR.
+    """
+
+    def __init__(self, log_problem: LogProblem, z: Vector) -> None:
+        self._state, self._form = log_problem.state, log_problem.form
+        links = self._form.links
+        self.ratio = z[links:] - z[: len(z) - links]  # empty unless pilot powers are free
+        self._has_floor = log_problem.problem.floor > 0
+        self._floor_detector = np.arange(links)
+        self._floor_detector[self._has_floor] = self._form.detector[links:]
+        self.short, self._by_level = np.full(links, -inf), np.zeros(links)
+        self.move_to(z[:links])
+        self.level, self._pivot = float(self.levels.max()), 0
+
+    def move_to(self, x: Vector) -> None:
+        """Take these data powers, in ln mW."""
+        form, links = self._form, len(x)
+        y = np.clip(x[: len(self.ratio)] + self.ratio, form.low[links:], form.high[links:])
+        self.x, self.y, self.z = x, y, np.concatenate((x, y))
+        evaluate(self._state, self.z)
+        missing = self._state.cost[form.detector] + form.log_target
+        self.levels, self.short[self._has_floor] = missing[:links], missing[links:]
+
+    def step(self, aim: float, accuracy: float = _ACCURACY) -> None:
+        x, form = self.x, self._form
+        low, high = form.low[: len(x)], form.high[: len(x)]
+        shortfall, moves = self._shortfall(aim)
+        on_level = self._on_level(aim)
+        jacobian = self._jacobian(self.detectors(aim), moves)
+        by_shortfall = _solve(jacobian, shortfall, np.zeros(len(x)), accuracy)
+        by_level = _solve(jacobian, 1.0 * (on_level & moves), self._by_level * moves, accuracy)
+
+        # How much worse the level must get, for each link to stay within its maximum.
+        worse = np.where(moves, (x + by_shortfall - high) / np.maximum(by_level, _FAINT), -inf)
+        pivot = int(worse.argmax())
+        change = min(max(float(worse[pivot]), -_STRIDE), _STRIDE)
+        step = by_shortfall - change * by_level
+        x = np.clip(x + np.clip(step, -_STRIDE, _STRIDE), low, high)
+        if change == worse[pivot] and step[pivot] < _STRIDE:
+            x[pivot] = high[pivot]
+        self.move_to(x)
+        # A level that no link's need depends on could not be moved back.
+        self.level = min(self.level + change, float(self.levels.max()))
+        self._pivot, self._by_level = pivot, by_level
+
+    def are_met(self, aim: float) -> bool:
+        """Whether every link is within half the aim of its need, or else rests on its minimum."""
+        return bool(np.abs(self._shortfall(aim)[0]).max() < abs(aim) / 2)
+
+    def detectors(self, aim: float) -> Indices:
+        """The one whose cost each link's need is on."""
+        return np.where(self._on_level(aim), np.arange(len(self.x)), self._floor_detector)
+
+    def iterate(self, bound: float = -inf) -> Iterate:
+        reached, price = value(self._form, self._state), np.zeros(len(self.x))
+        price[self._pivot] = 1
+        return Iterate(
+            self.z, reached, bound, -inf, self.prices(price, price) if reached < inf else price
+        )
+
+    def prices(self, on_maximum: Vector, price: Vector) -> Vector:
+        """Better estimates than `price` of how much each link limits the level, [links].
+
+        A link's price is that of its maximum power, plus the priced interference that it causes.
+        """
+        state, detectors = self._state, self.detectors(0.0)
+        for _ in range(_HOPS):
+            weight = np.bincount(detectors, price, len(state.cost))
+            price = on_maximum + caused_interference(state, weight)
+        return price
+
+    def _on_level(self, aim: float) -> Mask:
+        return self.levels - self.level >= self.short + aim
+
+    def _shortfall(self, aim: float) -> tuple[Vector, Mask]:
+        """How far each link is from its need, and whether it has to move for that."""
+        shortfall = np.maximum(self.levels - self.level, self.short + aim)
+        moves = (self.x > self._form.low[: len(self.x)]) | (shortfall > -abs(aim))
+        return shortfall * moves, moves
+
+    def _jacobian(self, detectors: Indices, moves: Mask) -> LinearOperator:
+        """How fast those detectors' ln SINRs rise along a step of the links that move."""
+        state, form, links = self._state, self._form, len(moves)
+        follows = (form.low[links:] < self.y) & (self.y < form.high[links:])
+        exponent = state.exponent[detectors] * moves
+
+        def product(dx: Vector) -> Vector:
+            dz = np.concatenate((dx, dx[: len(follows)] * follows))
+            disturbance, signal = jacobian_product(state, dz)
+            rise: Vector = exponent * (signal - disturbance)[detectors]
+            return rise
+
+        return LinearOperator((links, links), product, dtype=np.float64)
+
+
+def _solve(jacobian: LinearOperator, right: Vector, guess: Vector, accuracy: float) -> Vector:
+    """By BiCGSTAB (Saad, "Iterative Methods for Sparse Linear Systems", section 7.4.2)."""
+    size = np.abs(right).max() or 1.0  # SciPy's tests for a breakdown are absolute.
+    scaled, _ = bicgstab(jacobian, right / size, guess / size, rtol=accuracy, maxiter=_ITERATIONS)
+    solution: Vector = size * scaled
+    return solution
