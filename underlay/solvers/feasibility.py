@@ -10,12 +10,12 @@ from underlay.model.kernels.derivatives import gradient
 from underlay.model.kernels.sinr_state import PilotPower, evaluate, prepare
 from underlay.model.system import Mask, Vector
 from underlay.solvers import (
-    augmented_lagrangian,
     dispatch,
     level_newton,
     level_search,
     pilot_ratios,
 )
+from underlay.solvers.augmented_lagrangian import method as augmented_lagrangian
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import Incumbent
 from underlay.solvers.interior_point import method as interior_point
@@ -123,8 +123,7 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
             best.bound = max(best.bound, -relaxed.bound)
         if not (free_level and _enough_to_hold_pilots(best, relaxed)):
             method = binding_method(best)
-            from_floors = method in (level_newton.iterates, pilot_ratios.iterates)
-            best.run(method, on_floors if from_floors else z)
+            best.run(method, on_floors if method is pilot_ratios.iterates else z)
         # The interior-point method fits every problem, so it takes over from a stall.
         if best.outcome is Outcome.STALLED and not _finished_roughly(best):
             if binding_method(best) is not interior_point.iterates:

@@ -54,7 +54,10 @@ def iterates(log_problem: LogProblem, z: Vector, start: Start, reached: float) -
             if most < 0 or (least > 0 and most - least <= _SPREAD * least):
                 break
         # A link that misses its floor here cannot be the one whose SINR does not rise.
-        here, proven = value(form, state), bound_on(log_problem, z, np.where(short > 0, inf, levels))
+        here, proven = (
+            value(form, state),
+            bound_on(log_problem, z, np.where(short > 0, inf, levels)),
+        )
         proven = proven if proven < inf else -inf
         yield Iterate(z, here, proven, -inf, perron.prices(targets.state, targets.form, z))
         reached, bound = min(reached, here), max(bound, proven)

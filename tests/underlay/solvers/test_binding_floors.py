@@ -3,9 +3,16 @@
 import numpy as np
 import pytest
 
-from testbed.networks import TOLERANCE, column, drop, solve, without
-from underlay.solvers import augmented_lagrangian, feasibility
+from testbed.networks import TOLERANCE, column, drop, request, solve, without
+from underlay.formats.reading import checked
+from underlay.model.kernels.derivatives import jacobian_product
+from underlay.model.kernels.sinr_state import evaluate
+from underlay.pipeline.build_problem import problem_of
+from underlay.solvers import feasibility
+from underlay.solvers.augmented_lagrangian import method as augmented_lagrangian
+from underlay.solvers.augmented_lagrangian.pruning import pruned
 from underlay.solvers.interior_point import method as interior_point
+from underlay.solvers.log_problem import LogProblem
 
 SETUP = {"cells": 20, "users": 7, "pairs": 20, "heard_by": 12}  # just too large to factorise
 
@@ -70,10 +77,62 @@ def test_free_pilots_of_a_very_large_network_are_held_at_almost_no_loss(monkeypa
     full = solve(network, "mr", "max_product", "joint", admission=True)
     monkeypatch.setattr(augmented_lagrangian, "VERY_LARGE", 100)
     monkeypatch.setattr(interior_point, "CORE", 100)
+    monkeypatch.setattr(augmented_lagrangian, "_LONG_RUN", 0)
     monkeypatch.setattr(augmented_lagrangian, "_STILL_STEPS", 2)  # or it would converge first
     held = solve(network, "mr", "max_product", "joint", admission=True)
     assert (held.status, held.unmet) == ("feasible", [])
     assert held.summary.objective_db == pytest.approx(full.summary.objective_db, abs=2 * TOLERANCE)
+
+
+def uneven_floors(seed, processing, optimize):
+    """A drop with a pin and minimum powers, in which some links need more than max-min gives."""
+    network = without(drop(seed, **SETUP), []) | {"min_power_dbm": -15}
+    plain = solve(network, processing, optimize=optimize)
+    network["cellular_users"][3]["data_power_dbm"] = 20
+    for link in network["cellular_users"][5::3] + network["d2d_pairs"][::2]:
+        link["min_se"] = 1.1 * min(plain.cellular_users.se)
+    return network, plain
+
+
+@pytest.mark.parametrize("processing", ["mr", "zf"])
+@pytest.mark.parametrize("optimize", ["data", "tied"])
+def test_newtons_method_on_the_level_finds_the_same_optimum(processing, optimize, monkeypatch):
+    network, plain = uneven_floors(0, processing, optimize)
+    with monkeypatch.context() as patch:
+        patch.setattr(interior_point, "CORE", 1000)
+        theirs = solve(network, processing, optimize=optimize)
+    ours, _ = both_ways(monkeypatch, network, processing, "max_min", optimize)
+    assert (ours.status, ours.unmet) == (theirs.status, [])
+    assert ours.summary.objective_db < plain.summary.objective_db - 10 * TOLERANCE
+    assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=TOLERANCE)
+    assert column(ours, "data_power_dbm")[3] == 20
+    if ours.status == "optimal":
+        assert ours.summary.objective_db + ours.summary.gap_db >= theirs.summary.objective_db
+
+
+@pytest.mark.parametrize("processing", ["mr", "zf"])
+def test_free_pilots_of_a_very_large_network_come_near_the_best_level(processing, monkeypatch):
+    network, _ = uneven_floors(1, processing, "joint")
+    monkeypatch.setattr(augmented_lagrangian, "VERY_LARGE", 100)
+    ours, theirs = both_ways(monkeypatch, network, processing, "max_min", "joint")
+    assert (ours.status, ours.unmet) == ("feasible", [])
+    assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=0.02)
+
+
+@pytest.mark.parametrize("processing", ["mr", "zf"])
+@pytest.mark.parametrize("optimize", ["data", "joint", "tied"])
+def test_a_pruned_state_has_far_fewer_gains_and_nearly_the_same_jacobian(processing, optimize):
+    network = drop(0, cells=20, users=7, pairs=20) | {"min_se": 0.5}
+    log_problem = LogProblem(problem_of(checked(request(network, processing, optimize=optimize))))
+    state, random = log_problem.state, np.random.default_rng(0)
+    evaluate(state, log_problem.form.high - random.uniform(0, 3, len(log_problem.form.high)))
+    step = random.normal(size=len(log_problem.form.high))
+    exact = np.array(jacobian_product(state, step))
+
+    whole, rough = (pruned(state, np.full(len(state.cost), faint)) for faint in (1e-30, 1e-3))
+    assert np.array(jacobian_product(whole, step)) == pytest.approx(exact, abs=1e-9)
+    assert np.array(jacobian_product(rough, step)) == pytest.approx(exact, abs=0.02)
+    assert len(rough.groups.link) < len(state.groups.link) / 3
 
 
 def test_max_min_with_free_pilots_loses_nothing_by_trying_to_hold_them(monkeypatch):

@@ -22,6 +22,9 @@ from underlay.solvers.problem import Powers
 # whole districts are then set by those. Admitting as if floors were this share higher (0.09 dB)
 # serves 0.2% fewer links, raises max-product's mean SINR by 3 dB, and makes the solve far faster.
 _HEADROOM, _HEADROOM_FROM = 0.02, 500  # and the number of links above which it is kept
+# Where there is headroom, a search from scratch lets links aim this much higher still. Each move
+# then reaches far fewer links, which halves the time.
+_MARGIN = 0.04
 _RECOUNTS = 3  # times that the running sums may fail a check, before exact checks take over
 # Few swaps succeed, and each costs several trials. So only the links that block the most are tried:
 # so many, or one for so many refusals. Trying all serves 0.3% more links, in twice the time.
@@ -90,10 +93,11 @@ def _headroom(checks: FloorChecks) -> float:
 
 def _pilot_rules(checks: FloorChecks, headroom: float) -> Iterator[LeastPowers]:
     """Free pilot powers have no least solution. So they follow the data powers, or stay at full."""
-    problem = checks.problem
-    yield LeastPowers(problem, checks.dropping, headroom)
+    problem, margin = checks.problem, _MARGIN if headroom else 0.0
+    yield LeastPowers(problem, checks.dropping, headroom, margin=margin)
     if problem.has_free_pilot_powers:
-        yield LeastPowers(problem.with_pilots_at(problem.pilot.high_mw), checks.dropping, headroom)
+        at_full = problem.with_pilots_at(problem.pilot.high_mw)
+        yield LeastPowers(at_full, checks.dropping, headroom, margin=margin)
 
 
 def _around(checks: FloorChecks, served: Mask, powers: Powers, headroom: float) -> LeastPowers:

@@ -11,8 +11,8 @@ from underlay.planning.admission.power_control import DATA, PILOT, Air, by_link,
 from underlay.solvers.feasibility import turned_down
 from underlay.solvers.problem import Powers, Problem
 
-# Links aim this share above their floors (0.01 dB), so that a small disturbance stops spreading.
-# On a grid the steps see to that.
+# Links aim at least this share above their floors (0.01 dB), so that a small disturbance stops
+# spreading. On a grid the steps see to that.
 _MARGIN = 2.5e-3
 _SAFETY = 1e-9  # floors are raised by this share, against the rounding of the running sums
 # Most conflicts are among a few strongly coupled links. So when a link is let in, receivers at
@@ -39,18 +39,24 @@ class LeastPowers:
     """Links that are not `kept` are silent if `dropping`, and else as quiet as their limits allow.
 
     A pilot power is its link's data power times `pilot_ratio`, moved into its limits. Matrices of
-    powers are [links, 2]: data and pilot, in mW. Floors are raised by the share `headroom`.
+    powers are [links, 2]: data and pilot, in mW. Floors are raised by the share `headroom`, and
+    a link that has to rise aims the share `margin` above that.
     """
 
     def __init__(
-        self, problem: Problem, dropping: bool, headroom: float, pilot_ratio: Vector | float = 1.0
+        self,
+        problem: Problem,
+        dropping: bool,
+        headroom: float,
+        pilot_ratio: Vector | float = 1.0,
+        margin: float = 0.0,
     ) -> None:
         system = problem.system
         self.problem, self.pilot_ratio = problem, pilot_ratio
         self.pilot_limits = problem.data if problem.tied else problem.pilot
         self.kept: Mask = np.zeros(system.links, np.bool_)
         self.headroom = np.full(system.links, headroom)
-        self._air = self._empty_air()
+        self._air = self._empty_air(max(margin, _MARGIN))
         self._senders = np.zeros(system.pilot_length, np.int64)  # kept links on each pilot
         self._frees_antennas = dropping and problem.zero_forcing
         self._trial, self._all = max(_TRIAL, _ALL_TRIALS // system.links), _SWEEPS * system.links
@@ -134,7 +140,7 @@ class LeastPowers:
         worst: list[int] = heard[notable[np.argsort(-received[notable])[:_DISTURBERS]]].tolist()
         return worst
 
-    def _empty_air(self) -> Air:
+    def _empty_air(self, margin: float) -> Air:
         problem, system, grid = self.problem, self.problem.system, self.problem.grid
         rows, pilot = system.receivers, system.pilot.astype(np.uint32)
         detectors = system.receiver, np.arange(system.links)
@@ -170,7 +176,7 @@ class LeastPowers:
             moved=np.zeros(system.links, np.bool_),
             pilot_length=system.pilot_length,
             zero_forcing=problem.zero_forcing,
-            margin=0.0 if grid else _MARGIN,
+            margin=0.0 if grid else margin,
             grid_step=grid.step if grid else 0.0,
         )
 

@@ -1,0 +1,132 @@
+"""The mean of the standard form above floors, in a large network, by an augmented Lagrangian.
+
+Each floor's multiplier is an extra weight on its link, so a step is much like one of
+`projected_newton`, and nothing is factorised (Nocedal and Wright, "Numerical Optimization", 2nd
+edition, section 17.4). A faint logarithmic barrier on each floor's slack rounds the kink where a
+floor starts to bind, and makes the iterates end on its safe side.
+
+Multipliers span many decades, so a floor's penalty and its barrier are in proportion to its link's
+whole weight.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from underlay.model.kernels.sinr_state import evaluate
+from underlay.model.system import Vector
+from underlay.solvers.augmented_lagrangian.penalty import (
+    Penalty,
+    lagrangian,
+    own_weights,
+    shortfalls,
+)
+from underlay.solvers.augmented_lagrangian.step import MOST_CAUTION, advance
+from underlay.solvers.bounds import drop_above_floors
+from underlay.solvers.log_problem import Iterate, LogProblem, Start
+from underlay.solvers.standard_form import mean_value, value
+
+_STEPS = 200  # before a stall
+# These are empirical: they affect the number of steps, and not the answer.
+# A floor's stiffness is its penalty over its link's weight. Stiff floors slow conjugate gradients,
+# so only those stay above the usual whose shortfall keeps the share _SLOW from update to update.
+_FIRST_STIFFNESS, _USUAL_STIFFNESS, _MOST_STIFFNESS = 3.0, 8.0, 1000.0
+_STIFFEN, _RELAX, _SLOW = 1.6, 1.4, 0.4
+# The barrier, over a link's weight: at first, and at most this share of the mean shortfall. At an
+# update it shrinks by at most _BARRIER_CUT, until it costs only _BARRIER_GAP of the tolerance.
+_FIRST_BARRIER, _OF_SHORTFALL, _BARRIER_CUT, _BARRIER_GAP = 0.03, 0.1, 0.1, 0.2
+_FAR_SHORT = 4.0  # in ln SINR
+_SOLVED = 0.3  # multipliers are updated once the gradient is this share of the change in them
+_NEARLY = 30  # times the tolerance: a proof without the pairs' floors is sought within this gap
+# The damping's factor, `caution`, grows after a step that overshot and shrinks after any other.
+_WARIER, _BOLDER = 3.0, 1.5
+# With moving pilots and more than so many links, interior points cannot take over from a stall. So
+# after so many steps, a run ends once the mean keeps still to a share of the tolerance.
+VERY_LARGE, _LONG_RUN, _STILL, _STILL_STEPS = 2000, 100, 0.2, 5
+_NEARLY_MET = 2e-3  # and no shortfall is greater than this
+_DIVERGED = 1e12  # multipliers that add up to more; the mean's own weights add up to about 1
+
+
+def iterates(
+    log_problem: LogProblem,
+    z: Vector,
+    start: Start,
+    reached: float,
+    multiplier: Vector | None = None,
+) -> Iterator[Iterate]:
+    """The value `reached` is known to be possible. A warm start has each link's `multiplier`."""
+    state, form, tolerance = log_problem.state, log_problem.form, log_problem.problem.tolerance
+    link = state.groups.detector_link[form.detector]
+    evaluate(state, z)
+    last = np.zeros(len(link))
+    if multiplier is None:
+        price, stiffness, barrier = last, np.full(len(link), _FIRST_STIFFNESS), _FIRST_BARRIER
+    else:
+        price, barrier = np.nan_to_num(multiplier[link]), 0.0
+        # The higher a floor's price, the nearer its neighbourhood is to what can hold at all.
+        stiffness = _USUAL_STIFFNESS * np.sqrt(1 + price / own_weights(log_problem)[link])
+        stiffness = np.minimum(stiffness, _MOST_STIFFNESS)
+
+    caution, spare, means = 1.0, 0.0, deque[float](maxlen=_STILL_STEPS)
+    for steps in range(_STEPS):
+        may_give_up = state.pilot_powers_vary and form.links > VERY_LARGE and steps >= _LONG_RUN
+        now = _iterate(log_problem, z, price, reached)
+        reached = min(reached, now.value)
+        yield now
+        means.append(mean_value(form, state))
+        still = len(means) == _STILL_STEPS and np.ptp(means) < _STILL * tolerance
+        if may_give_up and (still or spare) and now.value < inf:
+            return
+        if may_give_up and still and (worst := shortfalls(log_problem).max()) < _NEARLY_MET:
+            if log_problem.problem.has_free_pilot_powers:
+                return  # The data powers alone will meet the floors.
+            spare = max(spare, 2 * worst)  # Aiming above the floors meets them in a few steps.
+        weight = own_weights(log_problem)[link] + price
+        barrier = max(barrier, _BARRIER_GAP * tolerance / weight.sum())
+        # A link that was far short will need far more weight than it has.
+        rho = stiffness * weight * np.exp(np.clip(last, 0, _FAR_SHORT) / 2)
+        penalty = Penalty(price + rho * spare, rho, barrier * weight)
+        moved = advance(log_problem, z, penalty, caution)
+        if price.sum() > _DIVERGED or (moved is None and caution == MOST_CAUTION):
+            return
+        if moved is None:  # The step did not lead downhill, and a more cautious one will.
+            evaluate(state, z)
+            caution = MOST_CAUTION
+            continue
+        z, proposed, at_once = moved
+        caution = max(caution / _BOLDER, 1) if at_once else min(caution * _WARIER, MOST_CAUTION)
+        grad, change = lagrangian(log_problem, proposed)[1], np.abs(proposed - price).sum()
+        unsolved = np.abs(grad) @ np.where(grad < 0, z < form.high, z > form.low)
+        if unsolved > _SOLVED * change:
+            continue
+
+        shortfall, price = (proposed - price) / penalty.rho, proposed
+        stiffer = (stiffness < _USUAL_STIFFNESS) | (shortfall * last > _SLOW * last**2)
+        relaxed = np.maximum(stiffness / _RELAX, _USUAL_STIFFNESS)
+        stiffness = np.where(stiffer, np.minimum(_STIFFEN * stiffness, _MOST_STIFFNESS), relaxed)
+        wanted = _OF_SHORTFALL * change / penalty.rho.sum()
+        barrier, last = min(barrier, max(_BARRIER_CUT * barrier, wanted)), shortfall
+
+
+def _iterate(log_problem: LogProblem, z: Vector, price: Vector, reached: float) -> Iterate:
+    """The point z, with the bounds of `bounds` for these multipliers."""
+    state, form, problem = log_problem.state, log_problem.form, log_problem.problem
+
+    def least(price: Vector) -> float:
+        tangent = form, state, z, lagrangian(log_problem, price)[1], reached
+        drop = min(drop_above_floors(*tangent), log_problem.objective.tangent_drop(*tangent))
+        return float(mean_value(form, state) + price @ shortfalls(log_problem) - drop)
+
+    here, bound = value(form, state), -inf
+    local_bound = least(price) if here < inf else -inf  # A run cannot end while a floor is missed.
+    # A proof cannot use the floors of pairs, which are not known to be convex.
+    in_proof = form.detector < problem.system.users
+    if log_problem.convex and in_proof.all():
+        bound, local_bound = local_bound, -inf
+    elif log_problem.convex and here - local_bound < _NEARLY * problem.tolerance:
+        bound = least(price * in_proof)
+    by_link = np.zeros(form.links)
+    by_link[state.groups.detector_link[form.detector]] = price
+    return Iterate(z, here, bound, local_bound, by_link, z)
