@@ -28,6 +28,7 @@ _STRIDE = 2.0  # in ln mW, the furthest that a power or the level moves in one s
 # The aim lies this share of the tolerance under the floors for a bound, and then over them for an
 # answer. Strong interference magnifies that in the level, so each further round aims nearer.
 _FIRST_MARGIN, _SHRINK = 1 / 32, 8
+_RESTING = 1e-3  # in ln SINR: a link on its minimum with more to spare than this has no price
 _HOPS = 8  # along the interference, over which `Needs.prices` passes them on
 _FAINT = 1e-3  # a power counts as moving at least this much with the level, as solves are inexact
 
@@ -98,6 +99,12 @@ class Needs:
         """Whether every link is within half the aim of its need, or else rests on its minimum."""
         return bool(np.abs(self._shortfall(aim)[0]).max() < abs(aim) / 2)
 
+    def room(self, aim: float) -> Vector:
+        """How far each link's maximum is above the power that it needs, in ln mW."""
+        surplus = -np.maximum(self.levels - self.level, self.short + aim)
+        room: Vector = self._form.high[: len(self.x)] - self.x + np.maximum(surplus, 0)
+        return room
+
     def detectors(self, aim: float) -> Indices:
         """The one whose cost each link's need is on."""
         return np.where(self._on_level(aim), np.arange(len(self.x)), self._floor_detector)
@@ -115,9 +122,10 @@ class Needs:
         A link's price is that of its maximum power, plus the priced interference that it causes.
         """
         state, detectors = self._state, self.detectors(0.0)
+        moves = self._shortfall(_RESTING)[1]  # A link at rest sends no more for being disturbed.
         for _ in range(_HOPS):
             weight = np.bincount(detectors, price, len(state.cost))
-            price = on_maximum + caused_interference(state, weight)
+            price = on_maximum + caused_interference(state, weight) * moves
         return price
 
     def _on_level(self, aim: float) -> Mask:

@@ -21,7 +21,7 @@ from underlay.solvers.log_problem import Iterate, LogProblem, Start
 
 # These are empirical. A round moves the ratios so many times, with one rough Newton step after each
 # move, and then holds them for at most so many accurate steps, until the needs are met.
-_ROUNDS, _MOVES, _STEPS, _ROUGH = 8, 10, 8, 0.1
+_ROUNDS, _MOVES, _STEPS, _ROUGH = 8, 15, 8, 0.1
 _FIRST_SIZE, _GROW, _SHRINK, _LEAST_SIZE = 0.5, 1.3, 0.5, 1e-3  # a step's size, which is at most 1
 _MARGIN = 1 / 16  # of the tolerance: how far above the floors the links aim
 # Every maximum keeps a faint price, which falls at this rate with the distance from it in ln mW.
@@ -32,8 +32,8 @@ _LEAST_HARM = 1e-3  # of the benefit
 
 def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Iterate]:
     """From a z that meets the floors. They end once a round gains less than the tolerance."""
-    form, tolerance = log_problem.form, log_problem.problem.tolerance
-    needs, aim, links = Needs(log_problem, z), _MARGIN * tolerance, form.links
+    links, tolerance = log_problem.form.links, log_problem.problem.tolerance
+    needs, aim = Needs(log_problem, z), _MARGIN * tolerance
     on_maximum, price = np.ones(links), np.ones(links)
     size, direction, reached = np.full(links, _FIRST_SIZE), np.zeros(links), inf
     for _ in range(_ROUNDS):
@@ -48,7 +48,7 @@ def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Itera
 
         for _ in range(_MOVES):
             # The prices of the maxima gather on the links that stay nearest to theirs.
-            room = form.high[:links] - needs.x
+            room = needs.room(aim)
             on_maximum *= np.exp(-np.minimum(room, _DECAY))
             on_maximum = np.maximum(on_maximum / on_maximum.max(), _FAINT * np.exp(-_DECAY * room))
             price = needs.prices(on_maximum, price)

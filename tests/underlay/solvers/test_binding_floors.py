@@ -102,7 +102,8 @@ def test_newtons_method_on_the_level_finds_the_same_optimum(processing, optimize
         patch.setattr(interior_point, "CORE", 1000)
         theirs = solve(network, processing, optimize=optimize)
     ours, _ = both_ways(monkeypatch, network, processing, "max_min", optimize)
-    assert (ours.status, ours.unmet) == (theirs.status, [])
+    convex = (processing, optimize) != ("zf", "tied")
+    assert (ours.status, ours.unmet) == ("optimal" if convex else "locally_optimal", [])
     assert ours.summary.objective_db < plain.summary.objective_db - 10 * TOLERANCE
     assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=TOLERANCE)
     assert column(ours, "data_power_dbm")[3] == 20
@@ -116,7 +117,7 @@ def test_free_pilots_of_a_very_large_network_come_near_the_best_level(processing
     monkeypatch.setattr(augmented_lagrangian, "VERY_LARGE", 100)
     ours, theirs = both_ways(monkeypatch, network, processing, "max_min", "joint")
     assert (ours.status, ours.unmet) == ("feasible", [])
-    assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=0.02)
+    assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=TOLERANCE)
 
 
 @pytest.mark.parametrize("processing", ["mr", "zf"])
