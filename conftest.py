@@ -1,7 +1,12 @@
+import os
+
 import httpx
 import pytest
 
 from testbed.stack import RedisServer, Serve, missing_flavour
+
+# Whatever the cache holds, tests run the compiled kernels.
+os.environ["UNDERLAY_WAIT_FOR_COMPILER"] = "1"
 
 
 @pytest.fixture(scope="session")

@@ -37,8 +37,9 @@ def free_port():
 
 
 def environment(**settings):
-    """Our own environment, with exactly these settings."""
+    """Our own environment, with exactly these settings, and by default only compiled kernels."""
     inherited = {k: v for k, v in os.environ.items() if not k.startswith("UNDERLAY_")}
+    settings = {"wait_for_compiler": 1} | settings
     return inherited | {f"UNDERLAY_{name.upper()}": str(value) for name, value in settings.items()}
 
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from underlay.errors import SolveCancelled, UnderlayError
+from underlay.model.kernels.compilation import uncompiled_if_sooner, working_time
 from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_result import result_json
 from underlay.pipeline.solving import solve_once, solve_version
@@ -31,7 +32,7 @@ class Attempt:
     """One run of a job, as the solving thread and the lease thread share it."""
 
     lease: Lease
-    overrun_at: float = math.inf
+    overrun_at: float = math.inf  # by `working_time`, which leaves out waiting for the compiler
     lost_at: float = math.inf
     started_at: float = field(default_factory=time.monotonic)
 
@@ -74,10 +75,11 @@ class Runner:
             with self._ending_attempt:
                 self._attempt = None
 
+    @uncompiled_if_sooner()
     def _solve(self, attempt: Attempt) -> Success:
         request, warm_start = self._fetch(attempt.lease)
         attempt.log(logging.DEBUG, "job started")
-        attempt.overrun_at = time.monotonic() + request.options.time_limit_s + OVERRUN_S
+        attempt.overrun_at = working_time() + request.options.time_limit_s + OVERRUN_S
         if attempt.lease.network:
             result, warm_start = solve_version(request, warm_start, attempt.lost)
         else:
@@ -142,7 +144,7 @@ class Runner:
                     self._abandon(attempt)
                 continue
             with suppress(StoreUnavailable):
-                if now > attempt.overrun_at:
+                if working_time() > attempt.overrun_at:
                     detail = f"The solver was still running {OVERRUN_S:.0f} s past time_limit_s."
                     self._report(attempt, Failure("overran", detail))
                 if not self._store.renew(attempt.lease):

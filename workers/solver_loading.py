@@ -1,13 +1,10 @@
 """Getting a process ready to solve: one thread, a steady heap, and the compiled kernels."""
 
-import fcntl
 import os
 from functools import cache
-from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-import underlay
 from workers.heap import keep_freed_memory
 
 
@@ -19,19 +16,18 @@ def use_one_thread() -> None:
 
 @cache
 def load_kernels() -> None:
-    """Load the compiled solver, on one BLAS thread. Of many processes, one compiles it."""
+    """Load the compiled solver, on one BLAS thread.
+
+    If it is not compiled yet, have that done meanwhile. Each process then loads a kernel at its
+    first call after the kernel has reached the cache.
+    """
     use_one_thread()
     keep_freed_memory()
     from underlay import pipeline
+    from underlay.model.kernels.compilation import background, uncompiled
 
-    # Numba's cache belongs to the installation, so its directory is the thing to lock.
-    lock = os.open(Path(underlay.__file__).parent, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:  # The first fills the cache, and then the rest read it together.
-            fcntl.flock(lock, fcntl.LOCK_SH)
+    if background.compile_meanwhile(detached=False):  # Nothing may outlive `underlay serve`.
+        uncompiled.announce()
+    else:
         pipeline.warm_up()
-    finally:
-        os.close(lock)
     threadpool_limits(1)

@@ -188,7 +188,7 @@ def run_worker(
 ) -> int:
     """Solve jobs until SIGTERM or SIGINT. Returns the exit status."""
     _drop_celery_variables()
-    log.info("loading the solver, which is compiled on first use (a minute or two)")
+    log.info("loading the solver")
     load_kernels()
     gc.freeze()  # Keeps the collector from copying, and walking, what the pool inherits.
 

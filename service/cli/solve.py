@@ -5,8 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 from dataclasses import asdict
-from threading import Timer
-from typing import TYPE_CHECKING, BinaryIO
+from typing import BinaryIO
 
 import click
 
@@ -14,9 +13,6 @@ import underlay
 from service.cli.result_text import as_csv, as_table
 from service.cli.terminal import printable, tell
 from underlay.network.limits import DEFAULT_LIMITS, ReadLimits
-
-if TYPE_CHECKING:
-    from underlay.schema.result import Result
 
 
 def _limit_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -52,7 +48,7 @@ def solve(
     body = _body(file, limits["body_bytes"])
     if url is None:
         request = _read(body, ReadLimits(**limits), strict)  # before the solver has to load
-        result = _solve_here(request)
+        result = underlay.solve(request)
     else:
         # `strict` travels in the body, which must then be written again.
         sent = _read(body, ReadLimits(**limits), strict) if strict else body
@@ -95,14 +91,3 @@ def _read(body: bytes, limits: ReadLimits, strict: bool) -> underlay.SolveReques
     if strict:
         return validate(underlay.SolveRequest, request.model_copy(update={"strict": True}), limits)
     return request
-
-
-def _solve_here(request: underlay.SolveRequest) -> Result:
-    note = "Still working. The first solve after an install takes a minute to compile."
-    timer = Timer(5, click.echo, [note], {"err": True})
-    if sys.stderr.isatty():
-        timer.start()
-    try:
-        return underlay.solve(request)
-    finally:
-        timer.cancel()

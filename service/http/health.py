@@ -20,7 +20,6 @@ from workers.errors import StoreUnavailable
 router = APIRouter(tags=["operation"])
 
 BUCKETS = 21  # Ending at 1, 2, 4, ... ms, as the store counts them: up to 17 minutes.
-COMPILING = "The first start compiles the solver, which takes a minute or two."
 
 
 @router.get("/healthz", responses={200: answer(Health)})
@@ -37,10 +36,10 @@ async def readyz(request: Request) -> Response:
     totals = await context.store.totals()
     if not totals["workers"]:
         obstacle = await context.store.worker_obstacle()
-        advice = f"Start `underlay worker` with this API's UNDERLAY_REDIS_URL. {COMPILING}"
+        advice = "Start `underlay worker` with this API's UNDERLAY_REDIS_URL."
         raise NotReady(f"No worker is consuming. {obstacle or advice}")
     if not context.parsers.ready():
-        raise NotReady(f"The API is loading the solver. {COMPILING}")
+        raise NotReady("The API is loading the solver.")
     counts = {name: totals[name] for name in ("workers", "queued", "running")}
     return json_response({"status": "ready"} | counts)
 

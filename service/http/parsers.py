@@ -22,6 +22,7 @@ from service.http.errors import NotReady
 from service.http.submissions import Submitter
 from service.logs import configure_logs
 from service.settings import Settings
+from underlay.model.kernels.compilation import uncompiled_if_sooner
 from workers.solver_loading import load_kernels
 
 P = ParamSpec("P")
@@ -70,7 +71,7 @@ class Parser:
         return answer
 
     def close(self) -> None:
-        # Killed, not asked: no request waits for it any more, and it may be compiling for minutes.
+        # Killed, not asked: no request waits for it any more, and it may be compiling.
         self._process.kill()
         self._thread.shutdown(cancel_futures=True)
 
@@ -136,7 +137,8 @@ def _serve(settings: Settings, connection: socket.socket, warm: Any) -> None:
     def answer(step: Step[..., Any], args: tuple[Any, ...]) -> Any:
         gc.disable()  # A body's many objects hold no cycle, and would be searched many times over.
         try:
-            return runner.run(step(submitter, *args))
+            with uncompiled_if_sooner():
+                return runner.run(step(submitter, *args))
         except Exception as error:
             error.add_note(traceback.format_exc())  # A pickled exception loses its trace.
             # The trace's frames hold the body, in a cycle that is seldom collected.

@@ -5,6 +5,7 @@ from typing import Any
 
 from underlay.formats.reading import checked
 from underlay.live.changes import EditedRequest
+from underlay.model.kernels.compilation import uncompiled_if_sooner
 from underlay.network.limits import NO_LIMITS
 from underlay.pipeline.solving import Cancelled, solve_once, solve_version, with_missing_pilots
 from underlay.schema.base import validate
@@ -12,6 +13,7 @@ from underlay.schema.request import SolveRequest
 from underlay.schema.result import Result
 
 
+@uncompiled_if_sooner()
 def solve(request: SolveRequest | Mapping[str, Any] | bytes) -> Result:
     """Solve a request, or the bytes of a request file, in this process.
 
@@ -20,11 +22,13 @@ def solve(request: SolveRequest | Mapping[str, Any] | bytes) -> Result:
     return solve_once(checked(request))
 
 
+@uncompiled_if_sooner()
 def run(request: SolveRequest, *, cancelled: Cancelled = None) -> Result:
     """Like `solve`, but raises `SolveCancelled` soon after `cancelled` first returns true."""
     return solve_once(checked(request), cancelled)
 
 
+@uncompiled_if_sooner()
 def run_version(
     request: SolveRequest, start: bytes | None, *, cancelled: Cancelled = None
 ) -> tuple[Result, bytes]:
@@ -36,6 +40,7 @@ def run_version(
     return solve_version(checked(request), start, cancelled)
 
 
+@uncompiled_if_sooner()
 def settle_pilots(request: SolveRequest) -> SolveRequest:
     """The request with the pilots that a solve would give to the links that have none."""
     given = checked(request)

@@ -2,5 +2,6 @@
 
 from underlay.model.kernels.compilation.clock import working_time
 from underlay.model.kernels.compilation.dispatcher import kernel
+from underlay.model.kernels.compilation.uncompiled import uncompiled_if_sooner
 
-__all__ = ["kernel", "working_time"]
+__all__ = ["kernel", "uncompiled_if_sooner", "working_time"]

@@ -35,7 +35,7 @@ def told_to_wait() -> bool:
 @cache
 def _receipt() -> Path | None:
     """The file that says that all of this code has been compiled for this processor."""
-    if (root := cache_root()) is None:
+    if (root := cache_root()) is None or numba.config.DISABLE_JIT:
         return None
     source = source_digest(PACKAGE.parent.joinpath(*_TASKS.split(".")).with_suffix(".py"))
     processor = cpu_target.target_context.codegen().magic_tuple()

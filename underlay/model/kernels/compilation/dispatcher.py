@@ -11,6 +11,7 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
+from underlay.model.kernels.compilation import uncompiled
 from underlay.model.kernels.compilation.cache import KernelCache, cache_root
 from underlay.model.kernels.compilation.options import OPTIONS
 
@@ -58,6 +59,10 @@ class Kernel(CPUDispatcher):
                 compiled = super().compile(sig)
             gc.collect(0)  # only what this kernel left
             return compiled
+
+    def _compile_for_args(self, *arguments: Any) -> Any:
+        """Numba calls what this returns, if Python's arguments fit nothing that is loaded."""
+        return uncompiled.stand_in(self, arguments) or super()._compile_for_args(*arguments)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """For a call from a kernel. Numba would compile anew for each constant argument."""
