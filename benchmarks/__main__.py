@@ -7,7 +7,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 
 import argparse
 
-from benchmarks import bodies, importing, joins, live, service
+from benchmarks import bodies, importing, joins, live, service, start
 from benchmarks.field import report as field
 from benchmarks.solver import admission, against_peers, options, other_objectives, quality, scale
 from underlay.pipeline import warm_up
@@ -23,6 +23,7 @@ SECTIONS = {
     "bodies": bodies.main,
     "live": live.main,
     "joins": joins.main,
+    "start": start.main,
     "import": importing.main,
     "field": field.main,
 }

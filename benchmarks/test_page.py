@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import bodies, importing, joins, live, service
+from benchmarks import bodies, importing, joins, live, service, start
 from benchmarks.page import PAGE, tables_in, with_tables
 from benchmarks.solver import admission, against_peers, options, other_objectives, quality, scale
 from benchmarks.tables import line
@@ -18,6 +18,7 @@ MODULES = (
     bodies,
     live,
     joins,
+    start,
     importing,
 )
 

@@ -1,4 +1,4 @@
-"""The first commands after an install, on a package of one kernel that compiles when told to."""
+"""The first commands after an install, with toy kernels that are compiled when told to."""
 
 import os
 import subprocess
@@ -21,6 +21,10 @@ def first(values):
 @kernel
 def last(values):
     return values[-1]
+
+@kernel
+def middle(values):
+    return values[len(values) // 2]
 
 def warm_up():
     with (here / "compilers").open("a") as compilers:
@@ -60,18 +64,19 @@ def command(tmp_path):
     (tmp_path / "go").touch()
 
 
-def test_one_compiler_outlives_the_command_and_only_large_requests_wait(command, tmp_path):
+def test_one_compiler_outlives_the_command_and_large_or_slow_requests_wait(command, tmp_path):
     forms, log = command("ask(toy.first, 10); ask(toy.first, 10)")
     assert forms == ["python", "python"]
     assert log.count("being compiled in the background") == 1
 
     forms, log = command(
         "ask(toy.last, uncompiled.LONGEST_VECTOR + 1); ask(toy.first, 10)\n"
+        "uncompiled.PATIENCE_S = 0; ask(toy.middle, 10); uncompiled.PATIENCE_S = 5\n"
         "(toy.here / 'go').touch()\n"
         "while not toy.background._receipt().exists(): toy.time.sleep(0.01)\n"
         "ask(toy.first, 10)"
     )
-    assert forms == ["compiled", "python", "compiled"]
-    assert log.count("waits for the compiler") == 1
+    assert forms == ["compiled", "python", "compiled", "compiled"]
+    assert log.count("waits for the compiler") == 2
     assert len((tmp_path / "compilers").read_text().split()) == 1
     assert (tmp_path / "cache" / "warm_up.log").read_text() == ""

@@ -10,6 +10,7 @@ import orjson
 import pytest
 
 from testbed.networks import LISTS, TOLERANCE, request, small_drop, wild
+from underlay.model.kernels.compilation import kernel, uncompiled, working_time
 from underlay.model.kernels.compilation.as_python import as_numpy_floats, as_python
 from underlay.solvers.objectives import OBJECTIVES
 
@@ -21,17 +22,19 @@ from underlay.live.changes import apply_change
 from underlay.model.kernels.compilation import background, dispatcher, uncompiled
 from underlay.pipeline.build_result import result_json
 from underlay.pipeline.solving import solve_version
+from underlay.planning.admission import selection
 from underlay.solvers.interior_point import method
 
 def solve_all():
     for asked in cases:
-        method.CORE = asked.get("core", 150)
-        first = checked({name: value for name, value in asked.items() if name != "core"})
+        method.CORE, selection.SMALL = (4, 4) if "large" in asked else usual
+        first = checked({name: value for name, value in asked.items() if name != "large"})
         with uncompiled.uncompiled_if_sooner():
             result, start = solve_version(first, None)
             again, _ = solve_version(apply_change(first, join).request, start)
         yield [orjson.loads(result_json(each)) for each in (result, again)]
 
+usual = method.CORE, selection.SMALL
 cases = orjson.loads(sys.stdin.buffer.read())
 gains = {"unit": "db", "d2d_to_d2d": {"new": {"new": -80}}}
 join = {"join": {"d2d_pairs": [{"id": "new"}]}, "gains": gains}
@@ -55,7 +58,7 @@ EXTRAS = [
     {"admission": True, "power_step_db": 1},
     {"d2d_model": "exact"},
     {"assign_pilots": "all"},
-    {"core": 4},  # as in a large network, where GMRES takes over
+    {"large": True},  # by the methods for large networks
 ]
 
 
@@ -66,9 +69,14 @@ def cases():
         needs_floors = objective == "min_power" or "admission" in extra
         network = ({"min_se": 0.5} if needs_floors else {}) | networks[(i + i // 3) % 3]
         yield request(network, ["mr", "zf"][i % 2], objective, optimize, **extra)
-    yield request(small_drop(), "zf", "max_min", "joint", core=4)
+    yield request(small_drop(), "zf", "max_min", "joint", large=True)
+    crowded = small_drop() | {"min_se": 4}
+    yield request(crowded, "zf", "max_product", "joint", admission=True, large=True)
+    yield request(crowded, "mr", "max_product", admission=True)
+    yield request(small_drop(), "zf", "max_sum_se", "joint")
     yield request(small_drop(), "zf", "max_product", "joint", power_step_db=1)
-    yield request(small_drop(), "zf", "max_min", nr={"resource_blocks": 10, "subcarrier_khz": 30})
+    carrier = {"resource_blocks": 10, "subcarrier_khz": 30}
+    yield request(small_drop(), "zf", "max_min", "tied", nr=carrier)
 
 
 def solve_both_ways(requests, folder):
@@ -107,3 +115,13 @@ def test_arithmetic_that_python_refuses_gives_what_machine_code_gives():
     np.testing.assert_equal(found, (inf, inf, -inf, -inf, inf, np.nan, np.nan))
     assert steps[0] == 3
     assert {type(each) for each in steps} == {int}
+
+
+@kernel
+def clock_readings():
+    return working_time(), working_time()
+
+
+def test_an_uncompiled_kernel_uses_none_of_the_time_limit():
+    first, second = uncompiled._run(clock_readings)
+    assert first == second < working_time()
