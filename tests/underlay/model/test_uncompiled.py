@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 import pytest
 
-from testbed.networks import LISTS, TOLERANCE, request, small_drop, wild
+from testbed.networks import LISTS, TOLERANCE, drop, request, small_drop, wild
 from underlay.model.kernels.compilation import kernel, uncompiled, working_time
 from underlay.model.kernels.compilation.as_python import as_numpy_floats, as_python
 from underlay.solvers.objectives import OBJECTIVES
@@ -73,7 +73,7 @@ def cases():
     crowded = small_drop() | {"min_se": 4}
     yield request(crowded, "zf", "max_product", "joint", admission=True, large=True)
     yield request(crowded, "mr", "max_product", admission=True)
-    yield request(small_drop(), "zf", "max_sum_se", "joint")
+    yield request(drop(), "zf", "max_sum_se")
     yield request(small_drop(), "zf", "max_product", "joint", power_step_db=1)
     carrier = {"resource_blocks": 10, "subcarrier_khz": 30}
     yield request(small_drop(), "zf", "max_min", "tied", nr=carrier)

@@ -82,7 +82,7 @@ def stand_in(kernel: Any, arguments: tuple[Any, ...]) -> Call | None:
 def announce() -> None:
     log.warning(
         "The solver is being compiled in the background, which takes up to a minute, once. "
-        "Until then, small requests are solved uncompiled: to the same answer, but more slowly."
+        "Until then, small requests are solved uncompiled: as accurately, but more slowly."
     )
 
 
