@@ -94,8 +94,7 @@ def test_every_objective_and_option_gives_the_same_answer_in_both_forms(pytestco
             which = {name: value for name, value in asked.items() if name != "network"}
             assert result["status"] == expected["status"], which
             assert result["warnings"] == expected["warnings"], which
-            for kind in LISTS:
-                assert result[kind]["pilot"] == expected[kind]["pilot"], which
+            for kind in LISTS:  # Not the pilots: rounding may break a tie between them either way.
                 se = pytest.approx(expected[kind]["se"], abs=TOLERANCE)
                 assert result[kind]["se"] == se, which
 

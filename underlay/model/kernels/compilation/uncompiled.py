@@ -62,20 +62,22 @@ def stand_in(kernel: Any, arguments: tuple[Any, ...]) -> Call | None:
     request = _current.request
     if request is None or request.waits or background.told_to_wait():
         return None
-    if kernel not in request.missing:
-        if not kernel.needs_compiling(tuple(map(partial(_type_of, kernel), arguments))):
-            return None
-        request.missing.add(kernel)
-        if not background.compile_meanwhile():
-            return _wait(request, "Compiling the part of the solver that this request needs.")
-    if _longest_vector(arguments) > LONGEST_VECTOR or not request.is_patient():
-        return _wait(
-            request,
+    is_new = kernel not in request.missing
+    if is_new and not kernel.needs_compiling(tuple(_type_of(kernel, each) for each in arguments)):
+        return None
+    request.missing.add(kernel)
+    if is_new and not background.compile_meanwhile():
+        log.warning("Compiling the parts of the solver that this request needs.")
+    elif _longest_vector(arguments) > LONGEST_VECTOR or not request.is_patient():
+        log.warning(
             "This request is too much work for the uncompiled solver, so it waits for the "
-            "compiler. That takes up to a minute, and does not count against its time limit.",
+            "compiler. That takes up to a minute, and does not count against its time limit."
         )
-    announce()
-    return partial(_run, kernel)
+    else:
+        announce()
+        return partial(_run, kernel)
+    request.waits = True
+    return None
 
 
 @cache
@@ -84,11 +86,6 @@ def announce() -> None:
         "The solver is being compiled in the background, which takes up to a minute, once. "
         "Until then, small requests are solved uncompiled: as accurately, but more slowly."
     )
-
-
-def _wait(request: _Request, why: str) -> None:
-    request.waits = True
-    log.warning(why)
 
 
 def _type_of(kernel: Any, argument: Any) -> Any:
