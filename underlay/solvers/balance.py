@@ -40,13 +40,13 @@ def pilot_slope(nmse: float) -> float:
 
 
 @kernel
-def imbalances(state: SinrState, price: Vector, grad: Vector, nmse: Vector) -> Vector:
-    """ln(harm / benefit) of each variable, from the `grad` at `price`. Pilots must not be tied.
+def benefits(state: SinrState, price: Vector, nmse: Vector, size: int) -> Vector:
+    """Of each data power, and then of each pilot power if those are free, [size].
 
     A pilot benefits its own link, and each receiver that cancels the signal which it estimates.
     """
     groups, links, weight = state.groups, len(state.data_mw), with_exponents(state, price)
-    benefit = np.empty(len(grad))
+    benefit = np.empty(size)
     for j in range(links):
         benefit[j] = weight[j]
     if state.pilot_powers_vary:
@@ -59,10 +59,13 @@ def imbalances(state: SinrState, price: Vector, grad: Vector, nmse: Vector) -> V
                     for e in range(groups.group_start[k], groups.group_start[k + 1]):
                         pilot = np.uint32(links + groups.member_link[e])
                         benefit[pilot] += saved * state.estimated[e] * state.nmse[e]
-    imbalance = np.empty(len(grad))
-    for j in range(len(grad)):
-        imbalance[j] = log(max(1 + grad[j] / benefit[j], _LEAST_RATIO))
-    return imbalance
+    return benefit
+
+
+@kernel
+def imbalance(gradient: float, benefit: float) -> float:
+    """ln(harm / benefit)."""
+    return log(max(1 + gradient / benefit, _LEAST_RATIO))
 
 
 @kernel

@@ -9,12 +9,13 @@ This one works on the powers themselves, in one call. It goes first, and if it d
 import logging
 from functools import partial
 from math import exp, inf, isnan, log, nan
+from typing import Any
 
 import numpy as np
 
 from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.gain_products import sum_rows
-from underlay.model.kernels.sinr_state import SinrState, evaluate, prepare
+from underlay.model.kernels.sinr_state import SinrState, evaluate, new_state, state_arguments
 from underlay.model.system import Vector
 from underlay.solvers.anderson import correction, no_history
 from underlay.solvers.perron import prices_around
@@ -26,9 +27,10 @@ MOST_LINKS = 500  # so that it never runs for more than a millisecond or two
 _STEPS, _PRODUCTS = 12, 4  # steps before it hands over, and the products that count as one
 _GAP = 0.5  # of the tolerance
 _MEMORY, _TRUST = 4, 2.0  # updates that the acceleration combines, and its furthest factor
+_PLAIN = 2  # first updates, which are too far from linear to be combined
 # The share of its last power that a link keeps. Two links that contaminate each other give F an
 # eigenvalue near minus the Perron root, and would otherwise keep taking turns as the pivot.
-_INERTIA = 0.2
+_INERTIA = 0.1
 _SILENT = 1e-9  # of the maximum power
 
 
@@ -44,10 +46,10 @@ def fits(problem: Problem) -> bool:
 def solve(problem: Problem, earlier: Restart | None) -> Solution:
     """The outcome is STALLED if the steps ran out."""
     pilot_mw, (low_mw, high_mw) = problem.pilot.high_mw, problem.data
-    state = prepare(problem.system, problem.zero_forcing, pilot_mw)
+    network = state_arguments(problem.system, problem.zero_forcing, pilot_mw)
     data_mw = (high_mw if earlier is None else earlier.data_mw).copy()
     enough = _GAP * problem.tolerance
-    steps, worst, bound, price = _solve(state, problem.weight, low_mw, high_mw, data_mw, enough)
+    steps, worst, bound, price = _solve(network, problem.weight, low_mw, high_mw, data_mw, enough)
     logger.debug("power_method step %d: objective %g, bound %g", steps, -worst, -bound)
     powers = Powers(data_mw, pilot_mw)
     outcome = Outcome.CONVERGED if worst - bound <= enough else Outcome.STALLED
@@ -61,18 +63,26 @@ def restart(powers: Powers) -> Restart:
 
 @kernel
 def _solve(
-    state: SinrState, weight: Vector, low: Vector, high: Vector, power: Vector, enough: float
+    network: tuple[Any, ...],
+    weight: Vector,
+    low: Vector,
+    high: Vector,
+    power: Vector,
+    enough: float,
 ) -> tuple[int, float, float, Vector]:
     """Move the `power` in place. Returns the steps taken, the level, its bound, and the prices."""
+    state = new_state(*network)
     contamination, per_disturbance = _coefficients(state, weight)
     links, history = len(power), no_history(_MEMORY, len(power))
     for j in range(links):  # A link that is new has NaN, and gets its power in the first update.
         power[j] = min(max(_SILENT * high[j] if isnan(power[j]) else power[j], low[j]), high[j])
     step, relative, products, pivot, count = np.empty(links), np.empty(links), 0, 0, 0
+    gap = inf
     while True:
         needed = _needed(state, contamination, per_disturbance, power)
         worst, bound = _bracket(needed, power, low, high)
-        if worst - bound <= enough or products == _STEPS * _PRODUCTS:
+        widened, gap = worst - bound > gap, worst - bound
+        if gap <= enough or products == _STEPS * _PRODUCTS:
             break
         before, level = pivot, 0.0
         for j in range(links):
@@ -82,7 +92,9 @@ def _solve(
             wanted = _INERTIA * power[j] + (1 - _INERTIA) / level * needed[j]
             wanted = high[j] if j == pivot else min(max(wanted, low[j]), high[j])
             step[j], power[j], relative[j] = wanted - power[j], wanted, 1 / wanted**2
-        count = count if pivot == before else 0  # With another pivot it is another matrix.
+        # With another pivot it is another matrix. A wider gap may lead to another eigenvector.
+        if pivot != before or widened or products < _PLAIN:
+            count = 0
         further = correction(history, count, power, step, relative)
         for j in range(links):
             if low[j] < power[j] < high[j]:

@@ -21,7 +21,15 @@ from underlay.model.kernels.derivatives import caused_interference, gradient, wi
 from underlay.model.kernels.sinr_state import PilotPower, SinrState, evaluate
 from underlay.model.system import Vector
 from underlay.solvers.anderson import History, no_history
-from underlay.solvers.balance import STRIDE, advance, clip, imbalances, own_nmse, pilot_slope
+from underlay.solvers.balance import (
+    STRIDE,
+    advance,
+    benefits,
+    clip,
+    imbalance,
+    own_nmse,
+    pilot_slope,
+)
 from underlay.solvers.bounds import drop_under_a_level
 from underlay.solvers.levelling import NEARLY, with_levelling
 from underlay.solvers.log_problem import Iterate, LogProblem, Start
@@ -29,11 +37,13 @@ from underlay.solvers.standard_form import StandardForm
 
 # The sweeps of each step, before a stall. The first only measures the starting point.
 _SWEEPS = (1, *[10] * 12)
+# Steps that may follow once the prices have settled, for the links with tiny ones to catch up.
+_LATE_STEPS = 3
 _MEMORY = 10  # sweeps that Anderson acceleration combines
 _HOPS = 8  # along the interference, over which the first prices are estimated
 _PRICE_STEP = 2.0  # in ln price, for each unit of ln SINR that a link at its limits is off level
 _LEAST_LOG_PRICE = -200.0  # prices fall off exponentially from the bottleneck, and must not reach 0
-_ROUNDING = 1e-12  # in ln SINR: the pivot itself has no shortfall left, but for this
+_ROUNDING = 1e-12  # a step that is meant to reach a limit may miss it by this much
 
 
 def fits(log_problem: LogProblem) -> bool:
@@ -61,8 +71,9 @@ def iterates(
 def _iterates(log_problem: LogProblem, point: Vector) -> Iterator[tuple[Iterate, float]]:
     """Yields each iterate with the links' price-weighted level."""
     state, form, history = log_problem.state, log_problem.form, no_history(_MEMORY, len(point))
-    done, reached, enough = 0, inf, NEARLY * log_problem.problem.tolerance
+    done, late, reached, settled = 0, 0, inf, NEARLY * log_problem.problem.tolerance
     for sweeps in _SWEEPS:
+        enough = -inf if late else settled
         done, z, price, worst, priced, drop = _sweep(
             state, form, point, history, done, done + sweeps, reached, enough
         )
@@ -71,8 +82,9 @@ def _iterates(log_problem: LogProblem, point: Vector) -> Iterator[tuple[Iterate,
         bounds = (priced - drop, -inf) if log_problem.convex else (-inf, priced - drop)
         yield Iterate(z, worst, *bounds, price, z), priced
         reached = min(reached, worst)
-        if drop <= enough:  # The links that matter are settled, but some others need more sweeps.
-            enough = -inf
+        late += bool(late) or drop <= settled
+        if late > _LATE_STEPS:
+            return
 
 
 @kernel
@@ -145,13 +157,14 @@ def _plain_step(
     """Each link's step in x, y and ln price, by its own three equations:
 
         dx + nmse · dy = shortfall
-        d ln price = the data's imbalance + dx             unless x ends at a limit
-        d ln price = the pilot's imbalance + slope · dy    unless y does
+        d ln price = the data's imbalance + dx                   unless x ends at a limit
+        own · d ln price = the pilot's imbalance + slope · dy    unless y does
 
+    `own` is the share of the pilot's benefit that its own link gets, which under ZF may be small.
     The level is that of the *pivot*: the link that would be worst with both powers at their maxima.
     """
     links, nmse = form.links, own_nmse(state)
-    imbalance, step, level = imbalances(state, price, grad, nmse), np.empty(3 * links), -inf
+    benefit, step, level = benefits(state, price, nmse, len(z)), np.empty(3 * links), -inf
     for x in range(links):
         y = links + x
         headroom = form.high[x] - z[x] + nmse[x] * (form.high[y] - z[y])
@@ -162,13 +175,17 @@ def _plain_step(
         x_down, x_up = form.low[x] - z[x], form.high[x] - z[x]
         y_down, y_up = form.low[y] - z[y], form.high[y] - z[y]
         shortfall = (state.cost[x] + form.log_target[x] - level) / state.exponent[x]
+        x_off, y_off = imbalance(grad[x], benefit[x]), imbalance(grad[y], benefit[y])
+        own = nmse[x] * benefit[x] / benefit[y]
         # Share the shortfall between the powers. What one cannot take falls to the other.
-        dy = (shortfall + imbalance[x] - imbalance[y]) / (slope + nmse[x])
+        dy = (own * (shortfall + x_off) - y_off) / (slope + own * nmse[x])
         dy = clip(dy, (shortfall - x_up) / nmse[x], (shortfall - x_down) / nmse[x])
         dy = clip(dy, y_down, y_up)
         dx = clip(shortfall - nmse[x] * dy, x_down, x_up)
-        by_data, by_pilot = imbalance[x] + dx, imbalance[y] + slope * dy
-        rise = by_pilot if y_down < dy < y_up else by_data
+        x_held = not x_down + _ROUNDING < dx < x_up - _ROUNDING
+        # The second is not divided by `own`, which would only amplify its errors.
+        by_data, by_pilot = x_off + dx, y_off + slope * dy
+        rise = by_pilot if y_down < dy < y_up and x_held else by_data
         # With both powers at their limits, the price follows the shortfall that is left.
         left_at_maxima = shortfall - x_up - nmse[x] * y_up
         left_at_minima = shortfall - x_down - nmse[x] * y_down
@@ -176,7 +193,7 @@ def _plain_step(
             rise = max(by_data, by_pilot)
         rise = clip(rise, _PRICE_STEP * left_at_maxima, _PRICE_STEP * left_at_minima)
 
-        step[x] = clip(rise - imbalance[x], x_down, x_up)
-        step[y] = clip((rise - imbalance[y]) / slope, y_down, y_up)
+        step[x] = clip(rise - x_off, x_down, x_up)
+        step[y] = clip((own * rise - y_off) / slope, y_down, y_up)
         step[2 * links + x] = clip(rise, -STRIDE, STRIDE)
     return step

@@ -19,7 +19,7 @@ from underlay.model.kernels.sinr_state import PilotPower, SinrState, evaluate
 from underlay.model.system import Vector
 from underlay.solvers import utility_functions
 from underlay.solvers.anderson import History, no_history
-from underlay.solvers.balance import advance, clip, imbalances, own_nmse, pilot_slope
+from underlay.solvers.balance import advance, benefits, clip, imbalance, own_nmse, pilot_slope
 from underlay.solvers.bounds import drop_to, least_useful_powers
 from underlay.solvers.log_problem import Iterate, LogProblem, Start
 from underlay.solvers.standard_form import StandardForm, mean_derivatives, mean_gradient, value
@@ -110,9 +110,10 @@ def _sweep(
         price = utility_functions.derivatives(form.utility, form.mean_weight, state.cost)[0]
         grad = gradient(state, price, size)
         drop, nmse = drop_to(form, lower, z, grad), own_nmse(state)
-        for j, imbalance in enumerate(imbalances(state, price, grad, nmse)):
+        for j, benefit in enumerate(benefits(state, price, nmse, size)):
             slope = pilot_slope(nmse[j - links]) if j >= links else 1.0
-            step[j] = clip(-imbalance / slope, form.low[j] - z[j], form.high[j] - z[j])
+            move = -imbalance(grad[j], benefit) / slope
+            step[j] = clip(move, form.low[j] - z[j], form.high[j] - z[j])
         advance(history, done, point, step, form.mean_weight[:links])
         done += 1
     return done, z, value(form, state), drop

@@ -19,7 +19,7 @@ to an `exponent`, has the exact gradient. `pilot_groups` defines rows, groups an
 
 from enum import Enum, auto
 from math import exp, expm1, log
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,6 +75,17 @@ def prepare(
     pairs: PairSinr = PairSinr.APPROXIMATE,
 ) -> SinrState:
     """A state that is ready for `evaluate`. `pilot_mw` counts only where pilots are FIXED."""
+    return new_state(*state_arguments(system, zero_forcing, pilot_mw, pilots, pairs))
+
+
+def state_arguments(
+    system: System,
+    zero_forcing: bool,
+    pilot_mw: Vector,
+    pilots: PilotPower = PilotPower.FIXED,
+    pairs: PairSinr = PairSinr.APPROXIMATE,
+) -> tuple[Any, ...]:
+    """Those of `new_state`. A kernel that makes its own state saves passing it through Python."""
     gains, row, users = system.gains, system.receiver, system.users
     if pairs is PairSinr.BOTH:  # Each pair's row is repeated, for its exact detector.
         start, link, gain = gains
@@ -86,11 +97,11 @@ def prepare(
     offset, array_gain = system.sinr_offset, system.array_gain(zero_forcing)
     log_offset = np.zeros(system.links) if offset is None else np.log(offset)
     network = gains, row, system.pilot, system.pilot_length, array_gain, users, log_offset
-    return _prepare(*network, zero_forcing, exact, moving, pilot_mw)
+    return *network, zero_forcing, exact, moving, pilot_mw
 
 
 @kernel
-def _prepare(
+def new_state(
     gains: SparseGains,
     row: Indices,
     pilot: Indices,
