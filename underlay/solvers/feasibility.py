@@ -22,7 +22,6 @@ from underlay.solvers.interior_point import method as interior_point
 from underlay.solvers.log_problem import LogProblem, Method, Start
 from underlay.solvers.problem import Outcome, Powers, Problem, Range, Restart, Solution
 from underlay.solvers.standard_form import value
-from underlay.solvers.warm_start import resume
 
 # This share of its maximum is as good as no power: below the noise even at the greatest legal SNR.
 _SILENT = 1e-30
@@ -108,7 +107,7 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
     form = best.log_problem.form
     free_level = form.levels > 0 and problem.has_free_pilot_powers
     resumes, relaxed = form.links > interior_point.CORE and not free_level, None
-    if resumes and start is not None and (z := _where_floors_bound(best, start)) is not None:
+    if resumes and start is not None and (z := _where_floors_bound(best, start, valid)) is not None:
         best.offer(valid)
         best.run(binding_method(best, start.multiplier), z, Start.WARM)
     elif resumes and form.levels and problem.tied:  # This is faster than the solve without floors.
@@ -154,11 +153,24 @@ def binding_method(best: Incumbent, multiplier: Vector | None = None) -> Method:
     return pilot_ratios.iterates if very_large else interior_point.iterates
 
 
-def _where_floors_bound(best: Incumbent, start: Restart) -> Vector | None:
+def earlier_powers(start: Restart, new: Powers) -> Powers:
+    """A warm start's powers, with these for the links that are new."""
+
+    def filled(earlier: Vector, otherwise: Vector) -> Vector:
+        return np.where(np.isnan(earlier), otherwise, earlier)
+
+    return Powers(filled(start.data_mw, new.data_mw), filled(start.pilot_mw, new.pilot_mw))
+
+
+def _where_floors_bound(best: Incumbent, start: Restart, valid: Powers) -> Vector | None:
     """The warm start's z if floors bound there, as the optimum without them is then of no use."""
     log_problem = best.log_problem
-    state, form, z = log_problem.state, log_problem.form, resume(log_problem, start)
-    if z is None or not form.levels:
+    state, form, z = (
+        log_problem.state,
+        log_problem.form,
+        log_problem.variables(earlier_powers(start, valid)),
+    )
+    if not form.levels:
         return z if (start.multiplier > 0).any() else None
     evaluate(state, z)
     shortfall = (state.cost[form.detector] + form.log_target)[form.levels :]

@@ -15,7 +15,9 @@ from underlay.solvers.standard_form import value
 log = logging.getLogger(__name__)
 
 _PATIENCE = 30  # so many steps within the floors that improve neither value nor bound are a stall
-_STATIONARY = 0.25  # of the tolerance; so little, since a few more steps may yet bring a proof
+# Within this multiple of the tolerance from a bound, a few more steps may yet bring a proof. So a
+# point then counts as stationary only within this share of the tolerance.
+NEARLY_PROVEN, _STATIONARY = 30, 0.25
 _PROVEN = 0.98  # of the tolerance; the remainder covers the rounding of powers into dBm
 
 
@@ -60,7 +62,6 @@ class Incumbent:
             return
         self.outcome, idle = Outcome.STALLED, 0
         tolerance = self.log_problem.problem.tolerance
-        negligible = _STATIONARY * tolerance if self.log_problem.convex else tolerance
         debug = log.isEnabledFor(logging.DEBUG)
         for steps, now in enumerate(method(self.log_problem, z, start)):
             self.iterations += steps > 0
@@ -75,7 +76,8 @@ class Incumbent:
             drop = now.value - now.local_bound
             # Without a proof, give up the target if twice the tangent plane's drop falls short.
             hopeless = self._enough is not None and now.value - 2 * drop > self._enough
-            stationary = drop <= negligible
+            nearly_proven = self.value - self.bound <= NEARLY_PROVEN * tolerance
+            stationary = drop <= (_STATIONARY if nearly_proven else 1) * tolerance
             if self.settled() or hopeless or (stationary and now.value <= self.value + tolerance):
                 self.outcome = Outcome.CONVERGED
             elif self.deadline.passed():

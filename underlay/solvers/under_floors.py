@@ -15,6 +15,7 @@ from underlay.solvers import (
     least_power_pilots,
     utility_functions,
 )
+from underlay.solvers.augmented_lagrangian.method import VERY_LARGE
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import Incumbent
 from underlay.solvers.interior_point import method as interior_point
@@ -26,6 +27,8 @@ from underlay.solvers.sum_rate.method import silenced
 from underlay.solvers.warm_start import resume
 
 _STEADY_STEPS = 8
+# Times the tolerance, for max-product in a very large network. The sum of SE then rises far more.
+_ROUGH_START = 30
 
 
 def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Powers) -> Solution:
@@ -55,12 +58,12 @@ def _least_power(
     problem: Problem, deadline: Deadline, start: Restart | None, valid: Powers
 ) -> Solution:
     if problem.has_free_pilot_powers:
-        earlier = None if start is None else _earlier(start, valid)
+        earlier = None if start is None else feasibility.earlier_powers(start, valid)
         return least_power_pilots.solve(problem, deadline, earlier, valid)
     best = Incumbent(LogProblem(problem), deadline)
     z = best.offer(valid)
     if start is not None:
-        z = best.log_problem.variables(_earlier(start, valid))
+        z = best.log_problem.variables(feasibility.earlier_powers(start, valid))
     best.run(least_power.iterates, z, Start.WARM)
     if best.outcome is Outcome.STALLED:
         best.run(interior_point.iterates, best.z)
@@ -83,7 +86,10 @@ def _sum_rate(
         return relaxed
     best.offer(valid)
     best.offer(Powers(problem.data.high_mw, problem.pilot.high_mw))
-    fair = feasibility.solve(replace(problem, objective="max_product"), deadline, None, valid)
+    fairer = replace(problem, objective="max_product")
+    if form.links > VERY_LARGE:
+        fairer = replace(fairer, tolerance=_ROUGH_START * problem.tolerance)
+    fair = feasibility.solve(fairer, deadline, None, valid)
     z = best.learn_from(fair)
     if (method := feasibility.binding_method(best)) is interior_point.iterates:
         best.run(method, without_floors)
@@ -115,12 +121,3 @@ def _until_steady(
             steady = now.value - (max(recent) - min(recent))
             now = now._replace(local_bound=max(now.local_bound, steady))
         yield now
-
-
-def _earlier(start: Restart, new: Powers) -> Powers:
-    """A warm start's powers, with these for the links that are new."""
-
-    def filled(earlier: Vector, otherwise: Vector) -> Vector:
-        return np.where(np.isnan(earlier), otherwise, earlier)
-
-    return Powers(filled(start.data_mw, new.data_mw), filled(start.pilot_mw, new.pilot_mw))

@@ -25,6 +25,7 @@ from underlay.solvers.augmented_lagrangian.penalty import (
 )
 from underlay.solvers.augmented_lagrangian.step import MOST_CAUTION, advance
 from underlay.solvers.bounds import drop_above_floors
+from underlay.solvers.incumbent import NEARLY_PROVEN
 from underlay.solvers.log_problem import Iterate, LogProblem, Start
 from underlay.solvers.standard_form import mean_value, value
 
@@ -32,14 +33,15 @@ _STEPS = 200  # before a stall
 # These are empirical: they affect the number of steps, and not the answer.
 # A floor's stiffness is its penalty over its link's weight. Stiff floors slow conjugate gradients,
 # so only those stay above the usual whose shortfall keeps the share _SLOW from update to update.
-_FIRST_STIFFNESS, _USUAL_STIFFNESS, _MOST_STIFFNESS = 3.0, 8.0, 1000.0
+_FIRST_STIFFNESS, _USUAL_STIFFNESS, _MOST_STIFFNESS = 3.0, 5.0, 1000.0
 _STIFFEN, _RELAX, _SLOW = 1.6, 1.4, 0.4
 # The barrier, over a link's weight: at first, and at most this share of the mean shortfall. At an
 # update it shrinks by at most _BARRIER_CUT, until it costs only _BARRIER_GAP of the tolerance.
 _FIRST_BARRIER, _OF_SHORTFALL, _BARRIER_CUT, _BARRIER_GAP = 0.03, 0.1, 0.1, 0.2
 _FAR_SHORT = 4.0  # in ln SINR
 _SOLVED = 0.3  # multipliers are updated once the gradient is this share of the change in them
-_NEARLY = 30  # times the tolerance: a proof without the pairs' floors is sought within this gap
+# A multiplier that rises goes this share further, so that its floor is met from the safe side.
+_OVERSHOOT = 0.5
 # The damping's factor, `caution`, grows after a step that overshot and shrinks after any other.
 _WARIER, _BOLDER = 3.0, 1.5
 # With moving pilots and more than so many links, interior points cannot take over from a stall. So
@@ -102,7 +104,8 @@ def iterates(
         if unsolved > _SOLVED * change:
             continue
 
-        shortfall, price = (proposed - price) / penalty.rho, proposed
+        shortfall = (proposed - price) / penalty.rho
+        price = proposed + _OVERSHOOT * np.maximum(proposed - price, 0)
         stiffer = (stiffness < _USUAL_STIFFNESS) | (shortfall * last > _SLOW * last**2)
         relaxed = np.maximum(stiffness / _RELAX, _USUAL_STIFFNESS)
         stiffness = np.where(stiffer, np.minimum(_STIFFEN * stiffness, _MOST_STIFFNESS), relaxed)
@@ -125,7 +128,7 @@ def _iterate(log_problem: LogProblem, z: Vector, price: Vector, reached: float) 
     in_proof = form.detector < problem.system.users
     if log_problem.convex and in_proof.all():
         bound, local_bound = local_bound, -inf
-    elif log_problem.convex and here - local_bound < _NEARLY * problem.tolerance:
+    elif log_problem.convex and here - local_bound < NEARLY_PROVEN * problem.tolerance:
         bound = least(price * in_proof)
     by_link = np.zeros(form.links)
     by_link[state.groups.detector_link[form.detector]] = price

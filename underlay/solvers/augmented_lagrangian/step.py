@@ -151,9 +151,10 @@ class _Model:
         """The Newton system in the `free` variables."""
         links = len(self._coupling)
         coupling = self._coupling * free[:links] * free[-links:]
+        scale = np.maximum(self._curvature + self._damping, -self._curvature)
         return _conjugate_gradients(
             lambda direction: self._product(direction, self._bend)[0] * free,
-            _preconditioner(self._curvature + self._damping, coupling),
+            _preconditioner(scale, coupling),
             right * free,
             accuracy,
         )
