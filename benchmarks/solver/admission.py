@@ -1,6 +1,7 @@
 """Times admission and binding floors at scale, and counts the links that admission serves."""
 
 from functools import partial
+from itertools import product
 
 import underlay
 from benchmarks.solver.harness import network, solver_seconds, validated
@@ -8,22 +9,16 @@ from benchmarks.solver.scale import HEARD_BY
 from benchmarks.tables import Table, ms, ratio
 from testbed.networks import EIGHT, without
 from underlay.pipeline import run_version
+from underlay.solvers.objectives import OBJECTIVES
 
 FLOOR = {"min_se": 0.5}
+OPTIMIZE = ("data", "tied", "joint")
+# The largest drop gets only ZF, which takes longer than MR.
 PROBLEMS = {
-    1200: [
-        *EIGHT,
-        ("mr", "max_min", "tied"),
-        ("zf", "max_product", "tied"),
-        ("mr", "proportional_fair", "data"),
-    ],
-    12000: [
-        *(problem for problem in EIGHT if problem[2] == "data"),
-        ("zf", "max_min", "joint"),
-        ("mr", "max_product", "joint"),
-        ("zf", "max_product", "tied"),
-    ],
+    1200: list(product(["mr", "zf"], OBJECTIVES, OPTIMIZE)),
+    12000: list(product(["zf"], OBJECTIVES, OPTIMIZE)),
 }
+JOINING = [*EIGHT, ("zf", "max_min", "tied"), ("zf", "max_product", "tied")]
 JOINS = 3
 # Links that met their floor under commit 8619bf8, on the same drops with max-product. These are
 # recorded, since they take many minutes: docs/performance.md says how.
@@ -56,7 +51,10 @@ def shadowed(links):
 
 def against_plain(drop, problem, **options):
     """The cells that compare a solve with floors to the plain one, and the former's result."""
-    plain, _ = solver_seconds(partial(underlay.solve, validated(drop, *problem)))
+    processing, objective, optimize = problem
+    objective = "max_product" if objective == "min_power" else objective  # which needs floors
+    free = validated(drop, processing, objective, optimize)
+    plain, _ = solver_seconds(partial(underlay.solve, free))
     asked = validated(drop | FLOOR, *problem, **options)
     seconds, result = solver_seconds(partial(underlay.solve, asked))
     assert not result.unmet
@@ -83,7 +81,7 @@ def join_rows():
     city = shadowed(1200) | FLOOR
     late = [pair["id"] for pair in city["d2d_pairs"][-JOINS:]]
     versions = [without(city, late[joined:]) for joined in range(JOINS + 1)]
-    for problem in EIGHT:
+    for problem in JOINING:
         first, *later = (validated(version, *problem, admission=True) for version in versions)
         (before, start), warm, lost = run_version(first, None), 0.0, 0
         for asked, newcomer in zip(later, late, strict=True):
@@ -91,7 +89,7 @@ def join_rows():
             dropped = [{note.id for note in result.dropped} for result in (before, after)]
             lost += len(dropped[1] - dropped[0] - {newcomer})
             before, warm = after, max(warm, after.solver.seconds)
-        cold = underlay.solve(later[-1]).solver.seconds
+        cold, _ = solver_seconds(partial(underlay.solve, later[-1]))
         yield problem, ms(cold), ms(warm), ratio(warm / cold), lost
 
 

@@ -40,6 +40,7 @@ class Verdict(NamedTuple):
     powers: Powers  # that meet the floors, or else come as near as they can
     price: Vector  # [links], how much each is to blame if they do not hold
     iterations: int
+    shortfall: float = 0.0  # in ln SINR, of the worst link at those powers
 
 
 def check(problem: Problem, deadline: Deadline, widest: bool = False) -> Verdict:
@@ -69,7 +70,8 @@ def check(problem: Problem, deadline: Deadline, widest: bool = False) -> Verdict
     price = nothing if found.price is None else found.price
     if not holds and data.low_mw.any():
         price = price + _harm(problem, found.powers, price) * (data.low_mw > 0)
-    return Verdict(holds, impossible, found.powers, price, found.iterations)
+    shortfall = max(-(found.objective or 0.0), 0.0)
+    return Verdict(holds, impossible, found.powers, price, found.iterations, shortfall)
 
 
 def _harm(problem: Problem, powers: Powers, price: Vector) -> Vector:

@@ -3,6 +3,8 @@ import pytest
 
 from testbed.exhaustive import floors_hold, most_served
 from testbed.networks import EIGHT, column, drop, predict, small_drop, solve, without
+from underlay.planning.admission.floor_checks import FloorChecks
+from underlay.solvers import feasibility
 
 
 def dropped_ids(result):
@@ -60,6 +62,22 @@ def test_admission_serves_nearly_as_many_as_exhaustive_search():
 def test_most_of_a_shadowed_network_is_served():
     served = [55 - len(solve(shadowed(seed), "zf", admission=True).dropped) for seed in range(11)]
     assert np.median(served) >= 47
+
+
+@pytest.mark.parametrize("problem", [("mr", "max_min", "joint"), ("zf", "max_min", "tied")])
+def test_known_conflicts_spare_checks_and_cost_no_link(problem, monkeypatch):
+    checks, check = [], feasibility.check
+    monkeypatch.setattr(feasibility, "check", lambda *call: checks.append(call) or check(*call))
+
+    def dropped_and_checks():
+        checks.clear()
+        results = [solve(shadowed(seed), *problem, admission=True) for seed in range(3)]
+        return [len(result.dropped) for result in results], len(checks)
+
+    dropped, fewer = dropped_and_checks()
+    monkeypatch.setattr(FloorChecks, "known_conflict", lambda *_: None)
+    dropped_by_all, all_checks = dropped_and_checks()
+    assert (dropped, fewer < all_checks) == (dropped_by_all, True)
 
 
 @pytest.mark.parametrize("pair_to_bs", [-62, -70])

@@ -15,6 +15,8 @@ from underlay.solvers.problem import Powers, Problem
 
 # The two ways to compute an SINR agree to about this share, so powers must clear a floor by it.
 _ROUNDING = 1e-13
+# In `known_conflict`. At 55 links this spares a fifth of the checks, and twice as much loses links.
+_OF_SHORTFALL = 0.2
 
 
 class FloorChecks:
@@ -43,6 +45,24 @@ class FloorChecks:
         if (key := kept.tobytes()) not in self._verdicts:
             self._verdicts[key] = self._check(kept)
         return self._verdicts[key]
+
+    def known_conflict(self, kept: Mask) -> Verdict | None:
+        """An earlier refusal whose cause is all but whole among the kept links.
+
+        Leaving links out helps by about their share of the price. That proves nothing, so it only
+        spares the costly checks, which are those with moving pilot powers.
+        """
+        problem, pilot = self.problem, self.problem.system.pilot
+        if not (problem.tied or problem.has_free_pilot_powers):
+            return None
+        for key, verdict in self._verdicts.items():
+            relief = verdict.price[~kept].sum()
+            if relief < _OF_SHORTFALL * min(verdict.shortfall, 1) * verdict.price.sum():
+                # No price shows the antenna that ZF gets back from a pilot that falls idle.
+                idle = set(pilot[np.frombuffer(key, np.bool_)]) - set(pilot[kept])
+                if not (problem.zero_forcing and idle):
+                    return verdict
+        return None
 
     def _check(self, kept: Mask) -> Verdict:
         links, problem = self.subproblem(kept)

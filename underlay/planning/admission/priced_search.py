@@ -85,7 +85,8 @@ class _KeptLinks:
             return self.verdict._replace(holds=False)
         trial = others.copy()
         trial[link] = True
-        if (verdict := self._checks.run(trial)).holds:
+        verdict = self._checks.known_conflict(trial) or self._checks.run(trial)
+        if verdict.holds:
             self.kept, self.verdict = trial, verdict
         return verdict
 
