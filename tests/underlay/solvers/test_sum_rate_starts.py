@@ -17,10 +17,7 @@ from underlay.solvers.sum_rate.water_filling import wmmse
 
 def coupled(network, processing):
     log_problem = LogProblem(box_problem(network, f"{processing}/max_sum_se/data"))
-    limits = log_problem.low_mw, log_problem.high_mw
-    return log_problem.problem, coupling_of(
-        log_problem.state, log_problem.form.mean_weight, *limits
-    )
+    return log_problem.problem, coupling_of(log_problem)
 
 
 @pytest.mark.parametrize(("processing", "optimize"), MODES)
@@ -36,9 +33,10 @@ def test_the_quasi_newton_steps_are_those_of_scipy(processing, optimize):
 
         how = {"bounds": Bounds(form.low, form.high), "options": {"maxiter": 12, "ftol": 0}}
         theirs = minimize(loss, form.high, jac=True, method="L-BFGS-B", **how)
+        coupling = coupling_of(log_problem) if optimize == "data" else None
         path = path_from(form.high, 10)
         for steps in (5, 7):  # It can be resumed.
-            descend(state, form, path, steps, 0.0)
+            descend(state, form, coupling, path, steps, 0.0)
         assert path.z == pytest.approx(theirs.x, abs=0.01)
 
 

@@ -11,18 +11,25 @@ import numpy as np
 
 from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.sinr_state import SinrState
-from underlay.model.system import Indices, UnsignedIndices, Vector
+from underlay.model.system import Indices, Mask, UnsignedIndices, Vector
+from underlay.solvers.log_problem import LogProblem
+
+
+class Rows(NamedTuple):
+    """A sparse matrix. A row whose columns follow each other needs no index, and so vectorises."""
+
+    start: UnsignedIndices  # [rows + 1], into entries
+    is_run: Mask  # [rows]
+    column: UnsignedIndices  # [entries]
+    gain: Vector  # [entries]
 
 
 class Coupling(NamedTuple):
-    """SINR = own_gain · p / (1 + what its receiver hears + what its copilots add).
+    """SINR = own_gain · p / (1 + what its receiver hears + what its copilots add)."""
 
-    Both sums are rows of one sparse matrix: the receivers' first, then one for each link.
-    """
-
-    start: UnsignedIndices  # [receivers + links + 1], into entries
-    link: UnsignedIndices  # [entries]
-    gain: Vector  # [entries]
+    heard: Rows  # [receivers, links]
+    contamination: Rows  # [links, places]
+    place: Indices  # [links], in the order of the pilots, which puts copilots side by side
     receiver: Indices  # [links]
     own_gain: Vector  # [links]
     weight: Vector  # [links]
@@ -38,31 +45,73 @@ class Allocation(NamedTuple):
     sinr: Vector
 
 
+def coupling_of(log_problem: LogProblem) -> Coupling | None:
+    """Of a problem without floors. None if its pilots move, or its pairs have the exact bound."""
+    state, groups = log_problem.state, log_problem.state.groups
+    if state.pilot_powers_vary or log_problem.problem.exact_d2d:
+        return None
+    heard = Rows(groups.row_start, groups.row_is_full, groups.link, state.residual_gain)
+    place = log_problem.problem.system.pilot.argsort(kind="stable").argsort()
+    contamination, own_gain = _contamination(state, place)
+    terms = log_problem.form.mean_weight, log_problem.low_mw, log_problem.high_mw
+    return Coupling(heard, contamination, place, groups.detector_row, own_gain, *terms)
+
+
 @kernel
-def coupling_of(state: SinrState, weight: Vector, low_mw: Vector, high_mw: Vector) -> Coupling:
-    """The state must have fixed pilots, and the closed form for its pairs."""
-    groups, links = state.groups, len(weight)
-    group_start, member_link, member_gain = (
-        groups.group_start,
-        groups.member_link,
-        groups.member_gain,
-    )
-    heard_link, residual_gain, share = groups.link, state.residual_gain, state.share
-    receivers, count = len(groups.row_is_full), len(heard_link)
-    start, own_gain = np.empty(receivers + links + 1, np.uint32), np.empty(links)
-    link, gain = np.empty(count + len(share), np.uint32), np.empty(count + len(share))
-    for r, first in enumerate(groups.row_start):
-        start[r] = first
-    for e in range(count):
-        link[e], gain[e] = heard_link[e], residual_gain[e]
+def _contamination(state: SinrState, place: Indices) -> tuple[Rows, Vector]:
+    """The rows of each link's copilots, with a 0 in its own place; and each link's own gain."""
+    groups, links, count = state.groups, len(place), 0
+    start, is_run = np.zeros(links + 1, np.uint32), np.empty(links, np.bool_)
+    column, gain = np.empty(len(state.share), np.uint32), np.empty(len(state.share))
+    own_gain = np.empty(links)
     for u, k in enumerate(groups.detector_group):
-        own, array_gain = group_start[k], state.array_gain[u]
-        own_gain[u] = array_gain * member_gain[own] * share[own] * exp(state.log_offset[u])
-        for e in range(np.uint32(own + 1), group_start[k + 1]):
-            link[count], gain[count] = member_link[e], array_gain * member_gain[e] * share[e]
-            count += 1
-        start[receivers + u + 1] = count
-    return Coupling(start, link, gain, groups.detector_row, own_gain, weight, low_mw, high_mw)
+        own, end = groups.group_start[k], groups.group_start[k + 1]
+        lowest = highest = place[u]
+        for e in range(own, end):
+            lowest = min(lowest, place[groups.member_link[e]])
+            highest = max(highest, place[groups.member_link[e]])
+        is_run[u] = highest - lowest + 1 == end - own
+        for i, e in enumerate(range(own, end)):
+            its_place = place[groups.member_link[e]]
+            entry = count + (its_place - lowest if is_run[u] else i)
+            column[entry] = its_place
+            gain[entry] = state.array_gain[u] * groups.member_gain[e] * state.share[e]
+            if e == own:
+                own_gain[u], gain[entry] = gain[entry] * exp(state.log_offset[u]), 0.0
+        count += np.int64(end - own)
+        start[u + 1] = count
+    return Rows(start, is_run, column, gain), own_gain
+
+
+@kernel
+def _product(rows: Rows, by_column: Vector) -> Vector:
+    sums = np.empty(len(rows.is_run))
+    for r in range(len(sums)):
+        first, end, total = rows.start[r], rows.start[r + 1], 0.0
+        if rows.is_run[r]:
+            leftmost = rows.column[first]
+            for i in range(np.uint32(end - first)):
+                total += rows.gain[first + i] * by_column[leftmost + i]
+        else:
+            for e in range(first, end):
+                total += rows.gain[e] * by_column[rows.column[e]]
+        sums[r] = total
+    return sums
+
+
+@kernel
+def _transposed_product(rows: Rows, by_row: Vector, columns: int) -> Vector:
+    sums = np.zeros(columns)
+    for r in range(len(by_row)):
+        first, end, factor = rows.start[r], rows.start[r + 1], by_row[r]
+        if rows.is_run[r]:
+            leftmost = rows.column[first]
+            for i in range(np.uint32(end - first)):
+                sums[leftmost + i] += factor * rows.gain[first + i]
+        else:
+            for e in range(first, end):
+                sums[rows.column[e]] += factor * rows.gain[e]
+    return sums
 
 
 @kernel
@@ -75,39 +124,29 @@ def allocation_at(coupling: Coupling, power_mw: Vector) -> Allocation:
 @kernel
 def measure(coupling: Coupling, allocation: Allocation) -> None:
     """Bring the disturbances and SINRs into line with the powers."""
-    start, link, gain, receiver, own_gain = coupling[:5]
-    power_mw, disturbance, sinr = allocation
-    links, heard = len(power_mw), np.empty(len(start) - 1)
-    for r in range(len(heard)):
-        first, total = start[r], 0.0
-        if start[r + 1] - first == links:  # A full row needs no index, and so vectorises.
-            for j in range(np.uint32(links)):
-                total += gain[first + j] * power_mw[j]
-        else:
-            for e in range(first, start[r + 1]):
-                total += gain[e] * power_mw[link[e]]
-        heard[r] = total
-    for u in range(links):
-        disturbance[u] = 1 + heard[receiver[u]] + heard[len(heard) - links + u]
-        sinr[u] = own_gain[u] * power_mw[u] / disturbance[u]
+    power_mw, in_place = allocation.power_mw, np.empty(len(allocation.power_mw))
+    for u in range(len(power_mw)):
+        in_place[coupling.place[u]] = power_mw[u]
+    heard, added = _product(coupling.heard, power_mw), _product(coupling.contamination, in_place)
+    for u in range(len(power_mw)):
+        allocation.disturbance[u] = 1 + heard[coupling.receiver[u]] + added[u]
+    for u in range(len(power_mw)):
+        allocation.sinr[u] = coupling.own_gain[u] * power_mw[u] / allocation.disturbance[u]
 
 
 @kernel
 def harm_of(coupling: Coupling, benefit: Vector, disturbance: Vector) -> Vector:
     """The derivative of Σ benefit · ln disturbance in each power, per mW."""
-    start, link, gain, receiver = coupling[:4]
-    links, price, harm = len(benefit), np.zeros(len(start) - 1), np.zeros(len(benefit))
+    links = len(benefit)
+    price, at_receiver = np.empty(links), np.zeros(len(coupling.heard.is_run))
     for u in range(links):
-        price[len(price) - links + u] = its = benefit[u] / disturbance[u]
-        price[receiver[u]] += its
-    for r in range(len(price)):
-        first, its = start[r], price[r]
-        if start[r + 1] - first == links:
-            for j in range(np.uint32(links)):
-                harm[j] += its * gain[first + j]
-        else:
-            for e in range(first, start[r + 1]):
-                harm[link[e]] += its * gain[e]
+        price[u] = benefit[u] / disturbance[u]
+    for u in range(links):
+        at_receiver[coupling.receiver[u]] += price[u]
+    harm = _transposed_product(coupling.heard, at_receiver, links)
+    in_place = _transposed_product(coupling.contamination, price, links)
+    for u in range(links):
+        harm[u] += in_place[coupling.place[u]]
     return harm
 
 

@@ -16,6 +16,7 @@ from underlay.solvers.log_problem import Iterate, LogProblem, Start
 from underlay.solvers.projected_newton import newton_iteration
 from underlay.solvers.standard_form import StandardForm, mean_gradient, value
 from underlay.solvers.sum_rate import search
+from underlay.solvers.sum_rate.coupling import Coupling
 from underlay.solvers.sum_rate.quasi_newton import descend, path_from
 from underlay.solvers.sum_rate.sweeps import climb
 from underlay.solvers.sum_rate.water_filling import FAINT
@@ -25,33 +26,39 @@ _QUASI_NEWTON_STEPS = 500  # at most
 _MEMORY, _SHORT_MEMORY = 10, 4  # of L-BFGS-B: as is customary, and from near an optimum
 _STEPS, _ACCURACY = 60, 0.1  # Newton steps before a stall, and the relative residual of each
 _LAST_GAIN = 0.1  # of the tolerance: a step that gains less is the last
+_SOONER = 4  # times that: a descent from near an optimum leaves its end to Newton steps
 _GAINS_BETWEEN_CLOCK_READINGS = 4_000_000  # times the number of trials or steps
 
 
 def iterates(
-    log_problem: LogProblem, z: Vector, start: Start, others: Sequence[Vector] = ()
+    log_problem: LogProblem,
+    z: Vector,
+    start: Start,
+    coupling: Coupling | None,
+    others: Sequence[Vector] = (),
 ) -> Iterator[Iterate]:
     """Besides z, it starts from the `others`, which solve similar problems."""
     state, form, problem = log_problem.state, log_problem.form, log_problem.problem
     last_gain = _LAST_GAIN * problem.tolerance
     at_once = ceil(_GAINS_BETWEEN_CLOCK_READINGS / len(state.residual_gain))
 
-    def descent(z: Vector, memory: int) -> Generator[Iterate, None, Iterate]:
+    def descent(z: Vector, memory: int, gain: float) -> Generator[Iterate, None, Iterate]:
         path, steps = path_from(z, memory), min(at_once, _QUASI_NEWTON_STEPS)
         for _ in range(0, _QUASI_NEWTON_STEPS, steps):
-            arrived, mean_rate = descend(state, form, path, steps, last_gain)
+            arrived, mean_rate = descend(state, form, coupling, path, steps, gain)
             yield (now := Iterate(path.z.copy(), form.constant - log(mean_rate), -inf, -inf, None))
             if arrived:
                 break
         return now
 
-    best = yield from descent(z, _MEMORY)
-    if state.pilot_powers_vary or problem.exact_d2d:
+    best = yield from descent(z, _MEMORY, last_gain)
+    if coupling is None:
         for other in others:
-            rival = yield from descent(climb(state, form, other, _SWEEPS), _SHORT_MEMORY)
+            near = climb(state, form, other, _SWEEPS)
+            rival = yield from descent(near, _SHORT_MEMORY, _SOONER * last_gain)
             best = rival if rival.value < best.value else best
     else:
-        best = yield from search.iterates(log_problem, [best.z, *others], last_gain, at_once)
+        best = yield from search.iterates(log_problem, coupling, best.z, others, last_gain, at_once)
     z, gain = yield from _finish(log_problem, best.z)
     z, reached = silenced(state, form, z)
     yield Iterate(z, reached, -inf, reached - gain, None)
@@ -87,9 +94,12 @@ def silenced(state: SinrState, form: StandardForm, z: Vector) -> tuple[Vector, f
         fading[u] = state.cost[u] > -log(FAINT) and grad[u] > 0
     for u in form.detector:
         fading[state.groups.detector_link[u]] = False
+    changed = False
     for j in range(len(z)):
-        if fading[j % form.links] and grad[j] > 0:
-            quiet[j] = form.low[j]
+        if fading[j % form.links] and grad[j] > 0 and z[j] > form.low[j]:
+            quiet[j], changed = form.low[j], True
+    if not changed:
+        return z, current
     evaluate(state, quiet)
     reached = value(form, state)
     return (quiet, reached) if reached <= current else (z, current)

@@ -9,7 +9,6 @@ longer between evaluations than in them.
 What is minimised is the *loss*, minus the sum of the rates with weights that average 1.
 """
 
-from heapq import heapify, heappop
 from math import copysign, exp, inf, log1p, sqrt
 from typing import NamedTuple
 
@@ -18,8 +17,9 @@ import numpy as np
 from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.derivatives import gradient
 from underlay.model.kernels.sinr_state import SinrState, evaluate
-from underlay.model.system import Indices, Matrix, UnsignedIndices, Vector
+from underlay.model.system import Indices, Matrix, Vector
 from underlay.solvers.standard_form import StandardForm
+from underlay.solvers.sum_rate.coupling import Coupling, allocation_at, harm_of
 
 _ARMIJO, _WOLFE = 1e-3, 0.9  # the strong Wolfe conditions
 _TRIES, _EXTRAPOLATION = 20, 4.0  # in a line search
@@ -43,22 +43,29 @@ def path_from(z: Vector, memory: int) -> Path:
 
 @kernel
 def descend(
-    state: SinrState, form: StandardForm, path: Path, steps: int, last_gain: float
+    state: SinrState,
+    form: StandardForm,
+    coupling: Coupling | None,
+    path: Path,
+    steps: int,
+    last_gain: float,
 ) -> tuple[bool, float]:
     """Take up to so many steps, or until one gains no more than this share of the sum.
 
-    Returns whether that happened, and the weighted mean rate. The state follows.
+    Returns whether that happened, and the weighted mean rate. A `coupling`, where the problem has
+    one, is evaluated in place of the state.
     """
     z, moves, changes, remembered = path
-    loss, grad = _loss(state, form, z)
+    loss, grad = _loss(state, form, coupling, z)
     terms = np.empty((2 * len(moves), len(z)))
     for _ in range(steps):
         scale, count = _hessian(path, terms)
         direction = _direction(form, z, grad, scale, terms[:count])
         longest = _longest(form, z, direction) if count else 1.0
-        trial, reached, new_grad = _line_search(state, form, z, loss, grad, direction, longest)
+        trial, reached, new_grad = _line_search(
+            state, form, coupling, z, loss, grad, direction, longest
+        )
         if not reached < loss:
-            evaluate(state, z)
             return True, -loss / form.links
         curvature = descent = 0.0
         for j in range(len(z)):
@@ -78,15 +85,34 @@ def descend(
 
 
 @kernel
-def _loss(state: SinrState, form: StandardForm, z: Vector) -> tuple[float, Vector]:
-    """Move the state to z, and return the loss there and its gradient."""
+def _loss(
+    state: SinrState, form: StandardForm, coupling: Coupling | None, z: Vector
+) -> tuple[float, Vector]:
+    """The loss at z, and its gradient."""
+    if coupling is not None:
+        allocation = allocation_at(coupling, np.exp(z))
+        loss, slope = _loss_and_slopes(form, allocation.sinr)
+        grad = harm_of(coupling, slope, allocation.disturbance)
+        for u in range(len(z)):
+            grad[u] = grad[u] * allocation.power_mw[u] - slope[u]
+        return loss, grad
     evaluate(state, z)
+    sinr = np.empty(form.links)
+    for u in range(form.links):
+        sinr[u] = exp(-state.cost[u])
+    loss, slope = _loss_and_slopes(form, sinr)
+    return loss, gradient(state, slope, len(z))
+
+
+@kernel
+def _loss_and_slopes(form: StandardForm, sinr: Vector) -> tuple[float, Vector]:
+    """The loss, and its derivative in each link's cost."""
     loss, slope = 0.0, np.empty(form.links)
     for u in range(form.links):
-        weight, sinr = form.links * form.mean_weight[u], exp(-state.cost[u])
-        loss -= weight * log1p(sinr)
-        slope[u] = weight * sinr / (1 + sinr)
-    return loss, gradient(state, slope, len(z))
+        weight = form.links * form.mean_weight[u]
+        loss -= weight * log1p(sinr[u])
+        slope[u] = weight * sinr[u] / (1 + sinr[u])
+    return loss, slope
 
 
 @kernel
@@ -136,58 +162,55 @@ def _hessian(path: Path, terms: Matrix) -> tuple[float, int]:
 def _direction(form: StandardForm, z: Vector, grad: Vector, scale: float, terms: Matrix) -> Vector:
     """The step to the quadratic model's minimum over the variables free at its Cauchy point."""
     low, high, step = form.low, form.high, _cauchy_step(form, z, grad, scale, terms)
-    model_grad, free, count = np.empty(len(z)), np.empty(len(z), np.uint32), 0
+    model_grad, free = np.empty(len(z)), np.empty(len(z))
     for j in range(len(z)):
-        model_grad[j], free[count] = grad[j] + scale * step[j], j
-        count += low[j] - z[j] < step[j] < high[j] - z[j]
+        model_grad[j] = grad[j] + scale * step[j]
+        free[j] = (low[j] - z[j] < step[j]) & (step[j] < high[j] - z[j])
     _add_terms(terms, len(terms), step, model_grad)
-    newton = _solve_over(free[:count], scale, terms, model_grad)
+    newton, projected = _solve_over(free, scale, terms, model_grad), np.empty(len(z))
+    for j in range(len(z)):
+        projected[j] = min(max(step[j] - newton[j], low[j] - z[j]), high[j] - z[j])
+    if _dot(projected, grad) <= 0:
+        return projected
 
-    projected, share = step.copy(), 1.0
-    for a, j in enumerate(free[:count]):
-        wanted = step[j] - newton[a]
-        projected[j] = min(max(wanted, low[j] - z[j]), high[j] - z[j])
-        if projected[j] != wanted:
-            share = min(share, (step[j] - projected[j]) / newton[a])
-    if _dot(projected, grad) > 0:  # The projection leads uphill, so stop at the first limit.
-        for a, j in enumerate(free[:count]):
-            projected[j] = step[j] - share * newton[a]
-    return projected
+    share = 1.0  # The projection leads uphill, so stop at the first limit instead.
+    for j in range(len(z)):
+        if free[j] and projected[j] != step[j] - newton[j]:
+            share = min(share, (step[j] - projected[j]) / newton[j])
+    for j in range(len(z)):
+        step[j] -= share * newton[j]
+    return step
 
 
 @kernel
-def _solve_over(free: UnsignedIndices, scale: float, terms: Matrix, right: Vector) -> Vector:
-    """Solve with the BFGS matrix's rows and columns of the `free` variables, by Woodbury's formula.
+def _solve_over(free: Vector, scale: float, terms: Matrix, right: Vector) -> Vector:
+    """Solve with the BFGS matrix, by Woodbury's formula, in the variables where `free` is 1.
 
     The matrix is positive definite after each term, so the small system needs no pivoting.
     """
     size, rows = len(free), len(terms)
-    vectors, small = np.empty((rows + 1, size)), np.empty((rows, rows + 1))
-    for i in range(rows + 1):
-        whole = terms[i] if i < rows else right
-        for a in range(size):
-            vectors[i, a] = whole[free[a]]
+    masked, small = np.empty(size), np.empty((rows, rows + 1))
     for i in range(rows):
-        for k in range(i, rows + 1):
-            total = 0.0
-            for a in range(size):
-                total += vectors[i, a] * vectors[k, a]
-            small[i, k] = total
+        for j in range(size):
+            masked[j] = free[j] * terms[i, j]
+        for k in range(i, rows):
+            small[i, k] = _dot(masked, terms[k])
         small[i, i] += -scale if i % 2 else scale
+        small[i, rows] = _dot(masked, right)
     for i in range(rows):  # Gaussian elimination, on the upper triangle
         for k in range(i + 1, rows):
             factor = small[i, k] / small[i, i]
             for column in range(k, rows + 1):
                 small[k, column] -= factor * small[i, column]
-    solution = vectors[rows].copy()
+    solution = right.copy()
     for i in range(rows - 1, -1, -1):
         along = small[i, rows] / small[i, i]
         for k in range(i):
             small[k, rows] -= along * small[k, i]
-        for a in range(size):
-            solution[a] -= along * vectors[i, a]
-    for a in range(size):
-        solution[a] /= scale
+        for j in range(size):
+            solution[j] -= along * terms[i, j]
+    for j in range(size):
+        solution[j] *= free[j] / scale
     return solution
 
 
@@ -197,28 +220,38 @@ def _cauchy_step(
 ) -> Vector:
     """The step to the model's first minimum along the steepest descent, bent at the limits."""
     low, high, size = form.low, form.high, len(z)
-    to_limit, heading = np.empty(size), np.empty(size)
+    to_limit, heading, arrival = np.empty(size), np.empty(size), np.empty(size)
     for j in range(size):
         to_limit[j] = (high[j] if grad[j] < 0 else low[j]) - z[j]
         heading[j] = -grad[j] if to_limit[j] else 0.0
-    arrivals = [(to_limit[j] / heading[j], j) for j in range(size) if heading[j]]
-    heapify(arrivals)
+        arrival[j] = to_limit[j] / heading[j] if heading[j] else inf
     # Each term's products with the heading, and with the steps of the variables that have arrived.
     moving, arrived = np.empty(len(terms)), np.zeros(len(terms))
     for i in range(len(terms)):
         moving[i] = _dot(terms[i], heading)
     step, time, squared = np.zeros(size), 0.0, _dot(heading, heading)
-    while arrivals:
+    near, count, horizon = np.empty(size, np.int64), 0, 0.0  # those that arrive by the horizon
+    for _ in range(size):
         slope, curvature = -squared, scale * squared
         for i in range(len(terms)):
             signed = -moving[i] if i % 2 else moving[i]
             slope, curvature = slope + signed * arrived[i], curvature + signed * moving[i]
-        if not curvature > 0:  # It is lost in rounding.
+        if not curvature > 0:  # Nothing moves, or too little to show above the rounding.
             break
-        if -slope / curvature <= arrivals[0][0]:
-            time = max(time, -slope / curvature)
+        lowest = -slope / curvature
+        if lowest > horizon:
+            count, horizon = 0, 2 * lowest
+            for j in range(size):
+                near[count] = j
+                count += arrival[j] <= horizon
+        j, soonest = 0, inf
+        for candidate in near[:count]:
+            if arrival[candidate] < soonest:
+                j, soonest = candidate, arrival[candidate]
+        if lowest <= soonest:
+            time = max(time, lowest)
             break
-        time, j = heappop(arrivals)
+        time, arrival[j] = soonest, inf
         for i in range(len(terms)):
             moving[i] -= terms[i, j] * heading[j]
             arrived[i] += terms[i, j] * to_limit[j]
@@ -244,13 +277,14 @@ def _longest(form: StandardForm, z: Vector, direction: Vector) -> float:
 def _line_search(
     state: SinrState,
     form: StandardForm,
+    coupling: Coupling | None,
     z: Vector,
     loss: float,
     grad: Vector,
     direction: Vector,
     longest: float,
 ) -> tuple[Vector, float, Vector]:
-    """A point that meets the Wolfe conditions, with its loss and gradient. The state follows.
+    """A point that meets the Wolfe conditions, with its loss and gradient.
 
     It interpolates as Moré and Thuente do (ACM Trans. Math. Softw., 1994). The ends of the interval
     are each a length, with the loss and the slope there.
@@ -262,7 +296,7 @@ def _line_search(
         for j in range(len(z)):
             move, limit = length * direction[j], high[j] if direction[j] > 0 else low[j]
             trial[j] = z[j] + move if abs(move) < abs(limit - z[j]) else limit
-        reached, grad = _loss(state, form, trial)
+        reached, grad = _loss(state, form, coupling, trial)
         slope = _dot(grad, direction)
         enough = reached <= loss + _ARMIJO * length * first_slope
         if enough and (abs(slope) <= -_WOLFE * first_slope or (length == longest and slope < 0)):

@@ -1,6 +1,6 @@
 """The search among local optima at fixed pilots: several starts, and switches from the best."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from math import inf, log
 
 import numpy as np
@@ -10,47 +10,60 @@ from underlay.solvers.log_problem import Iterate, LogProblem
 from underlay.solvers.problem import Powers
 from underlay.solvers.sum_rate.coupling import (
     Allocation,
+    Coupling,
     allocation_at,
-    coupling_of,
     weighted_rates,
 )
 from underlay.solvers.sum_rate.starts import begin_wmmse, by_max_product, continue_wmmse, settled
 from underlay.solvers.sum_rate.switching import trials, try_switches
 
+# The figures are empirical. They affect which local optimum is found, and how soon.
 _WMMSE_STRETCHES = 200  # at most
+# In rounds of WMMSE. Under MR it may pause and then silence another link. Under ZF, whose SINRs are
+# higher, it crawls and seldom wins.
+_MR_FORESIGHT, _ZF_FORESIGHT = 2500, 250
+_FIRST_SWEEPS, _LAST_SWEEPS = 3, 12  # of water-filling, at most: for a start, and at the end
 
 
 def iterates(
-    log_problem: LogProblem, starts: list[Vector], last_gain: float, at_once: int
+    log_problem: LogProblem,
+    coupling: Coupling,
+    descended: Vector,
+    others: Sequence[Vector],
+    last_gain: float,
+    at_once: int,
 ) -> Generator[Iterate, None, Iterate]:
-    """Yields after each `at_once` trials. The last point is stationary if it has come to rest."""
-    form, high_mw = log_problem.form, log_problem.high_mw
-    coupling = coupling_of(log_problem.state, form.mean_weight, log_problem.low_mw, high_mw)
+    """From the point that L-BFGS-B `descended` to, any `others`, and climbs from full power.
+
+    It yields after `at_once` trials or stretches. Its last point is stationary if it came to rest.
+    """
 
     def iterate(power_mw: Vector, mean_rate: float, stationary: bool = False) -> Iterate:
-        z, value = log_problem.variables(Powers(power_mw, high_mw)), form.constant - log(mean_rate)
+        z = log_problem.variables(Powers(power_mw, coupling.high_mw))
+        value = log_problem.form.constant - log(mean_rate)
         return Iterate(z, value, -inf, value if stationary else -inf, None)
 
     def settled_from(power_mw: Vector) -> Allocation:
-        return allocation_at(coupling, settled(coupling, power_mw, last_gain)[0])
+        return allocation_at(coupling, settled(coupling, power_mw, _FIRST_SWEEPS, last_gain)[0])
 
-    found = [by_max_product(coupling), *(settled_from(np.exp(z)) for z in starts)]
+    found = [allocation_at(coupling, np.exp(descended)), by_max_product(coupling)]
+    found += [settled_from(np.exp(z)) for z in others]
     rates = [weighted_rates(coupling, allocation) for allocation in found]
-    sums = [its.sum() for its in rates]
-    by_wmmse = begin_wmmse(coupling)
-    for _ in range(0, _WMMSE_STRETCHES, at_once):
-        if continue_wmmse(coupling, by_wmmse, min(at_once, _WMMSE_STRETCHES), last_gain, max(sums)):
+    foresight = _ZF_FORESIGHT if log_problem.problem.zero_forcing else _MR_FORESIGHT
+    by_wmmse, stretches = begin_wmmse(coupling), min(at_once, _WMMSE_STRETCHES)
+    rival = max(its.sum() for its in rates)
+    for _ in range(0, _WMMSE_STRETCHES, stretches):
+        if continue_wmmse(coupling, by_wmmse, stretches, last_gain, rival, foresight):
             break
         yield iterate(by_wmmse.power_mw, weighted_rates(coupling, by_wmmse).sum())
     found.append(settled_from(by_wmmse.power_mw))
-    rates.append(weighted_rates(coupling, found[-1]))
-    sums.append(rates[-1].sum())
+    by_start = np.array([*rates, weighted_rates(coupling, found[-1])])
 
-    best = found[sums.index(max(sums))]
-    planned = trials(coupling, best, np.array(rates))
+    best = found[by_start.sum(axis=1).argmax()]
+    planned = trials(coupling, best, by_start)
     for done in range(0, len(planned), at_once):
         if done:
             yield iterate(best.power_mw, weighted_rates(coupling, best).sum())
         try_switches(coupling, best, planned[done : done + at_once])
-    yield (last := iterate(*settled(coupling, best.power_mw, last_gain)))
+    yield (last := iterate(*settled(coupling, best.power_mw, _LAST_SWEEPS, last_gain)))
     return last

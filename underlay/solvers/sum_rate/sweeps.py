@@ -13,7 +13,7 @@ from underlay.model.kernels.sinr_state import SinrState, evaluate
 from underlay.model.system import Vector
 from underlay.solvers.standard_form import StandardForm
 from underlay.solvers.sum_rate.water_filling import FAINT, LEAST_HARM
-from underlay.solvers.utility_functions import MEAN_COST, MEAN_RATE, combined
+from underlay.solvers.utility_functions import combined
 
 # The figures are empirical. They affect which local optimum is found, and how soon.
 _MOST_BOOST = 2.0  # water-filling lengthens a weak link's step by up to this factor
@@ -84,12 +84,19 @@ def climb(state: SinrState, form: StandardForm, start: Vector, sweeps: int) -> V
 
 
 @kernel
-def towards_max_product(state: SinrState, form: StandardForm, sweeps: int) -> tuple[float, float]:
-    """The value after some fair sweeps from full power, and what the last added to mean ln SINR."""
+def towards_max_product(
+    state: SinrState, form: StandardForm, sweeps: int, least_gain: float
+) -> tuple[float, float]:
+    """The mean rate after some fair sweeps, and what the last added to the mean ln SINR.
+
+    They start from full power, and end early once one adds less than `least_gain`.
+    """
     z, pace, gain = form.high.copy(), np.full(len(form.high), -1.0), 0.0
     evaluate(state, z)
     for _ in range(sweeps):
-        gain = combined(MEAN_COST, form.mean_weight, state.cost)
+        gain = (form.mean_weight * state.cost).sum()
         sweep(state, form, z, pace, np.bool_(True))
-        gain -= combined(MEAN_COST, form.mean_weight, state.cost)
-    return form.constant + combined(MEAN_RATE, form.mean_weight, state.cost), gain
+        gain -= (form.mean_weight * state.cost).sum()
+        if abs(gain) < least_gain:
+            break
+    return exp(-combined(form.utility, form.mean_weight, state.cost)), gain

@@ -27,7 +27,7 @@ _LINKS_PER_SWITCH = 64  # in one trial; more switches would disturb each other
 _DISPUTED, _LEAST_DISPUTED = 2, 4  # trials for disputed links each way, and the fewest switches
 # Switches of the weakest links that send, and of the silent ones with the best prospects. These
 # seldom pay, so a larger network, to which no single switch matters as much, gets fewer.
-_WEAKEST, _PROSPECTS = 9, 12
+_WEAKEST, _PROSPECTS = 6, 8
 _RETURN_SHARE = 0.6  # of its maximum, at which a link comes back
 _HELD, _MOST_SWEEPS = 2, 10  # a link that comes back is held for so many sweeps of a trial
 _FORESIGHT = 5  # a trial goes on while this many sweeps like its last would make a switch pay
@@ -144,11 +144,11 @@ def _answer(
 @kernel
 def _nearest_switch(coupling: Coupling, power_mw: Vector, switches: Indices) -> Indices:
     """For each link, the place of the switch that its receiver hears best, or hears of next."""
-    start, link, gain, receiver = coupling[:4]
-    links = len(power_mw)
+    start, _, link, gain = coupling.heard
+    links, receiver = len(power_mw), coupling.receiver
     if len(switches) == 1:
         return np.zeros(links, np.int64)
-    of_link, of_row = np.full(links, _NO_SWITCH), np.full(len(start) - 1 - links, _NO_SWITCH)
+    of_link, of_row = np.full(links, _NO_SWITCH), np.full(len(start) - 1, _NO_SWITCH)
     loudness = np.zeros(links)  # the power of a link that has its switch, else 0
     for i, u in enumerate(switches):
         if u != _NO_SWITCH:
