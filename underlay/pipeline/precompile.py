@@ -12,6 +12,7 @@ from underlay.solvers.interior_point.method import CORE
 _OPTIONS: tuple[dict[str, Any], ...] = (
     {"objective": "max_min", "optimize": "joint", "assign_pilots": "all"},
     {"objective": "max_product", "admission": True, "power_step_db": 1},
+    {"objective": "max_sum_se"},
     {"objective": "max_sum_se", "optimize": "joint"},
     {"objective": "min_power", "optimize": "joint", "admission": True},
 )
