@@ -6,18 +6,18 @@ Getting fresh pages from the system takes longer than it takes to fill them.
 import ctypes
 import platform
 
-MMAP_THRESHOLD, TRIM_THRESHOLD = 32 * 2**20, 128 * 2**20
+# The second holds a stored request of 120,000 links. An older glibc may refuse it.
+MMAP_THRESHOLDS = 32 * 2**20, 64 * 2**20
+TRIM_THRESHOLD = 256 * 2**20
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's numbers for these mallopt parameters
 
-KEEP_FREED_MEMORY = {
-    "MALLOC_MMAP_THRESHOLD_": str(MMAP_THRESHOLD),
-    "MALLOC_TRIM_THRESHOLD_": str(TRIM_THRESHOLD),
-}
-"""The same for another program, as its environment."""
+KEEP_FREED_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(TRIM_THRESHOLD)}
+"""The embedded store's environment. It needs no threshold, as the limits bound what it is sent."""
 
 
 def keep_freed_memory() -> None:
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(M_MMAP_THRESHOLD, MMAP_THRESHOLD)
+        for threshold in MMAP_THRESHOLDS:
+            mallopt(M_MMAP_THRESHOLD, threshold)
         mallopt(M_TRIM_THRESHOLD, TRIM_THRESHOLD)

@@ -38,7 +38,8 @@ class ScriptCall(NamedTuple):
             named["staged"].append(len(blob) if is_large else 0)
         return [
             ("MULTI",),
-            *(("SET", key, blob) for key, blob in staged.items()),
+            # redis-py sends a view as it is, where it would copy bytes twice.
+            *(("SET", key, memoryview(blob)) for key, blob in staged.items()),
             self._evaluation(named, inline, with_source),
             ("UNLINK", *staged),
             ("EXEC",),
