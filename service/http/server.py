@@ -6,7 +6,6 @@ import os
 import resource
 import signal
 import socket
-import sys
 from contextlib import suppress
 
 import uvicorn
@@ -49,8 +48,9 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     os.register_at_fork(after_in_child=listener.close)  # A parser must not hold the port.
     server = Server(Context(settings))
-    for number in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises it again once it has stopped.
-        signal.signal(number, lambda *_: sys.exit(0))
+    # For a signal before uvicorn has started, and the one that it raises again once it has stopped.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: setattr(server, "should_exit", True))
     keep_freed_memory()
     gc.freeze()  # A full collection of what is imported would stall every request.
     log.info("listening", extra={"url": local_url(listener)})
