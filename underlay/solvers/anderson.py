@@ -38,19 +38,17 @@ def correction(
     """
     memory, size = history.residual.shape
     known, slot = min(count, memory), count % memory
-    change, weighted = np.empty((known, size)), np.empty(size)
-    normal, right = np.empty((known, known)), np.empty(known)
-    for a in range(known):
-        overlap = 0.0
+    weighted, normal, right = np.empty(size), np.empty((known, known)), np.empty(known)
+    for a in range(known):  # The normal equations, in the older residuals less the newest.
+        with_newest = 0.0
         for j in range(size):
-            change[a, j] = history.residual[a, j] - residual[j]
-            weighted[j] = weight[j] * change[a, j]
-            overlap += weighted[j] * residual[j]
-        right[a] = -overlap
+            weighted[j] = weight[j] * (history.residual[a, j] - residual[j])
+            with_newest += weighted[j] * residual[j]
+        right[a] = -with_newest
         for b in range(a + 1):
             overlap = 0.0
             for j in range(size):
-                overlap += weighted[j] * change[b, j]
+                overlap += weighted[j] * (history.residual[b, j] - residual[j])
             normal[a, b] = normal[b, a] = overlap
         normal[a, a] += _RIDGE * normal[a, a] + _TINY
     _solve_in_place(normal, right)

@@ -17,11 +17,7 @@ from underlay.model.system import Vector
 from underlay.solvers.anderson import History, correction
 
 _LEAST_RATIO = 0.1  # a power that does less harm than this, or none, rises by a bounded step
-_PILOT_DAMPING = 0.25  # added to the slope, since the links that share a pilot all move at once
 STRIDE, _TRUST = 2.0, 1.0  # the furthest that a sweep, and then its acceleration, moves a logarithm
-# The acceleration all but ignores a link whose price is below this, and would amplify its errors.
-# So there it fades out.
-_FAINT_PRICE = 1e-6
 
 
 @kernel
@@ -36,12 +32,12 @@ def own_nmse(state: SinrState) -> Vector:
 @kernel
 def pilot_slope(nmse: float) -> float:
     """The slope of a pilot's imbalance in ln q: its harm rises, and its benefit falls with nmse."""
-    return 2 - nmse + _PILOT_DAMPING
+    return 2 - nmse
 
 
 @kernel
 def benefits(state: SinrState, price: Vector, nmse: Vector, size: int) -> Vector:
-    """Of each data power, and then of each pilot power if those are free, [size].
+    """The benefit of each data power, and then of each pilot power if those are free, [size].
 
     A pilot benefits its own link, and each receiver that cancels the signal which it estimates.
     """
@@ -69,20 +65,19 @@ def imbalance(gradient: float, benefit: float) -> float:
 
 
 @kernel
-def advance(history: History, count: int, point: Vector, step: Vector, price: Vector) -> None:
+def advance(
+    history: History, count: int, point: Vector, step: Vector, weight: Vector, faint: float
+) -> None:
     """Move the `point` in place by the `step` of a sweep, accelerated by the `count` before it.
 
-    The point is one or more vectors of logarithms, each [links], and the prices add up to 1.
+    A variable's `weight` is about the curvature along it. The acceleration all but ignores one with
+    little weight, and would amplify its errors. So below `faint` it fades out.
     """
-    weight = np.empty(len(point))
-    for first in range(0, len(point), len(price)):
-        for u in range(len(price)):
-            weight[first + u] = price[u]
     for j in range(len(point)):
         step[j] = clip(step[j], -STRIDE, STRIDE)
         point[j] += step[j]
     for j, further in enumerate(correction(history, count, point, step, weight)):
-        point[j] += clip(further, -_TRUST, _TRUST) * weight[j] / (weight[j] + _FAINT_PRICE)
+        point[j] += clip(further, -_TRUST, _TRUST) * weight[j] / (weight[j] + faint)
 
 
 @kernel

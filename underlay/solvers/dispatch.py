@@ -104,7 +104,11 @@ def _compare(best: Incumbent, method: Method, simpler: Problem, target: float | 
     # cold, so that it finds the same optimum as a request for it would.
     convex = best.log_problem.objective.is_convex(simpler, pilot_powers_vary, simpler.exact_d2d)
     start = best.restart() if convex and not pilot_powers_vary else None
-    z = best.learn_from(solve(simpler, best.deadline, start, target))
+    found = solve(simpler, best.deadline, start, target)
+    if target is not None and found.bound is not None and found.bound < target:
+        best.iterations += found.iterations
+        return
+    z = best.learn_from(found)
     if best.value < before - simpler.tolerance / 2:
         if target is not None:
             z = best.learn_from(solve(simpler, best.deadline))

@@ -42,6 +42,7 @@ _LATE_STEPS = 3
 _MEMORY = 10  # sweeps that Anderson acceleration combines
 _HOPS = 8  # along the interference, over which the first prices are estimated
 _PRICE_STEP = 2.0  # in ln price, for each unit of ln SINR that a link at its limits is off level
+_FAINT_PRICE = 1e-6  # a link with less is left to the plain sweeps
 _LEAST_LOG_PRICE = -200.0  # prices fall off exponentially from the bottleneck, and must not reach 0
 _ROUNDING = 1e-12  # a step that is meant to reach a limit may miss it by this much
 
@@ -120,7 +121,7 @@ def _sweep(
     and the price-weighted level, and the drop. The level `reached` is known to be possible.
     """
     links = form.links
-    z, price = np.empty(2 * links), np.empty(links)
+    z, price, weight = np.empty(2 * links), np.empty(links), np.empty(3 * links)
     worst = priced = drop = inf
     while done < until and drop > enough:
         for j in range(2 * links):
@@ -131,7 +132,7 @@ def _sweep(
             price[j] = exp(point[2 * links + j])
             total += price[j]
         for j in range(links):
-            price[j] /= total
+            price[j] = weight[j] = weight[links + j] = weight[2 * links + j] = price[j] / total
             level = state.cost[j] + form.log_target[j]
             worst, priced = max(worst, level), priced + price[j] * level
         grad = gradient(state, price, len(z))
@@ -145,7 +146,7 @@ def _sweep(
         excess = log(total * growth)
         for j in range(2 * links, 3 * links):
             step[j] = max(step[j] - excess, _LEAST_LOG_PRICE - point[j])
-        advance(history, done, point, step, price)
+        advance(history, done, point, step, weight, _FAINT_PRICE)
         done += 1
     return done, z, price, worst, priced, drop
 

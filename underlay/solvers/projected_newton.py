@@ -110,11 +110,12 @@ def _sweep(
         price = utility_functions.derivatives(form.utility, form.mean_weight, state.cost)[0]
         grad = gradient(state, price, size)
         drop, nmse = drop_to(form, lower, z, grad), own_nmse(state)
-        for j, benefit in enumerate(benefits(state, price, nmse, size)):
+        benefit = benefits(state, price, nmse, size)
+        for j in range(size):
             slope = pilot_slope(nmse[j - links]) if j >= links else 1.0
-            move = -imbalance(grad[j], benefit) / slope
+            move = -imbalance(grad[j], benefit[j]) / slope
             step[j] = clip(move, form.low[j] - z[j], form.high[j] - z[j])
-        advance(history, done, point, step, form.mean_weight[:links])
+        advance(history, done, point, step, benefit, 0.0)
         done += 1
     return done, z, value(form, state), drop
 
