@@ -11,22 +11,36 @@ from testbed.networks import request, small_drop
 from testbed.stack import Serve
 from underlay.model.kernels.compilation.cache import cache_root
 
+JOIN = {
+    "join": {"d2d_pairs": [{"id": "new"}]},
+    "gains": {"unit": "db", "d2d_to_d2d": {"new": {"new": -80}}},
+}
 
-def test_jobs_are_solved_uncompiled_in_full_and_then_compiled(tmp_path):
+
+def answer(method, url, body):
+    job = httpx.request(method, f"{url}?wait=60", json=body, timeout=90, trust_env=False).json()
+    assert job["status"] == "succeeded", job
+    return job["result"]
+
+
+def test_jobs_are_solved_uncompiled_and_then_compiled(tmp_path):
     asked = request(small_drop(), optimize="joint")
     expected = underlay.solve(asked)
     (cache := tmp_path / "kernels").mkdir()
     env = {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
 
     def solved(url):
-        job = httpx.post(f"{url}/solve?wait=60", json=asked, timeout=90, trust_env=False).json()
-        assert job["result"]["status"] == expected.status
-        return job["result"]["summary"]["min_se"]
+        result = answer("POST", f"{url}/solve", asked)
+        assert result["status"] == expected.status
+        return result["summary"]["min_se"]
 
     with (cache / "warm_up.log").open("w") as compiler:
         fcntl.flock(compiler, fcntl.LOCK_EX)  # This test stands for the compiling process.
         with Serve(tmp_path, env=env, workers=1, wait_for_compiler=0) as serve:
             assert solved(serve.url) == pytest.approx(expected.summary.min_se, abs=1e-3)
+            answer("PUT", f"{serve.url}/networks/town", asked)
+            joined = answer("POST", f"{serve.url}/networks/town/changes", JOIN)
+            assert "new" in joined["d2d_pairs"]["id"]  # on a pilot that the parser chose
             assert "small requests are solved uncompiled" in serve.output()
             assert "[cache] data" not in serve.output()
 

@@ -44,10 +44,20 @@ for i, problem in enumerate(problems):
     _, edit = with_missing_pilots(changed)
     solve_version(apply_edits(stored, [unpack_edit(pack_edit(edit))]), start)
 assert PAUSES.seconds == paused
+
+# Our own compiler decides which references are counted, so see that every array is freed, once.
+import gc
+from numba.core.runtime import _nrt_python, rtsys
+gc.collect()
+_nrt_python.memsys_enable_stats()
+warm_up()
+gc.collect()
+counts = rtsys.get_allocation_stats()
+assert counts.mi_alloc == counts.mi_free > 0, counts
 """
 
 
-def test_warming_up_loads_every_kernel(pytestconfig):
+def test_warming_up_loads_every_kernel_and_none_leaks(pytestconfig):
     done = subprocess.run(
         [sys.executable, "-c", EVERY_PATH],
         cwd=pytestconfig.rootpath,
