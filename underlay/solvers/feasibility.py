@@ -22,6 +22,7 @@ from underlay.solvers.interior_point import method as interior_point
 from underlay.solvers.log_problem import LogProblem, Method, Start
 from underlay.solvers.problem import Outcome, Powers, Problem, Range, Restart, Solution
 from underlay.solvers.standard_form import value
+from underlay.solvers.warm_start import resume
 
 # This share of its maximum is as good as no power: below the noise even at the greatest legal SNR.
 _SILENT = 1e-30
@@ -109,22 +110,19 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
     form = best.log_problem.form
     free_level = form.levels > 0 and problem.has_free_pilot_powers
     resumes, relaxed = form.links > interior_point.CORE and not free_level, None
-    if resumes and start is not None and (z := _where_floors_bound(best, start, valid)) is not None:
-        best.offer(valid)
-        best.run(binding_method(best, start.multiplier), z, Start.WARM)
-    elif resumes and form.levels and problem.tied:  # This is faster than the solve without floors.
-        best.run(level_newton.iterates, best.offer(valid))
+    if resumes:
+        _run_without_relaxing(best, start, valid)
     if best.outcome is Outcome.STALLED and not _finished_roughly(best):
         relaxed = dispatch.solve(_without_floors(problem), deadline, start)
         z = best.learn_from(relaxed)
         if best.z is z:
             return relaxed
-        on_floors = best.offer(valid)
+        best.offer(valid)
         if relaxed.bound is not None:
             best.bound = max(best.bound, -relaxed.bound)
         if not (free_level and _enough_to_hold_pilots(best, relaxed)):
             method = binding_method(best)
-            best.run(method, on_floors if method is pilot_ratios.iterates else z)
+            best.run(method, _on_floors(best, valid) if method is pilot_ratios.iterates else z)
         # The interior-point method fits every problem, so it takes over from a stall.
         if best.outcome is Outcome.STALLED and not _finished_roughly(best):
             if binding_method(best) is not interior_point.iterates:
@@ -164,19 +162,40 @@ def earlier_powers(start: Restart, new: Powers) -> Powers:
     return Powers(filled(start.data_mw, new.data_mw), filled(start.pilot_mw, new.pilot_mw))
 
 
-def _where_floors_bound(best: Incumbent, start: Restart, valid: Powers) -> Vector | None:
-    """The warm start's z if floors bound there, as the optimum without them is then of no use."""
-    log_problem = best.log_problem
-    state, form, z = (
-        log_problem.state,
-        log_problem.form,
-        log_problem.variables(earlier_powers(start, valid)),
-    )
-    if not form.levels:
-        return z if (start.multiplier > 0).any() else None
+def _run_without_relaxing(best: Incumbent, start: Restart | None, valid: Powers) -> None:
+    """Go straight to the `binding_method`, where the optimum without floors is not worth having.
+
+    That is so if floors bound in the earlier version. Under tied max-min it costs more to find.
+    """
+    form, problem = best.log_problem.form, best.log_problem.problem
+    if start is not None and (form.levels or (start.multiplier > 0).any()):
+        z = _on_floors(best, valid, start)
+        if not form.levels or problem.tied or _is_on_a_floor(best.log_problem, z):
+            best.offer(valid)
+            best.run(binding_method(best, start.multiplier), z, Start.WARM)
+    elif form.levels and problem.tied:
+        best.offer(valid)
+        best.run(level_newton.iterates, _on_floors(best, valid))
+
+
+def _on_floors(best: Incumbent, valid: Powers, start: Restart | None = None) -> Vector:
+    """A first point: the warm start's powers, or else the `valid` ones.
+
+    Those silence the links that have no floor, which get a guess.
+    """
+    has_floor = best.log_problem.problem.floor > 0
+    powers = Powers(*np.where(has_floor, valid, np.nan))
+    powers = powers if start is None else earlier_powers(start, powers)
+    z = resume(best.log_problem, Restart(*powers, np.full(len(has_floor), np.nan)))
+    assert z is not None
+    return z
+
+
+def _is_on_a_floor(log_problem: LogProblem, z: Vector) -> bool:
+    state, form = log_problem.state, log_problem.form
     evaluate(state, z)
     shortfall = (state.cost[form.detector] + form.log_target)[form.levels :]
-    return z if np.abs(shortfall).min() < log_problem.problem.tolerance else None
+    return bool(np.abs(shortfall).min() < log_problem.problem.tolerance)
 
 
 def _without_floors(problem: Problem) -> Problem:

@@ -31,7 +31,7 @@ _LEAST_HARM = 1e-3  # of the benefit
 
 
 def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Iterate]:
-    """From a z that meets the floors. They end once a round gains less than the tolerance."""
+    """From a z near the floors. They end once a round gains less than the tolerance."""
     links, tolerance = log_problem.form.links, log_problem.problem.tolerance
     needs, aim = Needs(log_problem, z), _MARGIN * tolerance
     on_maximum, price = np.ones(links), np.ones(links)

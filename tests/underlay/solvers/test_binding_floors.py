@@ -42,11 +42,11 @@ def both_ways(monkeypatch, network, *problem):
     ],
     ids="-".join,
 )
-@pytest.mark.parametrize("pair_floors", [False, True])
+@pytest.mark.parametrize("pair_floors", [0, 10, 20])
 def test_the_augmented_lagrangian_finds_the_same_optimum(problem, pair_floors, monkeypatch):
     network = drop(0, **SETUP)
     floor = 0.95 * solve(network, problem[0], d2d_model="exact").summary.min_se
-    for link in network["cellular_users"] + network["d2d_pairs"] * pair_floors:
+    for link in network["cellular_users"] + network["d2d_pairs"][:pair_floors]:
         link["min_se"] = floor
     ours, theirs = both_ways(monkeypatch, network, *problem)
     assert min(ours.cellular_users.se) == pytest.approx(floor, abs=0.001)

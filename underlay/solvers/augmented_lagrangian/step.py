@@ -80,8 +80,8 @@ class _Model:
         self._bend = self._own_bend + self._by_detector(floor_bend)
 
         own = own_weights(log_problem)
-        softness = (own[state.groups.detector_link] + weight) / (weight + self._bend)
-        self._state = pruned(state, _FAINT * np.sqrt(softness))
+        stiffness = self._bend / (own[state.groups.detector_link] + weight)
+        self._state = pruned(state, _FAINT / np.sqrt(1 + stiffness))
         self._weight = with_exponents(state, weight)
         self._caused = caused_interference(state, self._weight)
         self._curvature, self._coupling = self._own_blocks()
