@@ -24,7 +24,7 @@ from underlay.solvers.standard_form import value
 
 _STEPS, _ITERATIONS = 40, 40  # Newton steps before a stall, and those of BiCGSTAB in each solve
 _ACCURACY = 0.02  # the relative residual of a solve
-_STRIDE = 2.0  # in ln mW, the furthest that a power or the level moves in one step
+_STRIDE, _LEVEL_STRIDE = 4.0, 2.0  # in ln: the furthest that a power moves, and the level improves
 # The aim lies this share of the tolerance under the floors for a bound, and then over them for an
 # answer. Strong interference magnifies that in the level, so each further round aims nearer.
 _FIRST_MARGIN, _SHRINK = 1 / 32, 8
@@ -85,7 +85,7 @@ class Needs:
         # How much worse the level must get, for each link to stay within its maximum.
         worse = np.where(moves, (x + by_shortfall - high) / np.maximum(by_level, _FAINT), -inf)
         pivot = int(worse.argmax())
-        change = min(max(float(worse[pivot]), -_STRIDE), _STRIDE)
+        change = max(float(worse[pivot]), -_LEVEL_STRIDE)
         step = by_shortfall - change * by_level
         x = np.clip(x + np.clip(step, -_STRIDE, _STRIDE), low, high)
         if change == worse[pivot] and step[pivot] < _STRIDE:

@@ -38,6 +38,7 @@ _STIFFEN, _RELAX, _SLOW = 1.6, 1.4, 0.4
 # The barrier, over a link's weight: at first, and at most this share of the mean shortfall. At an
 # update it shrinks by at most _BARRIER_CUT, until it costs only _BARRIER_GAP of the tolerance.
 _FIRST_BARRIER, _OF_SHORTFALL, _BARRIER_CUT, _BARRIER_GAP = 0.03, 0.1, 0.1, 0.2
+_SLACK_PRICE = 0.02  # of its link's weight: under this, a floor's last barrier fades to this share
 _FAR_SHORT = 4.0  # in ln SINR
 _SOLVED = 0.3  # multipliers are updated once the gradient is this share of the change in them
 # A multiplier that rises goes this share further, so that its floor is met from the safe side.
@@ -86,10 +87,13 @@ def iterates(
                 return  # The data powers alone will meet the floors.
             spare = max(spare, 2 * worst)  # Aiming above the floors meets them in a few steps.
         weight = own_weights(log_problem)[link] + price
-        barrier = max(barrier, _BARRIER_GAP * tolerance / weight.sum())
+        barrier = max(barrier, least := _BARRIER_GAP * tolerance / weight.sum())
+        nu = barrier * weight
+        if barrier == least:  # A proof leaves out pairs' prices, so slack floors must have none.
+            nu *= np.clip(price / (_SLACK_PRICE * weight), _SLACK_PRICE, 1)
         # A link that was far short will need far more weight than it has.
         rho = stiffness * weight * np.exp(np.clip(last, 0, _FAR_SHORT) / 2)
-        penalty = Penalty(price + rho * spare, rho, barrier * weight)
+        penalty = Penalty(price + rho * spare, rho, nu)
         moved = advance(log_problem, z, penalty, caution)
         if price.sum() > _DIVERGED or (moved is None and caution == MOST_CAUTION):
             return
