@@ -132,10 +132,19 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
 
     if problem.has_free_pilot_powers and not best.settled():
         _compare_with_data_only(best)
-    if resumes or relaxed is None:
-        return best.solution()
-    # The other methods begin the next version, too, with the solve without floors.
-    return replace(best.solution(), restart=relaxed.restart)
+    return best.solution() if resumes or relaxed is None else restarting_relaxed(best, relaxed)
+
+
+def restarting_relaxed(best: Incumbent, relaxed: Solution) -> Solution:
+    """The solution, for methods that begin the next version, too, with the solve without floors.
+
+    With free pilots its warm start has the powers that meet the floors. Admission needs their
+    ratios, or it may find no room for links that are being served.
+    """
+    solution, restart = best.solution(), relaxed.restart
+    if restart is None or not best.log_problem.problem.has_free_pilot_powers:
+        return replace(solution, restart=restart)
+    return replace(solution, restart=lambda: Restart(*solution.powers, restart().multiplier))
 
 
 def binding_method(best: Incumbent, multiplier: Vector | None = None) -> Method:

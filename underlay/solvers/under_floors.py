@@ -104,7 +104,7 @@ def _sum_rate(
         z = np.where(np.resize(problem.floor > 0, len(z)), z, np.minimum(z, without_floors))
         best.run(partial(_until_steady, method), z)
     best.z, best.value = silenced(state, form, best.z)
-    return replace(best.solution(), restart=relaxed.restart)
+    return feasibility.restarting_relaxed(best, relaxed)
 
 
 def _until_steady(

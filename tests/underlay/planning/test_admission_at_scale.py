@@ -202,3 +202,12 @@ def test_after_a_join_only_the_newcomer_is_tried_and_the_solve_is_warm(monkeypat
     assert warm.solver.iterations < cold.solver.iterations / 2
     again = solve(without(network, dropped_ids(warm)), *problem)
     assert warm.summary.objective_db == pytest.approx(again.summary.objective_db, abs=0.001)
+
+
+def test_a_join_drops_no_served_link_where_the_level_is_far_under_the_floors():
+    """The best pilot powers without the floors then leave no room for them."""
+    network, problem = shadowed(160, 2), ("mr", "max_min", "joint")
+    network["cellular_users"][0]["weight"] = 300
+    before, start = version(without(network, ["pair7"]), None, *problem)
+    after, _ = version(network, start, *problem)
+    assert dropped_ids(after) - {"pair7"} <= dropped_ids(before)
