@@ -22,6 +22,7 @@ from underlay.solvers.sum_rate.sweeps import climb
 from underlay.solvers.sum_rate.water_filling import FAINT
 
 _SWEEPS = 4  # that fit a start to moving pilots or the exact bound
+_FEW_LINKS = 24  # one matters so much among these that each is switched in the full model too
 _QUASI_NEWTON_STEPS = 500  # at most
 _MEMORY, _SHORT_MEMORY = 10, 4  # of L-BFGS-B: as is customary, and from near an optimum
 _STEPS, _ACCURACY = 60, 0.1  # Newton steps before a stall, and the relative residual of each
@@ -51,17 +52,29 @@ def iterates(
                 break
         return now
 
+    def better_of(best: Iterate, other: Vector) -> Generator[Iterate, None, Iterate]:
+        near = climb(state, form, other, _SWEEPS)
+        rival = yield from descent(near, _SHORT_MEMORY, _SOONER * last_gain)
+        return rival if rival.value < best.value else best
+
     best = yield from descent(z, _MEMORY, last_gain)
     if coupling is None:
         for other in others:
-            near = climb(state, form, other, _SWEEPS)
-            rival = yield from descent(near, _SHORT_MEMORY, _SOONER * last_gain)
-            best = rival if rival.value < best.value else best
+            best = yield from better_of(best, other)
+        for u in range(form.links if form.links <= _FEW_LINKS else 0):
+            best = yield from better_of(best, _switched(form, best.z, u))
     else:
-        best = yield from search.iterates(log_problem, coupling, best.z, others, last_gain, at_once)
+        best = yield from search.iterates(log_problem, coupling, best, others, last_gain, at_once)
     z, gain = yield from _finish(log_problem, best.z)
     z, reached = silenced(state, form, z)
     yield Iterate(z, reached, -inf, reached - gain, None)
+
+
+def _switched(form: StandardForm, z: Vector, u: int) -> Vector:
+    """z with link u silenced, pilot and all; or at full power, if it was nearer to silence."""
+    z, silent = z.copy(), z[u] - form.low[u] < form.high[u] - z[u]
+    z[u :: form.links] = (form.high if silent else form.low)[u :: form.links]
+    return z
 
 
 def _finish(log_problem: LogProblem, z: Vector) -> Generator[Iterate, None, tuple[Vector, float]]:

@@ -189,14 +189,24 @@ def _solve_over(free: Vector, scale: float, terms: Matrix, right: Vector) -> Vec
     The matrix is positive definite after each term, so the small system needs no pivoting.
     """
     size, rows = len(free), len(terms)
-    masked, small = np.empty(size), np.empty((rows, rows + 1))
+    small = np.empty((rows, rows + 1))
+    for i in range(0, rows, 2):  # Two rows by two columns at once, which halves the loads.
+        for k in range(i, rows, 2):
+            upper_left = upper_right = lower_left = lower_right = 0.0
+            for j in range(size):
+                upper, lower = free[j] * terms[i, j], free[j] * terms[i + 1, j]
+                upper_left += upper * terms[k, j]
+                upper_right += upper * terms[k + 1, j]
+                lower_left += lower * terms[k, j]
+                lower_right += lower * terms[k + 1, j]
+            small[i, k], small[i, k + 1] = upper_left, upper_right
+            small[i + 1, k], small[i + 1, k + 1] = lower_left, lower_right
     for i in range(rows):
+        total = 0.0
         for j in range(size):
-            masked[j] = free[j] * terms[i, j]
-        for k in range(i, rows):
-            small[i, k] = _dot(masked, terms[k])
+            total += free[j] * terms[i, j] * right[j]
+        small[i, rows] = total
         small[i, i] += -scale if i % 2 else scale
-        small[i, rows] = _dot(masked, right)
     for i in range(rows):  # Gaussian elimination, on the upper triangle
         for k in range(i + 1, rows):
             factor = small[i, k] / small[i, i]

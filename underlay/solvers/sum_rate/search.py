@@ -1,7 +1,7 @@
 """The search among local optima at fixed pilots: several starts, and switches from the best."""
 
 from collections.abc import Generator, Sequence
-from math import inf, log
+from math import exp, inf, log
 
 import numpy as np
 
@@ -9,9 +9,7 @@ from underlay.model.system import Vector
 from underlay.solvers.log_problem import Iterate, LogProblem
 from underlay.solvers.problem import Powers
 from underlay.solvers.sum_rate.coupling import (
-    Allocation,
     Coupling,
-    allocation_at,
     weighted_rates,
 )
 from underlay.solvers.sum_rate.starts import begin_wmmse, by_max_product, continue_wmmse, settled
@@ -28,7 +26,7 @@ _FIRST_SWEEPS, _LAST_SWEEPS = 3, 12  # of water-filling, at most: for a start, a
 def iterates(
     log_problem: LogProblem,
     coupling: Coupling,
-    descended: Vector,
+    descended: Iterate,
     others: Sequence[Vector],
     last_gain: float,
     at_once: int,
@@ -43,24 +41,19 @@ def iterates(
         value = log_problem.form.constant - log(mean_rate)
         return Iterate(z, value, -inf, value if stationary else -inf, None)
 
-    def settled_from(power_mw: Vector) -> Allocation:
-        return allocation_at(coupling, settled(coupling, power_mw, _FIRST_SWEEPS, last_gain)[0])
-
-    found = [allocation_at(coupling, np.exp(descended)), by_max_product(coupling)]
-    found += [settled_from(np.exp(z)) for z in others]
-    rates = [weighted_rates(coupling, allocation) for allocation in found]
+    fair_mw, fair_rate = by_max_product(coupling)
+    rival = max(fair_rate, exp(log_problem.form.constant - descended.value))
     foresight = _ZF_FORESIGHT if log_problem.problem.zero_forcing else _MR_FORESIGHT
     by_wmmse, stretches = begin_wmmse(coupling), min(at_once, _WMMSE_STRETCHES)
-    rival = max(its.sum() for its in rates)
     for _ in range(0, _WMMSE_STRETCHES, stretches):
         if continue_wmmse(coupling, by_wmmse, stretches, last_gain, rival, foresight):
             break
         yield iterate(by_wmmse.power_mw, weighted_rates(coupling, by_wmmse).sum())
-    found.append(settled_from(by_wmmse.power_mw))
-    by_start = np.array([*rates, weighted_rates(coupling, found[-1])])
+    found_mw = [np.exp(descended.z), fair_mw]
+    for power_mw in (by_wmmse.power_mw, *map(np.exp, others)):
+        found_mw.append(settled(coupling, power_mw, _FIRST_SWEEPS, last_gain)[0])
 
-    best = found[by_start.sum(axis=1).argmax()]
-    planned = trials(coupling, best, by_start)
+    best, planned = trials(coupling, np.array(found_mw))
     for done in range(0, len(planned), at_once):
         if done:
             yield iterate(best.power_mw, weighted_rates(coupling, best).sum())

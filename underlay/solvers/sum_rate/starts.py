@@ -17,14 +17,17 @@ _AT_REST = 0.1  # of the last gain: water-filling has come to rest once a sweep 
 
 
 @kernel
-def by_max_product(coupling: Coupling) -> Allocation:
-    """Water-filling from near max-product's powers, where the weak links have had their chance."""
+def by_max_product(coupling: Coupling) -> tuple[Vector, float]:
+    """The powers and the mean rate after water-filling from near max-product's powers.
+
+    There the weak links have had their chance.
+    """
     allocation = allocation_at(coupling, coupling.high_mw)
     for _ in range(_FAIR_SWEEPS):
         fair_sweep(coupling, allocation)
     for _ in range(_SWEEPS):
         water_fill(coupling, allocation)
-    return allocation
+    return allocation.power_mw, weighted_rates(coupling, allocation).sum()
 
 
 @kernel

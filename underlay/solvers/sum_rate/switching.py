@@ -36,40 +36,47 @@ _HOPS = 2
 _NO_SWITCH = -1
 
 
-def trials(coupling: Coupling, best: Allocation, found: Matrix) -> Indices:
-    """The links to switch, [trials, switches], padded with _NO_SWITCH.
+def trials(coupling: Coupling, found_mw: Matrix) -> tuple[Allocation, Indices]:
+    """The best of the local optima `found_mw`, [starts, links], and the links to switch in it.
 
-    `best` is a local optimum, and the starts have `found` these weighted rates, [starts, links].
+    Those are [trials, switches], padded with _NO_SWITCH.
     """
-    together = ceil(len(best.sinr) / _LINKS_PER_SWITCH)
+    together = ceil(len(coupling.weight) / _LINKS_PER_SWITCH)
     disputed = max(_DISPUTED * together, _LEAST_DISPUTED)
     wanted = disputed, disputed, ceil(_WEAKEST / together), ceil(_PROSPECTS / together)
-    rank = _ranks(coupling, best, found)
-    return _in_turn(rank, rank.argsort(), wanted, together)
+    best, rank = _ranks(coupling, found_mw)
+    return best, _in_turn(rank, rank.argsort(), wanted, together)
 
 
 @kernel
-def _ranks(coupling: Coupling, best: Allocation, found: Matrix) -> Matrix:
-    """For each kind of switch, the links' ranks: the lowest goes first, and inf never."""
-    weight, rates = coupling.weight, weighted_rates(coupling, best)
+def _ranks(coupling: Coupling, found_mw: Matrix) -> tuple[Allocation, Matrix]:
+    """The best, and the links' ranks for each kind of switch: the lowest first, and inf never."""
+    weight, best = coupling.weight, allocation_at(coupling, found_mw[0])
+    rates = weighted_rates(coupling, best)
+    most, least = rates.copy(), rates.copy()
+    for start in range(1, len(found_mw)):
+        other = allocation_at(coupling, found_mw[start])
+        its_rates = weighted_rates(coupling, other)
+        for u, rate in enumerate(its_rates):
+            most[u], least[u] = max(most[u], rate), min(least[u], rate)
+        if its_rates.sum() > rates.sum():
+            best, rates = other, its_rates
+
     rank = np.full((4, len(rates)), inf)
     sent_elsewhere, silent_elsewhere, weak, prospect = rank[0], rank[1], rank[2], rank[3]
     for u, rate in enumerate(rates):
         if coupling.low_mw[u] == coupling.high_mw[u]:
             continue
-        most = least = rate
-        for start in range(len(found)):
-            most, least = max(most, found[start, u]), min(least, found[start, u])
         if rate < _SILENT_RATE * weight[u]:
-            if most > _DISPUTED_RATE * weight[u]:
-                sent_elsewhere[u] = -most
+            if most[u] > _DISPUTED_RATE * weight[u]:
+                sent_elsewhere[u] = -most[u]
             sinr_at_maximum = coupling.own_gain[u] * coupling.high_mw[u] / best.disturbance[u]
             prospect[u] = -weight[u] * log1p(sinr_at_maximum)
         else:
-            if rate > max(_DISPUTED_RATE * weight[u], 2 * least):
-                silent_elsewhere[u] = least - rate
+            if rate > max(_DISPUTED_RATE * weight[u], 2 * least[u]):
+                silent_elsewhere[u] = least[u] - rate
             weak[u] = rate
-    return rank
+    return best, rank
 
 
 @kernel
