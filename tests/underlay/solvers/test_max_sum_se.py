@@ -1,5 +1,6 @@
 """The weighted sum of SE, which has many local optima."""
 
+import numpy as np
 import pytest
 
 import underlay
@@ -17,6 +18,7 @@ from testbed.networks import (
     wild,
 )
 from testbed.oracle import Oracle
+from underlay.solvers.sum_rate import method
 
 SUM = "max_sum_se"
 
@@ -93,6 +95,19 @@ def test_a_silenced_link_is_at_its_least_power_which_can_be_pinned(optimize, lim
     assert set(column(result, "data_power_dbm")[silent]) == {least_dbm}
     again = predict(network, "mr", *powers_dbm(result))
     assert again.summary.sum_se == pytest.approx(result.summary.sum_se)
+
+
+@pytest.mark.parametrize(("processing", "optimize"), [("mr", "tied"), ("zf", "joint")])
+def test_switching_each_link_of_a_small_network_pays(processing, optimize, monkeypatch):
+    def reached_db():
+        results = (solve(wild(seed), processing, SUM, optimize) for seed in range(15))
+        return np.array([result.summary.objective_db for result in results])
+
+    with_switches_db = reached_db()
+    monkeypatch.setattr(method, "_FEW_LINKS", 0)
+    gain_db = with_switches_db - reached_db()
+    assert gain_db.min() > -TOLERANCE
+    assert gain_db.max() > 0.1
 
 
 def test_enough_weight_brings_a_silenced_link_back():

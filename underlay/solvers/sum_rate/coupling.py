@@ -71,14 +71,15 @@ def _contamination(state: SinrState, place: Indices) -> tuple[Rows, Vector]:
             lowest = min(lowest, place[groups.member_link[e]])
             highest = max(highest, place[groups.member_link[e]])
         is_run[u] = highest - lowest + 1 == end - own
-        for i, e in enumerate(range(own, end)):
+        first = count
+        for e in range(own, end):
             its_place = place[groups.member_link[e]]
-            entry = count + (its_place - lowest if is_run[u] else i)
+            entry = first + its_place - lowest if is_run[u] else count
             column[entry] = its_place
             gain[entry] = state.array_gain[u] * groups.member_gain[e] * state.share[e]
             if e == own:
                 own_gain[u], gain[entry] = gain[entry] * exp(state.log_offset[u]), 0.0
-        count += np.int64(end - own)
+            count += 1
         start[u + 1] = count
     return Rows(start, is_run, column, gain), own_gain
 

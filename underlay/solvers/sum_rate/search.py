@@ -8,10 +8,7 @@ import numpy as np
 from underlay.model.system import Vector
 from underlay.solvers.log_problem import Iterate, LogProblem
 from underlay.solvers.problem import Powers
-from underlay.solvers.sum_rate.coupling import (
-    Coupling,
-    weighted_rates,
-)
+from underlay.solvers.sum_rate.coupling import Coupling, weighted_rates
 from underlay.solvers.sum_rate.starts import begin_wmmse, by_max_product, continue_wmmse, settled
 from underlay.solvers.sum_rate.switching import trials, try_switches
 

@@ -79,7 +79,7 @@ def climb(state: SinrState, form: StandardForm, start: Vector, sweeps: int) -> V
             z[j] = form.low[j]
     evaluate(state, z)
     for _ in range(sweeps):
-        sweep(state, form, z, pace, np.bool_(False))
+        sweep(state, form, z, pace, False)
     return z
 
 
@@ -95,7 +95,7 @@ def towards_max_product(
     evaluate(state, z)
     for _ in range(sweeps):
         gain = (form.mean_weight * state.cost).sum()
-        sweep(state, form, z, pace, np.bool_(True))
+        sweep(state, form, z, pace, True)
         gain -= (form.mean_weight * state.cost).sum()
         if abs(gain) < least_gain:
             break
