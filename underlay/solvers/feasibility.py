@@ -21,7 +21,7 @@ from underlay.solvers.incumbent import Incumbent
 from underlay.solvers.interior_point import method as interior_point
 from underlay.solvers.log_problem import LogProblem, Method, Start
 from underlay.solvers.problem import Outcome, Powers, Problem, Range, Restart, Solution
-from underlay.solvers.standard_form import value
+from underlay.solvers.restoration import restored
 from underlay.solvers.warm_start import resume
 
 # This share of its maximum is as good as no power: below the noise even at the greatest legal SNR.
@@ -30,6 +30,7 @@ _SILENT = 1e-30
 PROOF_MARGIN = 1e-7
 _TOLERANCE = 1e-5  # in ln SINR: floors are checked this finely, however rough the request
 _FOR_DATA_POWERS = 0.1  # of the tolerance, when pilot powers are held
+_GIVE_WAY = (1e-3, 1e-2, 1e-1, 1.0)  # in ln mW, tried in turn until the floors can be restored
 _JUST_ABOVE = 1e-12  # ln(SINR/floor) at which a floor is safely met
 
 
@@ -112,7 +113,7 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
     resumes, relaxed = form.links > interior_point.CORE and not free_level, None
     if resumes:
         _run_without_relaxing(best, start, valid)
-    if best.outcome is Outcome.STALLED and not _finished_roughly(best):
+    if best.outcome is Outcome.STALLED and not finished_roughly(best):
         relaxed = dispatch.solve(_without_floors(problem), deadline, start)
         z = best.learn_from(relaxed)
         if best.z is z:
@@ -124,7 +125,7 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
             method = binding_method(best)
             best.run(method, _on_floors(best, valid) if method is pilot_ratios.iterates else z)
         # The interior-point method fits every problem, so it takes over from a stall.
-        if best.outcome is Outcome.STALLED and not _finished_roughly(best):
+        if best.outcome is Outcome.STALLED and not finished_roughly(best):
             if binding_method(best) is not interior_point.iterates:
                 best.run(interior_point.iterates, z)
             if best.outcome is Outcome.STALLED:
@@ -233,10 +234,11 @@ def _enough_to_hold_pilots(best: Incumbent, relaxed: Solution) -> bool:
     return True
 
 
-def _finished_roughly(best: Incumbent) -> bool:
+def finished_roughly(best: Incumbent) -> bool:
     """Whether a stall is to be final, as the network is too large for interior points.
 
-    Under a mean, free pilots are then held, and the data powers solved for them.
+    Under a mean, the floors are then restored at the last point. Free pilots are held, and the data
+    powers solved for them.
     """
     problem, form = best.log_problem.problem, best.log_problem.form
     very_large = form.links > augmented_lagrangian.VERY_LARGE
@@ -245,9 +247,11 @@ def _finished_roughly(best: Incumbent) -> bool:
     if form.levels:
         return problem.has_free_pilot_powers
     last = best.restart()
-    if problem.tied:  # It is final if the last point meets the floors.
-        best.offer(Powers(last.data_mw, last.pilot_mw))
-        return value(form, best.log_problem.state) < np.inf
+    if problem.tied:
+        tries = (restored(problem, Powers(last.data_mw, last.pilot_mw), way) for way in _GIVE_WAY)
+        if (powers := next(filter(None, tries), None)) is not None:
+            best.offer(powers)
+        return powers is not None
     fixed = problem.with_pilots_at(last.pilot_mw)
     if (verdict := check(fixed, best.deadline)).holds:
         best.learn_from(solve(fixed, best.deadline, last, verdict.powers))

@@ -80,7 +80,9 @@ class Needs:
         on_level = self._on_level(aim)
         jacobian = self._jacobian(self.detectors(aim), moves)
         by_shortfall = _solve(jacobian, shortfall, np.zeros(len(x)), accuracy)
-        by_level = _solve(jacobian, 1.0 * (on_level & moves), self._by_level * moves, accuracy)
+        by_level = _solve(
+            jacobian, np.where(on_level & moves, 1.0, 0.0), self._by_level * moves, accuracy
+        )
 
         # How much worse the level must get, for each link to stay within its maximum.
         worse = np.where(moves, (x + by_shortfall - high) / np.maximum(by_level, _FAINT), -inf)
@@ -122,14 +124,16 @@ class Needs:
         A link's price is that of its maximum power, plus the priced interference that it causes.
         """
         state, detectors = self._state, self.detectors(0.0)
+        weight = np.zeros(len(state.cost))
         moves = self._shortfall(_RESTING)[1]  # A link at rest sends no more for being disturbed.
         for _ in range(_HOPS):
-            weight = np.bincount(detectors, price, len(state.cost))
+            weight[detectors] = price
             price = on_maximum + caused_interference(state, weight) * moves
         return price
 
     def _on_level(self, aim: float) -> Mask:
-        return self.levels - self.level >= self.short + aim
+        on_level: Mask = self.levels - self.level >= self.short + aim
+        return on_level
 
     def _shortfall(self, aim: float) -> tuple[Vector, Mask]:
         """How far each link is from its need, and whether it has to move for that."""

@@ -64,7 +64,8 @@ def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Itera
 def _benefit_over_harm(log_problem: LogProblem, needs: Needs, price: Vector) -> Vector:
     """ln of what a louder pilot brings over what it costs the other links, at these prices."""
     state, detectors, links = log_problem.state, needs.detectors(0.0), len(price)
-    weight = np.bincount(detectors, price, len(state.cost))
+    weight = np.zeros(len(state.cost))
+    weight[detectors] = price
     net_harm = transposed_product(state, weight, weight, 2 * links)[links:]
     own = state.groups.group_start[state.groups.detector_group[detectors]]
     benefit = np.maximum(price * state.nmse[own], -net_harm)

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from underlay.model.kernels.sinr_state import evaluate
 from underlay.model.system import Vector
 from underlay.solvers import (
     dispatch,
@@ -22,11 +23,13 @@ from underlay.solvers.interior_point import method as interior_point
 from underlay.solvers.log_problem import Iterate, LogProblem, Method, Start
 from underlay.solvers.objectives import Algorithm, objective_of
 from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
-from underlay.solvers.standard_form import mean_value
+from underlay.solvers.restoration import restored
+from underlay.solvers.standard_form import mean_value, value
 from underlay.solvers.sum_rate.method import silenced
 from underlay.solvers.warm_start import resume
 
-_STEADY_STEPS = 8
+_STEADY_STEPS, _BETWEEN_RESTORING = 8, 3
+_GIVE_WAY = 3.0  # times the tolerance
 # Times the tolerance, for max-product in a very large network. The sum of SE then rises far more.
 _ROUGH_START = 30
 
@@ -103,6 +106,8 @@ def _sum_rate(
         )
         z = np.where(np.resize(problem.floor > 0, len(z)), z, np.minimum(z, without_floors))
         best.run(partial(_until_steady, method), z)
+        if best.outcome is Outcome.STALLED:
+            feasibility.finished_roughly(best)
     best.z, best.value = silenced(state, form, best.z)
     return feasibility.restarting_relaxed(best, relaxed)
 
@@ -112,12 +117,29 @@ def _until_steady(
 ) -> Iterator[Iterate]:
     """The iterates, with a local bound from how little the last few have changed.
 
-    The tangent plane's is too far off where each power may fall to silence.
+    The tangent plane's is too far off where each power may fall to silence. In a large network some
+    link is always on its way to another local optimum and breaks a floor, so those are restored.
     """
+    state, form, tolerance = log_problem.state, log_problem.form, log_problem.problem.tolerance
     recent: deque[float] = deque(maxlen=_STEADY_STEPS)
-    for now in method(log_problem, z, start):
-        recent.append(mean_value(log_problem.form, log_problem.state))
-        if len(recent) == _STEADY_STEPS and now.value < np.inf:
-            steady = now.value - (max(recent) - min(recent))
-            now = now._replace(local_bound=max(now.local_bound, steady))
+    for steps, now in enumerate(method(log_problem, z, start)):
+        recent.append(mean_value(form, state))
+        if len(recent) == _STEADY_STEPS and (change := max(recent) - min(recent)) < tolerance:
+            if now.value == np.inf and steps % _BETWEEN_RESTORING == 0:
+                now = _with_floors_restored(log_problem, now)
+            if now.value < np.inf:
+                steady = min(now.value, recent[-1]) - change
+                now = now._replace(local_bound=max(now.local_bound, steady))
         yield now
+
+
+def _with_floors_restored(log_problem: LogProblem, now: Iterate) -> Iterate:
+    """The iterate itself if they cannot be. The state stays where the method has it."""
+    problem, state = log_problem.problem, log_problem.state
+    powers = restored(problem, log_problem.powers(now.z), _GIVE_WAY * problem.tolerance)
+    if powers is None:
+        return now
+    evaluate(state, z := log_problem.variables(powers))
+    reached = value(log_problem.form, state)
+    evaluate(state, now.z)
+    return now._replace(z=z, value=reached)

@@ -72,14 +72,16 @@ def test_the_level_search_proves_the_same_optimum(processing, seed, monkeypatch)
     assert column(ours, "data_power_dbm")[3] == 20
 
 
-def test_free_pilots_of_a_very_large_network_are_held_at_almost_no_loss(monkeypatch):
+@pytest.mark.parametrize("optimize", ["joint", "tied"])
+def test_a_very_large_network_that_stalls_keeps_its_floors_at_almost_no_loss(optimize, monkeypatch):
     network = drop(0, shadowing_db=8, **SETUP) | {"min_se": 0.5}
-    full = solve(network, "mr", "max_product", "joint", admission=True)
+    full = solve(network, "mr", "max_product", optimize, admission=True)
     monkeypatch.setattr(augmented_lagrangian, "VERY_LARGE", 100)
     monkeypatch.setattr(interior_point, "CORE", 100)
-    monkeypatch.setattr(augmented_lagrangian, "_LONG_RUN", 0)
-    monkeypatch.setattr(augmented_lagrangian, "_STILL_STEPS", 2)  # or it would converge first
-    held = solve(network, "mr", "max_product", "joint", admission=True)
+    monkeypatch.setattr(
+        augmented_lagrangian, "_STEPS_IF_VERY_LARGE", 15 if optimize == "joint" else 20
+    )
+    held = solve(network, "mr", "max_product", optimize, admission=True)
     assert (held.status, held.unmet) == ("feasible", [])
     assert held.summary.objective_db == pytest.approx(full.summary.objective_db, abs=2 * TOLERANCE)
 

@@ -9,7 +9,6 @@ Multipliers span many decades, so a floor's penalty and its barrier are in propo
 whole weight.
 """
 
-from collections import deque
 from collections.abc import Iterator
 from math import inf
 
@@ -39,16 +38,15 @@ _STIFFEN, _RELAX, _SLOW = 1.6, 1.4, 0.4
 # update it shrinks by at most _BARRIER_CUT, until it costs only _BARRIER_GAP of the tolerance.
 _FIRST_BARRIER, _OF_SHORTFALL, _BARRIER_CUT, _BARRIER_GAP = 0.03, 0.1, 0.1, 0.2
 _SLACK_PRICE = 0.02  # of its link's weight: under this, a floor's last barrier fades to this share
+_RELAPSE, _HARDEN = 1e-3, 4.0  # a floor that breaks again by this much stays this much stiffer
 _FAR_SHORT = 4.0  # in ln SINR
 _SOLVED = 0.3  # multipliers are updated once the gradient is this share of the change in them
 # A multiplier that rises goes this share further, so that its floor is met from the safe side.
 _OVERSHOOT = 0.5
 # The damping's factor, `caution`, grows after a step that overshot and shrinks after any other.
 _WARIER, _BOLDER = 3.0, 1.5
-# With moving pilots and more than so many links, interior points cannot take over from a stall. So
-# after so many steps, a run ends once the mean keeps still to a share of the tolerance.
-VERY_LARGE, _LONG_RUN, _STILL, _STILL_STEPS = 2000, 100, 0.2, 5
-_NEARLY_MET = 2e-3  # and no shortfall is greater than this
+# With moving pilots, a run on more than so many links stalls after fewer steps, to leave time.
+VERY_LARGE, _STEPS_IF_VERY_LARGE = 2000, 120
 _DIVERGED = 1e12  # multipliers that add up to more; the mean's own weights add up to about 1
 
 
@@ -72,20 +70,12 @@ def iterates(
         stiffness = _USUAL_STIFFNESS * np.sqrt(1 + price / own_weights(log_problem)[link])
         stiffness = np.minimum(stiffness, _MOST_STIFFNESS)
 
-    caution, spare, means = 1.0, 0.0, deque[float](maxlen=_STILL_STEPS)
-    for steps in range(_STEPS):
-        may_give_up = state.pilot_powers_vary and form.links > VERY_LARGE and steps >= _LONG_RUN
+    caution, violated, softest = 1.0, last, np.full(len(link), _USUAL_STIFFNESS)
+    brief = state.pilot_powers_vary and form.links > VERY_LARGE
+    for _ in range(_STEPS_IF_VERY_LARGE if brief else _STEPS):
         now = _iterate(log_problem, z, price, reached)
         reached = min(reached, now.value)
         yield now
-        means.append(mean_value(form, state))
-        still = len(means) == _STILL_STEPS and np.ptp(means) < _STILL * tolerance
-        if may_give_up and (still or spare) and now.value < inf:
-            return
-        if may_give_up and still and (worst := shortfalls(log_problem).max()) < _NEARLY_MET:
-            if log_problem.problem.has_free_pilot_powers:
-                return  # The data powers alone will meet the floors.
-            spare = max(spare, 2 * worst)  # Aiming above the floors meets them in a few steps.
         weight = own_weights(log_problem)[link] + price
         barrier = max(barrier, least := _BARRIER_GAP * tolerance / weight.sum())
         nu = barrier * weight
@@ -93,7 +83,7 @@ def iterates(
             nu *= np.clip(price / (_SLACK_PRICE * weight), _SLACK_PRICE, 1)
         # A link that was far short will need far more weight than it has.
         rho = stiffness * weight * np.exp(np.clip(last, 0, _FAR_SHORT) / 2)
-        penalty = Penalty(price + rho * spare, rho, nu)
+        penalty = Penalty(price, rho, nu)
         moved = advance(log_problem, z, penalty, caution)
         if price.sum() > _DIVERGED or (moved is None and caution == MOST_CAUTION):
             return
@@ -110,8 +100,13 @@ def iterates(
 
         shortfall = (proposed - price) / penalty.rho
         price = proposed + _OVERSHOOT * np.maximum(proposed - price, 0)
+        if barrier == least:
+            # Where costs are not convex, a soft floor can break and hold by turns for ever.
+            relapsed = (last < 0) & (shortfall > np.maximum(_SLOW * violated, _RELAPSE))
+            softest = np.where(relapsed, np.minimum(_HARDEN * softest, _MOST_STIFFNESS), softest)
+            violated = np.where(shortfall > 0, shortfall, violated)
         stiffer = (stiffness < _USUAL_STIFFNESS) | (shortfall * last > _SLOW * last**2)
-        relaxed = np.maximum(stiffness / _RELAX, _USUAL_STIFFNESS)
+        relaxed = np.maximum(stiffness / _RELAX, softest)
         stiffness = np.where(stiffer, np.minimum(_STIFFEN * stiffness, _MOST_STIFFNESS), relaxed)
         wanted = _OF_SHORTFALL * change / penalty.rho.sum()
         barrier, last = min(barrier, max(_BARRIER_CUT * barrier, wanted)), shortfall

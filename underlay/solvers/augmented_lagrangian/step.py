@@ -129,7 +129,9 @@ class _Model:
         return best
 
     def _by_detector(self, by_floor: Vector) -> Vector:
-        return np.bincount(self._floors, by_floor, len(self._no_weights))
+        by_detector = self._no_weights.copy()
+        by_detector[self._floors] = by_floor
+        return by_detector
 
     def _own_blocks(self) -> tuple[Vector, Vector]:
         """The Hessian's diagonal, and its entry between each link's data and pilot power."""
