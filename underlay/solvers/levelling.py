@@ -27,14 +27,16 @@ def with_levelling(
     Each comes with that level, and with the state at its z.
     """
     tolerance, bound = log_problem.problem.tolerance, -inf
-    for now, priced in iterates:
+    for steps, (now, priced) in enumerate(iterates):
         bound = max(bound, now.bound)
         least = max(bound, now.local_bound)
-        if min(priced - NEARLY * tolerance, now.value - tolerance) > least:
+        proven = min(priced - NEARLY * tolerance, now.value - tolerance) <= least
+        # One that is level where it matters may end as the best, though a later one has the proof.
+        if not (proven or (steps and now.value - priced <= tolerance)):
             yield now
             continue
         z, level = _levelled(log_problem, now.z)
-        better = level <= max(now.value, least + NEARLY * tolerance)
+        better = level <= max(now.value + _GAP * tolerance, least + NEARLY * tolerance)
         yield now._replace(z=z, value=level) if better else now
         evaluate(log_problem.state, now.z)
 

@@ -42,7 +42,9 @@ _LATE_STEPS = 3
 _MEMORY = 10  # sweeps that Anderson acceleration combines
 _HOPS = 8  # along the interference, over which the first prices are estimated
 _PRICE_STEP = 2.0  # in ln price, for each unit of ln SINR that a link at its limits is off level
-_FAINT_PRICE = 1e-6  # a link with less is left to the plain sweeps
+# A link with a lower price is left to the plain sweeps. They are damped by this share, or two such
+# links that contaminate each other would swing for long.
+_FAINT_PRICE, _DAMPING = 1e-6, 0.3
 _LEAST_LOG_PRICE = -200.0  # prices fall off exponentially from the bottleneck, and must not reach 0
 _ROUNDING = 1e-12  # a step that is meant to reach a limit may miss it by this much
 
@@ -146,6 +148,8 @@ def _sweep(
         excess = log(total * growth)
         for j in range(2 * links, 3 * links):
             step[j] = max(step[j] - excess, _LEAST_LOG_PRICE - point[j])
+        for j in range(len(step)):
+            step[j] *= 1 - _DAMPING * _FAINT_PRICE / (weight[j] + _FAINT_PRICE)
         advance(history, done, point, step, weight, _FAINT_PRICE)
         done += 1
     return done, z, price, worst, priced, drop

@@ -184,7 +184,8 @@ def test_the_interior_point_method_takes_over_from_a_stall(monkeypatch, problem)
 
 @pytest.mark.parametrize("processing", ["mr", "zf"])
 def test_joint_max_min_gives_every_link_the_same_sinr(processing):
-    for network in (drop(0, cells=25), drop(1, cells=25), drop(26, shadowing_db=8)):
+    shadowed = [drop(seed, shadowing_db=8) for seed in (26, 106)]
+    for network in (drop(0, cells=25), drop(1, cells=25), *shadowed):
         result = solve(network, processing, "max_min", "joint")
         assert np.ptp(column(result, "sinr_db")) <= TOLERANCE
 
