@@ -89,8 +89,11 @@ def _run_warm(best: Incumbent, method: Callable[..., Iterator[Iterate]], earlier
 
 def _take_over_from_prices(best: Incumbent, z: Vector, start: Start) -> None:
     """If the price iteration has stalled on its way from z, run the interior-point method."""
-    if best.outcome is Outcome.STALLED:  # Its prices still save about half of the steps.
-        _run_warm(best, interior_point.iterates, best.restart())
+    last = best.last
+    if best.outcome is Outcome.STALLED and last is not None and last.price is not None:
+        # Its last point, levelled if it came that far, usually saves a third of the steps.
+        earlier = Restart(*best.log_problem.powers(last.z), last.price)
+        _run_warm(best, interior_point.iterates, earlier)
     if best.outcome is Outcome.STALLED:
         best.run(interior_point.iterates, z, start)
 

@@ -36,7 +36,7 @@ class Incumbent:
         self.z, self.value, self.bound = log_problem.form.high, inf, -inf
         self.price: Vector | None = None
         self.outcome, self.iterations = Outcome.STALLED, 0
-        self._last: Iterate | None = None
+        self.last: Iterate | None = None
 
     def offer(self, powers: Powers) -> Vector:
         """Keep these powers if they are the best so far, and return them as variables."""
@@ -70,7 +70,7 @@ class Incumbent:
                 log.debug("%s step %d: objective %g, bound %g", name, steps, -now.value, -now.bound)
             progress = now.value < self.value or now.bound > self.bound or now.value == inf
             idle = 0 if progress else idle + 1
-            self.bound, self.price, self._last = max(self.bound, now.bound), now.price, now
+            self.bound, self.price, self.last = max(self.bound, now.bound), now.price, now
             if now.value < self.value:
                 self.z, self.value = now.z, now.value
             drop = now.value - now.local_bound
@@ -101,7 +101,7 @@ class Incumbent:
 
     def restart(self) -> Restart:
         """A warm start: the last point that has multipliers, or else the best powers alone."""
-        last, powers = self._last, self.log_problem.powers
+        last, powers = self.last, self.log_problem.powers
         if last is None or last.multipliers_at is None or last.price is None:
             return Restart(*powers(self.z), np.full(self.log_problem.form.links, nan))
         return Restart(*powers(last.multipliers_at), last.price)
