@@ -30,7 +30,7 @@ _SILENT = 1e-30
 PROOF_MARGIN = 1e-7
 _TOLERANCE = 1e-5  # in ln SINR: floors are checked this finely, however rough the request
 _FOR_DATA_POWERS = 0.1  # of the tolerance, when pilot powers are held
-_GIVE_WAY = (1e-3, 1e-2, 1e-1, 1.0)  # in ln mW, tried in turn until the floors can be restored
+_GIVE_WAY = np.geomspace(1e-4, 1, 9)  # in ln mW, tried in turn until the floors can be restored
 _JUST_ABOVE = 1e-12  # ln(SINR/floor) at which a floor is safely met
 
 

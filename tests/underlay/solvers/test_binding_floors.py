@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from testbed.networks import TOLERANCE, column, drop, request, solve, without
+from testbed.networks import TOLERANCE, column, drop, predict, request, solve, without
 from underlay.formats.reading import checked
 from underlay.model.kernels.derivatives import jacobian_product
 from underlay.model.kernels.sinr_state import evaluate
@@ -13,6 +13,8 @@ from underlay.solvers.augmented_lagrangian import method as augmented_lagrangian
 from underlay.solvers.augmented_lagrangian.pruning import pruned
 from underlay.solvers.interior_point import method as interior_point
 from underlay.solvers.log_problem import LogProblem
+from underlay.solvers.problem import Powers
+from underlay.solvers.restoration import restored
 
 SETUP = {"cells": 20, "users": 7, "pairs": 20, "heard_by": 12}  # just too large to factorise
 
@@ -78,12 +80,28 @@ def test_a_very_large_network_that_stalls_keeps_its_floors_at_almost_no_loss(opt
     full = solve(network, "mr", "max_product", optimize, admission=True)
     monkeypatch.setattr(augmented_lagrangian, "VERY_LARGE", 100)
     monkeypatch.setattr(interior_point, "CORE", 100)
-    monkeypatch.setattr(
-        augmented_lagrangian, "_STEPS_IF_VERY_LARGE", 15 if optimize == "joint" else 20
-    )
-    held = solve(network, "mr", "max_product", optimize, admission=True)
+    for steps in range(full.solver.iterations, 0, -2):  # until it stalls just before the end
+        monkeypatch.setattr(augmented_lagrangian, "_STEPS_IF_VERY_LARGE", steps)
+        held = solve(network, "mr", "max_product", optimize, admission=True)
+        if held.status != full.status:
+            break
     assert (held.status, held.unmet) == ("feasible", [])
     assert held.summary.objective_db == pytest.approx(full.summary.objective_db, abs=2 * TOLERANCE)
+
+
+@pytest.mark.parametrize("optimize", ["data", "joint", "tied"])
+def test_floors_are_restored_only_if_the_others_give_way_far_enough(optimize):
+    network = without(drop(0, **SETUP), [])
+    full = solve(network, "zf", "none")
+    weakest = np.argmin(full.cellular_users.se)
+    network["cellular_users"][weakest]["min_se"] = 1.001 * full.cellular_users.se[weakest]
+    problem = problem_of(checked(request(network, "zf", optimize=optimize)))
+    at_full = Powers(problem.data.high_mw, problem.pilot.high_mw)
+    assert restored(problem, at_full, 1e-6) is None
+
+    powers = restored(problem, at_full, 0.1)
+    assert not predict(network, "zf", *(10 * np.log10(mw) for mw in powers)).unmet
+    assert np.log(powers.data_mw / at_full.data_mw).min() == pytest.approx(-0.1)
 
 
 def uneven_floors(seed, processing, optimize):

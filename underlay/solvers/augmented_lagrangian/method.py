@@ -30,8 +30,8 @@ from underlay.solvers.standard_form import mean_value, value
 
 _STEPS = 200  # before a stall
 # These are empirical: they affect the number of steps, and not the answer.
-# A floor's stiffness is its penalty over its link's weight. Stiff floors slow conjugate gradients,
-# so only those stay above the usual whose shortfall keeps the share _SLOW from update to update.
+# Stiff floors slow conjugate gradients, so only those stay stiffer than usual whose shortfall keeps
+# the share _SLOW from update to update.
 _FIRST_STIFFNESS, _USUAL_STIFFNESS, _MOST_STIFFNESS = 3.0, 5.0, 1000.0
 _STIFFEN, _RELAX, _SLOW = 1.6, 1.4, 0.4
 # The barrier, over a link's weight: at first, and at most this share of the mean shortfall. At an
@@ -61,16 +61,16 @@ def iterates(
     state, form, tolerance = log_problem.state, log_problem.form, log_problem.problem.tolerance
     link = state.groups.detector_link[form.detector]
     evaluate(state, z)
-    last = np.zeros(len(link))
     if multiplier is None:
-        price, stiffness, barrier = last, np.full(len(link), _FIRST_STIFFNESS), _FIRST_BARRIER
+        price, barrier = np.zeros(len(link)), _FIRST_BARRIER
+        stiffness = _Stiffness(np.full(len(link), _FIRST_STIFFNESS))
     else:
         price, barrier = np.nan_to_num(multiplier[link]), 0.0
         # The higher a floor's price, the nearer its neighbourhood is to what can hold at all.
-        stiffness = _USUAL_STIFFNESS * np.sqrt(1 + price / own_weights(log_problem)[link])
-        stiffness = np.minimum(stiffness, _MOST_STIFFNESS)
+        relative = price / own_weights(log_problem)[link]
+        stiffness = _Stiffness(_USUAL_STIFFNESS * np.sqrt(1 + relative))
 
-    caution, violated, softest = 1.0, last, np.full(len(link), _USUAL_STIFFNESS)
+    caution = 1.0
     brief = state.pilot_powers_vary and form.links > VERY_LARGE
     for _ in range(_STEPS_IF_VERY_LARGE if brief else _STEPS):
         now = _iterate(log_problem, z, price, reached)
@@ -81,9 +81,7 @@ def iterates(
         nu = barrier * weight
         if barrier == least:  # A proof leaves out pairs' prices, so slack floors must have none.
             nu *= np.clip(price / (_SLACK_PRICE * weight), _SLACK_PRICE, 1)
-        # A link that was far short will need far more weight than it has.
-        rho = stiffness * weight * np.exp(np.clip(last, 0, _FAR_SHORT) / 2)
-        penalty = Penalty(price, rho, nu)
+        penalty = Penalty(price, stiffness.penalty(weight), nu)
         moved = advance(log_problem, z, penalty, caution)
         if price.sum() > _DIVERGED or (moved is None and caution == MOST_CAUTION):
             return
@@ -98,18 +96,35 @@ def iterates(
         if unsolved > _SOLVED * change:
             continue
 
-        shortfall = (proposed - price) / penalty.rho
+        stiffness.update((proposed - price) / penalty.rho, late=barrier == least)
         price = proposed + _OVERSHOOT * np.maximum(proposed - price, 0)
-        if barrier == least:
-            # Where costs are not convex, a soft floor can break and hold by turns for ever.
-            relapsed = (last < 0) & (shortfall > np.maximum(_SLOW * violated, _RELAPSE))
-            softest = np.where(relapsed, np.minimum(_HARDEN * softest, _MOST_STIFFNESS), softest)
-            violated = np.where(shortfall > 0, shortfall, violated)
-        stiffer = (stiffness < _USUAL_STIFFNESS) | (shortfall * last > _SLOW * last**2)
-        relaxed = np.maximum(stiffness / _RELAX, softest)
-        stiffness = np.where(stiffer, np.minimum(_STIFFEN * stiffness, _MOST_STIFFNESS), relaxed)
         wanted = _OF_SHORTFALL * change / penalty.rho.sum()
-        barrier, last = min(barrier, max(_BARRIER_CUT * barrier, wanted)), shortfall
+        barrier = min(barrier, max(_BARRIER_CUT * barrier, wanted))
+
+
+class _Stiffness:
+    """Each floor's penalty over its link's weight, learnt from its shortfall at each update."""
+
+    def __init__(self, first: Vector) -> None:
+        self._now = np.minimum(first, _MOST_STIFFNESS)
+        self._softest = np.full(len(first), _USUAL_STIFFNESS)
+        self._last, self._last_broken = np.zeros((2, len(first)))  # shortfalls
+
+    def penalty(self, weight: Vector) -> Vector:
+        """A link that was far short will need far more weight than it has."""
+        rho: Vector = self._now * weight * np.exp(np.clip(self._last, 0, _FAR_SHORT) / 2)
+        return rho
+
+    def update(self, shortfall: Vector, late: bool) -> None:
+        now, last = self._now, self._last
+        if late:  # Where costs are not convex, a soft floor can break and hold by turns for ever.
+            relapsed = (last < 0) & (shortfall > np.maximum(_SLOW * self._last_broken, _RELAPSE))
+            self._softest[relapsed] = np.minimum(_HARDEN * self._softest[relapsed], _MOST_STIFFNESS)
+            self._last_broken = np.where(shortfall > 0, shortfall, self._last_broken)
+        slow = (now < _USUAL_STIFFNESS) | (shortfall * last > _SLOW * last**2)
+        stiffer = np.minimum(_STIFFEN * now, _MOST_STIFFNESS)
+        self._now = np.where(slow, stiffer, np.maximum(now / _RELAX, self._softest))
+        self._last = shortfall
 
 
 def _iterate(log_problem: LogProblem, z: Vector, price: Vector, reached: float) -> Iterate:

@@ -114,8 +114,8 @@ class _Model:
             d_grad, d_cost = self._product(step, self._own_bend)
             d_shortfall, promised = d_cost[self._floors], float(self.grad @ step)
             there, slope, floor_bend = self._penalty.at(self._shortfall + d_shortfall)
-            change = promised + d_grad @ step / 2
-            change += there - self.penalty_here - self._slope @ d_shortfall
+            change = promised + float(d_grad @ step) / 2
+            change += there - self.penalty_here - float(self._slope @ d_shortfall)
             if change < lowest:
                 # The first leads downhill only as it was before the limits cut it.
                 best, lowest = (step if solves else wanted), change
