@@ -1,5 +1,6 @@
 """`underlay serve`: the store, the workers and the API as children of one process."""
 
+import logging
 import os
 import signal
 import sys
@@ -18,6 +19,8 @@ from underlay.schema.request import EXAMPLE
 from workers.embedded import embedded_server
 from workers.errors import CannotStart
 from workers.heap import KEEP_FREED_MEMORY
+
+log = logging.getLogger(__name__)
 
 TICK_S = 0.1
 EXPLAIN_AFTER_S = 8.0
@@ -40,6 +43,7 @@ def supervise(settings: Settings) -> None:
         children = []
         if not settings.redis_url:
             server = stack.enter_context(embedded_server(settings.data_dir))
+            log.info("store chosen", extra={"program": server.command[0]})
             settings = replace(settings, redis_url=server.url)
             env = KEEP_FREED_MEMORY | dict(os.environ)
             children.append(Child("valkey", server.command, env, [server.lock]))
