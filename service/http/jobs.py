@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from service.http.context import context_of
+from service.http.errors import NotReady
 from service.http.etags import version_etag
 from service.http.openapi import JOB_ANSWERS, SOLVE_BODY, answers
 from service.http.parameters import Changed, IdempotencyKey, Limit, Wait, json_response, page
@@ -16,8 +17,8 @@ from service.http.submissions import Submission, Submitter
 from underlay.errors import Fault, InvalidRequest
 from underlay.formats.npz_body import ZIP
 from underlay.schema.job import Job, JobPage, JobStatus
-from workers.allocations import StoredResult
-from workers.errors import NotFound, StoreUnavailable
+from workers.allocations import StoredResult, forgotten_allocation
+from workers.errors import NotFound, StoreUnavailable, UnknownAllocation
 from workers.records import StoredJob
 
 log = logging.getLogger(__name__)
@@ -51,8 +52,12 @@ async def with_difference(
     """A network's job on the wire, with only the links that have changed since `earlier`."""
     if job.record["status"] != "succeeded":
         return job.public()
-    network, later = job.record["network"]["name"], StoredResult.of(job)
-    shortened = await context_of(request).difference(network, earlier, later, threshold_db)
+    context, network = context_of(request), job.record["network"]["name"]
+    later = StoredResult.of(job)
+    if later.text is None:  # The network's copy stays if the job expires while a parser is busy.
+        with suppress(UnknownAllocation, NotFound):
+            later = await context.store.find_result(network, later.version)
+    shortened = await context.difference(network, earlier, later, threshold_db)
     return job.public() | shortened
 
 
@@ -71,7 +76,7 @@ async def accept(
     with context.waiting_slot(wait):
         async with context.submission(request, key) as sent:
             events_before = context.events.received
-            job = await make_job(sent)
+            job = accepted = await make_job(sent)
         del sent  # Frees the body, which the wait below does not need.
         network = job.record.get("network", {})
         log.info("job accepted", extra={"job": job.id} | _log_fields(network))
@@ -83,7 +88,10 @@ async def accept(
     headers = {"Location": f"{prefix_of(request.scope)}/jobs/{job.id}"}
     if network:
         headers["ETag"] = version_etag(network["version"])
-    answer = await show(job) if show else job.public()
+    try:
+        answer = await show(job) if show else job.public()
+    except (StoreUnavailable, NotFound, NotReady):  # A refusal would have the write sent again.
+        job, answer = accepted, accepted.public()
     return json_response(answer, 200 if wait and job.ended else 202, headers)
 
 
@@ -115,7 +123,10 @@ async def get_job(request: Request, job_id: JobId, changed: Changed, wait: Wait 
         if network is None:
             detail = "This job is not a live network's, and has no versions: remove changed_since."
             raise InvalidRequest([Fault("", detail)])
-        earlier = await context.store.find_result(network["name"], changed.version)
+        try:
+            earlier = await context.store.find_result(network["name"], changed.version)
+        except NotFound:  # The job is there, and has outlived its network.
+            raise forgotten_allocation(changed.version) from None
         job = await _await_end(request, job_id, wait, whole=False)
     return json_response(await with_difference(request, job, earlier, changed.threshold_db))
 

@@ -1,5 +1,7 @@
 """`changed_since`: a controller that applies only the listed links stays with the allocation."""
 
+import signal
+from concurrent.futures import ThreadPoolExecutor
 from uuid import uuid4
 
 import pytest
@@ -8,10 +10,12 @@ import underlay
 from service.http.context import INLINE_RESULT_BYTES
 from testbed.jobs import assert_problem
 from testbed.networks import LISTS, as_maps, drop, request, small_drop
+from testbed.stack import RedisServer, Roles, await_api, eventually, frozen, signal_all
 from underlay.errors import UnknownAllocation
 from workers.scripts import ALLOCATIONS_KEPT
 
 NETWORK = as_maps(small_drop())
+CITY = drop(cells=150, users=10, pairs=100, d2d_pilots=10, heard_by=4)
 NR = {"optimize": "tied", "nr": {"resource_blocks": 51, "subcarrier_khz": 30, "alpha": 0.8}}
 COMMANDED = {"pilot", "data_power_dbm", "pilot_power_dbm"}
 
@@ -94,8 +98,7 @@ def test_a_power_that_creeps_is_commanded_before_it_is_a_threshold_away(client, 
 
 
 def test_every_route_gives_the_same_links_of_a_result_that_a_parser_compares(client, http, name):
-    city = drop(cells=150, users=10, pairs=100, d2d_pilots=10, heard_by=4)
-    first = client.put_network(name, request(city, objective="max_product"), wait=30)
+    first = client.put_network(name, request(CITY, objective="max_product"), wait=30)
     assert len(first.result.model_dump_json()) > INLINE_RESULT_BYTES
     since = {"changed_since": first.network.version, "threshold_db": 0.5}
     assert client.allocation(name, **since) is None
@@ -109,8 +112,40 @@ def test_every_route_gives_the_same_links_of_a_result_that_a_parser_compares(cli
     for answer in client.allocation(name, **since), client.wait(job.id, **since):
         assert (answer.result, answer.difference) == (job.result, job.difference)
     assert client.wait(client.get_job(job), **since) == job
-    assert table(client.allocation(name).result) == whole
+    assert table(client.allocation(name).result) == table(client.wait(job).result) == whole
     assert "difference" not in http.get(f"/jobs/{job.id}").json()
+
+
+def test_a_stored_change_is_not_refused_when_the_comparing_parser_dies(tmp_path):
+    with (
+        RedisServer(tmp_path).await_answer() as store,
+        Roles(tmp_path, store.url) as roles,
+        ThreadPoolExecutor(1) as background,
+    ):
+        worker, api = roles.worker(), await_api(roles.api())
+        api.http.put("/networks/city?wait=30", json=request(CITY)).raise_for_status()
+        with frozen(worker):
+            path = "/networks/city/changes?wait=60&changed_since=1"
+            change = background.submit(api.http.post, path, json=joining("new"))
+            eventually(lambda: api.http.get("/networks/city").json()["version"] == 2)
+            signal_all(parsers := api.family()[1:], signal.SIGSTOP)
+        eventually(lambda: api.http.get("/jobs").json()["items"][0]["status"] == "succeeded")
+        signal_all(parsers, signal.SIGKILL)
+
+        answer = change.result()
+        assert (answer.status_code, answer.json()["status"]) == (202, "queued")
+        again = f"{answer.headers['location']}?changed_since=1"
+        job = eventually(lambda: (got := api.http.get(again)).is_success and got.json(), within=60)
+        assert job["difference"]["joined"]["d2d_pairs"] == ["new"]
+
+
+def test_a_move_by_the_threshold_is_listed_whatever_its_binary_rounding(client, name):
+    client.put_network(name, request(NETWORK, objective="none"))
+    job = client.change_network(name, pinned(0.1), wait=30)
+    for dbm in (0.3, 0.5, 0.7, 0.9):
+        since = {"changed_since": job.network.version, "threshold_db": 0.2}
+        job = client.change_network(name, pinned(dbm), wait=30, **since)
+        assert job.result.d2d_pairs.id == ["pair0"]
 
 
 def test_a_put_is_compared_by_id_with_what_came_before_it(client, name):
@@ -151,7 +186,8 @@ def test_a_forgotten_version_is_refused_and_the_change_is_not_stored(client, htt
 def test_what_cannot_be_compared_is_refused(client, http, name):
     with pytest.raises(UnknownAllocation, match="no allocation yet"):
         client.put_network(name, request(NETWORK), changed_since=1)
-    version = client.put_network(name, request(NETWORK), wait=30).network.version
+    job = client.put_network(name, request(NETWORK), wait=30)
+    version = job.network.version
     with pytest.raises(UnknownAllocation, match="does not exist yet"):
         client.allocation(name, changed_since=version + 1, wait=30)
     for query in ("threshold_db=1", f"changed_since={version}&threshold_db=-1", "changed_since=0"):
@@ -160,6 +196,8 @@ def test_what_cannot_be_compared_is_refused(client, http, name):
         client.wait(client.submit(request(NETWORK)), changed_since=version)
 
     client.delete_network(name)
+    with pytest.raises(UnknownAllocation, match="no longer known"):
+        client.wait(job, changed_since=version)
     client.put_network(name, request(NETWORK), wait=30)
     with pytest.raises(UnknownAllocation, match="too old"):
         client.allocation(name, changed_since=version)

@@ -349,10 +349,10 @@ def _changed(since: int | None, threshold_db: float | None) -> dict[str, float |
 
 
 def _has_result(job: Job, since: int | None, threshold_db: float | None) -> bool:
-    """Whether it has the result that is asked for. With no `since`, any will do."""
-    if since is None:
-        return job.result is not None
+    """Whether it has the result that is asked for: with no `since`, the whole one."""
     given = job.difference
+    if since is None:
+        return job.result is not None and given is None
     return given is not None and (given.since, given.threshold_db) == (since, threshold_db or 0)
 
 

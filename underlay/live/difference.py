@@ -16,6 +16,7 @@ from underlay.network.listing import LINK_LISTS, Label, Labels
 
 Json = Mapping[str, Any]
 _LIST_OF_KIND = {"cellular_user": "cellular_users", "d2d_pair": "d2d_pairs"}
+_HALF = 0.5 + 1e-7  # of a step, and a hair more: in binary, 0.3 / 0.2 falls just short of its tie
 
 
 class Commands(NamedTuple):
@@ -96,4 +97,4 @@ def only_listed(result: Json, compared: Mapping[str, Comparison]) -> dict[str, A
 
 def _in_steps(levels_db: Matrix, step_db: float) -> Matrix:
     # Not np.rint, whose ties to even would put two levels a whole step apart into one.
-    return np.floor(levels_db / step_db + 0.5) if step_db else levels_db
+    return np.floor(levels_db / step_db + _HALF) if step_db else levels_db
