@@ -26,7 +26,8 @@ def load_kernels() -> None:
     from underlay import pipeline
     from underlay.model.kernels.compilation import background, uncompiled
 
-    if background.compile_meanwhile(detached=False):  # Nothing may outlive `underlay serve`.
+    background.ATTACHED.set()  # Nothing may outlive `underlay serve`.
+    if background.compile_meanwhile():
         uncompiled.announce()
     else:
         pipeline.warm_up()

@@ -80,3 +80,14 @@ def test_one_compiler_outlives_the_command_and_large_or_slow_requests_wait(comma
     assert log.count("waits for the compiler") == 2
     assert len((tmp_path / "compilers").read_text().split()) == 1
     assert (tmp_path / "cache" / "warm_up.log").read_text() == ""
+
+
+@pytest.mark.parametrize("attached", [False, True])
+def test_a_compiler_that_a_request_starts_in_a_service_is_in_its_process_group(command, attached):
+    printed, _ = command(
+        f"if {attached}: toy.background.ATTACHED.set()\n"
+        "ask(toy.first, 10); note = toy.here / 'compilers'\n"
+        "while not (note.exists() and note.read_text()): toy.time.sleep(0.01)\n"
+        "print(toy.os.getpgid(int(note.read_text())) == toy.os.getpgid(0))"
+    )
+    assert printed == ["python", str(attached)]

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from threading import Thread
+from threading import Event, Thread
 
 import numba
 from numba.core.registry import cpu_target
@@ -26,6 +26,8 @@ _TASKS = "underlay.pipeline.precompile"  # the module whose functions these proc
 _LONGEST_S = 900  # after which one is ended. What it has compiled by then is kept.
 _NICENESS = 5
 _begun: set[str] = set()
+ATTACHED = Event()
+"""Set it to have a compiler end with this process group. Otherwise it outlives a short command."""
 
 
 def told_to_wait() -> bool:
@@ -80,15 +82,12 @@ def _begin(task: str, detached: bool) -> subprocess.Popen[bytes] | None:
         )
 
 
-def compile_meanwhile(detached: bool = True) -> bool:
-    """See that a process is compiling everything. False if this one must compile what it lacks.
-
-    A `detached` process goes on when the terminal or the process group of this one is ended.
-    """
+def compile_meanwhile() -> bool:
+    """See that a process is compiling everything. False if this one must compile what it lacks."""
     if told_to_wait() or not _has_work():
         return False
     try:
-        process = _begin("warm_up", detached)
+        process = _begin("warm_up", detached=not ATTACHED.is_set())
     except BlockingIOError:
         return True
     except OSError as error:
