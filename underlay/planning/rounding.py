@@ -25,6 +25,7 @@ _SLACK = 1e-9  # a limit this many steps off the grid is on it
 _SHIFTS = (0, -0.25, 0.25, -0.5, -1, -2)  # in steps, added before rounding: each gives a candidate
 _ROUND_DOWN = -0.5  # the shift that does so
 _CUTS = (0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24)  # in ln mW, tried on links with no floor
+_REACHES = (0.25, 0.5, 1, 2, 4)  # in ln mW, by which a power may move towards a valid one
 _DEPTH = 15  # in ln mW (65 dB): no grid solution lies this far below the unrounded one
 _LEAST_BRACKET = 1e-3  # in ln SINR: bisection looks at least this far beyond the level reached
 # Limits on the work: sweeps of `_climb`, moves of `_descend`, single moves that it tries before
@@ -75,6 +76,9 @@ class Rounding:
         """The best grid point found near the optimal `powers`. `valid` ones meet the floors."""
         z = self._log_problem.variables(powers)
         tried = [(self._climb(start, inf), start) for start in self._starts(z, valid, deadline)]
+        free_pilots = self._log_problem.problem.has_free_pilot_powers
+        if valid is not None and free_pilots and tried[0][0] == inf:
+            tried += self._towards_valid(z, valid, deadline)
         tried.sort(key=itemgetter(0))
         if self._form.counts_power:  # A climb from below ends at the least powers for its pilots.
             return self._log_problem.powers(tried[0][1])
@@ -115,6 +119,20 @@ class Rounding:
                 if self._climb(start, inf) < inf:
                     yield start
                     break
+
+    def _towards_valid(
+        self, z: Vector, valid: Powers, deadline: Deadline
+    ) -> Iterator[tuple[float, Vector]]:
+        """Values and grid points on the way from z to the `valid` powers.
+
+        For when z's pilots, once rounded, leave no data powers that meet the floors.
+        """
+        safe = self._log_problem.variables(valid)
+        for reach, shift in product(_REACHES, _SHIFTS):
+            if deadline.passed():
+                break
+            start = self._nearest(z + np.clip(safe - z, -reach, reach), shift)
+            yield self._climb(start, inf), start
 
     def _nearest(self, z: Vector, shift: float) -> Vector:
         step, origin, _ = self._grid

@@ -79,3 +79,12 @@ def test_tight_floors_do_not_silence_the_links_that_have_none(optimize):
         if len(rounded.unmet) <= len(free.unmet):
             # Half a step of room on these floors costs up to 10 dB; a silenced link, over 25.
             assert rounded.summary.objective_db > free.summary.objective_db - 15
+
+
+@pytest.mark.parametrize("objective", ["max_product", "max_sum_se"])
+@pytest.mark.parametrize("seed", [3, 11])
+def test_pilots_that_cannot_be_rounded_where_floors_barely_hold_cost_under_a_step(objective, seed):
+    asked = drop(seed, shadowing_db=8) | {"min_se": 1}, "mr", objective, "joint"
+    free, rounded = (solve(*asked, admission=True, **grid) for grid in ({}, {"power_step_db": 1}))
+    assert rounded.unmet == []
+    assert rounded.summary.objective_db > free.summary.objective_db - 1
