@@ -61,7 +61,7 @@ def solve(
         if by_prices:
             _take_over_from_prices(best, z, start)
     # The interior-point method fits every problem, so it takes over from a stall.
-    if best.outcome is Outcome.STALLED and (problem.has_free_pilot_powers or not barrier):
+    if best.outcome is Outcome.STALLED:
         best.run(interior_point.iterates, best.z)
 
     if target is None:

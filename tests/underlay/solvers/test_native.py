@@ -216,3 +216,9 @@ def test_the_bottleneck_names_the_link_that_holds_the_level_down(optimize):
     network["gains"]["cu_to_bs"][user["cell"]][user["id"]] = -140
     worst = solve(network, optimize=optimize).summary.bottleneck[0]
     assert (worst.kind, worst.id) == ("cellular_user", user["id"])
+
+
+@pytest.mark.parametrize("seed", [0, 14])
+def test_tied_max_min_goes_on_from_a_stall(seed):
+    network = drop(seed, antennas=24, shadowing_db=8, heard_by=2, strongest_cell=True)
+    assert solve(network, "zf", "max_min", "tied").status == "locally_optimal"
