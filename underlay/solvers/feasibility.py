@@ -1,5 +1,6 @@
 """Problems with floors (least SINRs): whether they can all hold, and the best powers under them."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -31,6 +32,7 @@ PROOF_MARGIN = 1e-7
 _TOLERANCE = 1e-5  # in ln SINR: floors are checked this finely, however rough the request
 _FOR_DATA_POWERS = 0.1  # of the tolerance, when pilot powers are held
 _GIVE_WAY = np.geomspace(1e-4, 1, 9)  # in ln mW, tried in turn until the floors can be restored
+_GIVE_WAY_IN_HASTE = (0.03, 0.1, 0.3, 1, 2, 5)  # coarser, as these tries run past the time limit
 _JUST_ABOVE = 1e-12  # ln(SINR/floor) at which a floor is safely met
 
 
@@ -131,7 +133,9 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
             if best.outcome is Outcome.STALLED:
                 best.run(interior_point.iterates, best.z)
 
-    if problem.has_free_pilot_powers and not best.settled():
+    if best.outcome is Outcome.OUT_OF_TIME:
+        keep_progress(best)
+    elif problem.has_free_pilot_powers and not best.settled():
         _compare_with_data_only(best)
     return best.solution() if resumes or relaxed is None else restarting_relaxed(best, relaxed)
 
@@ -248,14 +252,25 @@ def finished_roughly(best: Incumbent) -> bool:
         return problem.has_free_pilot_powers
     last = best.restart()
     if problem.tied:
-        tries = (restored(problem, Powers(last.data_mw, last.pilot_mw), way) for way in _GIVE_WAY)
-        if (powers := next(filter(None, tries), None)) is not None:
-            best.offer(powers)
-        return powers is not None
+        return _offer_restored(best, Powers(last.data_mw, last.pilot_mw), _GIVE_WAY)
     fixed = problem.with_pilots_at(last.pilot_mw)
     if (verdict := check(fixed, best.deadline)).holds:
         best.learn_from(solve(fixed, best.deadline, last, verdict.powers))
     return verdict.holds
+
+
+def keep_progress(best: Incumbent) -> None:
+    """Once time is up. Some methods miss a floor until their last steps, however near they are."""
+    if best.last is not None and best.last.value == np.inf:
+        _offer_restored(best, best.log_problem.powers(best.last.z), _GIVE_WAY_IN_HASTE)
+
+
+def _offer_restored(best: Incumbent, near: Powers, give_ways: Iterable[float]) -> bool:
+    """Whether the floors could be restored at these powers."""
+    tries = (restored(best.log_problem.problem, near, way) for way in give_ways)
+    if (powers := next(filter(None, tries), None)) is not None:
+        best.offer(powers)
+    return powers is not None
 
 
 def _compare_with_data_only(best: Incumbent) -> None:

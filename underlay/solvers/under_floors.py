@@ -108,6 +108,8 @@ def _sum_rate(
         best.run(partial(_until_steady, method), z)
         if best.outcome is Outcome.STALLED:
             feasibility.finished_roughly(best)
+    if best.outcome is Outcome.OUT_OF_TIME:
+        feasibility.keep_progress(best)
     best.z, best.value = silenced(state, form, best.z)
     return feasibility.restarting_relaxed(best, relaxed)
 

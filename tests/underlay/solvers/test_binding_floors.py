@@ -11,6 +11,7 @@ from underlay.pipeline.build_problem import problem_of
 from underlay.solvers import feasibility
 from underlay.solvers.augmented_lagrangian import method as augmented_lagrangian
 from underlay.solvers.augmented_lagrangian.pruning import pruned
+from underlay.solvers.deadline import Deadline
 from underlay.solvers.interior_point import method as interior_point
 from underlay.solvers.log_problem import LogProblem
 from underlay.solvers.problem import Powers
@@ -167,3 +168,25 @@ def test_max_min_with_free_pilots_loses_nothing_by_trying_to_hold_them(monkeypat
     theirs = solve(network, "mr", optimize="joint")
     assert (ours.status, ours.unmet) == ("optimal", [])
     assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=TOLERANCE)
+
+
+@pytest.mark.parametrize("objective", ["max_product", "max_sum_se"])
+@pytest.mark.parametrize("optimize", ["data", "tied", "joint"])
+def test_a_time_limit_keeps_the_progress_of_steps_that_still_miss_a_floor(
+    monkeypatch, objective, optimize
+):
+    network = drop(4, **SETUP | {"cells": 40, "pairs": 40}, shadowing_db=8) | {"min_se": 0.5}
+    whole = solve(network, "zf", objective, optimize, admission=True)
+    iterates, time_is_up = augmented_lagrangian.iterates, []
+
+    def cut_short(*arguments, **named):
+        for steps, now in enumerate(iterates(*arguments, **named)):
+            if steps == 12:
+                time_is_up.append(now.value)
+            yield now
+
+    monkeypatch.setattr(augmented_lagrangian, "iterates", cut_short)
+    monkeypatch.setattr(Deadline, "remaining", lambda _: 0.0 if time_is_up else 30.0)
+    cut = solve(network, "zf", objective, optimize, admission=True)
+    assert (time_is_up[0], cut.status, cut.unmet) == (np.inf, "time_limit", [])
+    assert cut.summary.sum_se > 2 / 3 * whole.summary.sum_se  # The least powers give a quarter.
