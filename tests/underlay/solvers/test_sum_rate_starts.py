@@ -22,7 +22,8 @@ def coupled(network, processing):
 
 @pytest.mark.parametrize(("processing", "optimize"), MODES)
 def test_the_quasi_newton_steps_are_those_of_scipy(processing, optimize):
-    for network in (varied_drop(), *(drop(seed, shadowing_db=8) for seed in range(3))):
+    bisecting = drop(123)  # Under MR with free pilots, its seventh line search must bisect.
+    for network in (varied_drop(), bisecting, *(drop(seed, shadowing_db=8) for seed in range(3))):
         log_problem = LogProblem(box_problem(network, f"{processing}/max_sum_se/{optimize}"))
         state, form = log_problem.state, log_problem.form
 

@@ -22,6 +22,7 @@ from underlay.solvers.standard_form import StandardForm
 from underlay.solvers.sum_rate.coupling import Coupling, allocation_at, harm_of
 
 _ARMIJO, _WOLFE = 1e-3, 0.9  # the strong Wolfe conditions
+_SHRINK = 0.66  # a line search bisects if two tries leave more than this share of its interval
 _TRIES, _EXTRAPOLATION = 20, 4.0  # in a line search
 _ROUNDING = 2.2e-16
 
@@ -302,6 +303,7 @@ def _line_search(
     low, high = form.low, form.high
     first_slope, trial, length = _dot(grad, direction), np.empty(len(z)), 1.0
     best, other = (0.0, loss, first_slope), (inf, inf, inf)
+    width, earlier_width = longest, 2 * longest  # of the interval, one and two tries ago
     for _ in range(_TRIES if first_slope < 0 else 0):
         for j in range(len(z)):
             move, limit = length * direction[j], high[j] if direction[j] > 0 else low[j]
@@ -325,6 +327,10 @@ def _line_search(
             length, best = _cubic_minimum(here, other), here
         else:
             length, best = min(length + _EXTRAPOLATION * span, longest), here
+        if other[0] < inf:
+            if abs(other[0] - best[0]) >= _SHRINK * earlier_width:
+                length = (best[0] + other[0]) / 2
+            width, earlier_width = abs(other[0] - best[0]), width
     return z, loss, grad
 
 
