@@ -230,6 +230,12 @@ def _enough_to_hold_pilots(best: Incumbent, relaxed: Solution) -> bool:
         best.learn_from(solve(fixed, best.deadline, None, verdict.powers))
     assert relaxed.objective is not None
     as_good = best.value + relaxed.objective <= problem.tolerance / 2
+    if as_good and best.log_problem.convex and not best.settled():
+        # The two gaps add up to just over the tolerance. A closer bound is the cheapest cure.
+        closer = replace(_without_floors(problem), tolerance=problem.tolerance / 2)
+        again = dispatch.solve(closer, best.deadline, relaxed.restart and relaxed.restart())
+        best.learn_from(again)
+        best.bound = max(best.bound, -(np.inf if again.bound is None else again.bound))
     if not (best.settled() or (as_good and not best.log_problem.convex)):
         return False
     best.price = relaxed.price

@@ -157,12 +157,30 @@ def test_a_pruned_state_has_far_fewer_gains_and_nearly_the_same_jacobian(process
     assert len(rough.groups.link) < len(state.groups.link) / 3
 
 
-def test_max_min_with_free_pilots_loses_nothing_by_trying_to_hold_them(monkeypatch):
+def with_a_floor_far_from_the_bottleneck():
     network = drop(0, **SETUP)
     plain = solve(network, "mr", optimize="joint")
     roomy = np.argmin(plain.cellular_users.data_power_dbm)
     user = network["cellular_users"][roomy]
     user["min_se"] = 1.01 * plain.cellular_users.se[roomy]
+    return network
+
+
+def test_held_pilots_are_proven_though_the_first_bound_is_a_little_too_loose(monkeypatch):
+    network, hold = with_a_floor_far_from_the_bottleneck(), feasibility._enough_to_hold_pilots
+    proven = []
+
+    def with_a_loose_bound(best, relaxed):
+        best.bound -= best.log_problem.problem.tolerance
+        proven.append(hold(best, relaxed))
+        return proven[-1]
+
+    monkeypatch.setattr(feasibility, "_enough_to_hold_pilots", with_a_loose_bound)
+    assert (solve(network, "mr", optimize="joint").status, proven) == ("optimal", [True])
+
+
+def test_max_min_with_free_pilots_loses_nothing_by_trying_to_hold_them(monkeypatch):
+    network = with_a_floor_far_from_the_bottleneck()
     ours = solve(network, "mr", optimize="joint")
     monkeypatch.setattr(feasibility, "_enough_to_hold_pilots", lambda *_: False)
     theirs = solve(network, "mr", optimize="joint")
