@@ -73,7 +73,10 @@ class WorkerStore:
         claim = self._call("claim", pid=os.getpid(), waited=True)
         with store_errors():
             _, *replies = self._send([("BRPOP", WAKEUPS, seconds), *claim.commands()])
-            return _lease(script_reply(replies))
+            try:
+                return _lease(script_reply(replies))
+            except NoScriptError:  # Redis has restarted, and the wake-up is already taken.
+                return _lease(self._evaluate(claim))
 
     def fetch(self, lease: Lease, held: str | None = None) -> tuple[Bodies | None, bytes | None]:
         """The bodies after that of the job `held`, and the network's warm start if it has one.

@@ -81,6 +81,13 @@ async def test_waiting_solver_gets_a_job_and_its_wakeup_as_it_is_stored(store, w
     assert (await waiting).job == job.id
 
 
+async def test_waiting_solver_claims_from_a_redis_without_its_script(store, worker_store, redis):
+    worker_store.check_in([])
+    job = await store.submit(b"body", ANY)
+    redis.script_flush()
+    assert worker_store.claim_within(1).job == job.id
+
+
 async def test_solver_of_a_stopping_worker_leaves_job_and_wakeup(store, worker_store, redis):
     worker_store.check_in([])
     assert worker_store.claim() is None
