@@ -122,6 +122,6 @@ class ApiConnection:
             raise StoreUnavailable(
                 f"Only {replies[-1]} of Redis's replicas confirmed a write, and "
                 f"UNDERLAY_MIN_REPLICAS is {self._quorum.min_replicas}. Bring the replicas back. "
-                "The primary has the write, so resend a request under the same Idempotency-Key."
+                "The primary may have stored it, so resend a write under the same Idempotency-Key."
             )
         return reply

@@ -104,7 +104,7 @@ class ApiStore:
         return await self._enqueue("submit", body, idempotency)
 
     async def job(self, job_id: str) -> StoredJob:
-        return await self.whole_job(*await self._run("read_job", id=job_id))
+        return await self.whole_job(*await self._confirmed("read_job", id=job_id))
 
     async def whole_job(self, record: bytes, result: bytes | None = None) -> StoredJob:
         """A job from a script's reply or from an event, neither of which carries a large result."""
@@ -118,7 +118,7 @@ class ApiStore:
 
     async def brief_job(self, job_id: str) -> StoredJob:
         """With its result only if that is small."""
-        return StoredJob.parse(*await self._run("read_job", id=job_id))
+        return StoredJob.parse(*await self._confirmed("read_job", id=job_id))
 
     async def cancel(self, job_id: str) -> StoredJob:
         return await self.whole_job(*await self._confirmed("cancel", id=job_id))
@@ -180,7 +180,7 @@ class ApiStore:
         """The newest solved version and its result, if that version is later than `after`."""
         broken = None
         for _ in range(MOST_REREADS):
-            if not (found := await self._run("read_allocation", name=name, after=after)):
+            if not (found := await self._confirmed("read_allocation", name=name, after=after)):
                 return None
             version, key, size, small = found
             if result := small or await self.connection.command("GET", key, size=size):
@@ -213,7 +213,7 @@ class ApiStore:
 
     async def find_result(self, name: str, version: int | None) -> StoredResult:
         """Of one of a network's last allocations, or the newest. Raises `UnknownAllocation`."""
-        found = await self._find_allocation(name, version, TO_COMPARE)
+        found = await self._find_allocation(name, version, TO_COMPARE, replicated=version is None)
         return StoredResult(*(found[f] for f in ("version", "job", "result_key", "result_bytes")))
 
     async def result(self, stored: StoredResult) -> bytes | None:
@@ -232,9 +232,12 @@ class ApiStore:
     async def totals(self) -> dict[str, int]:
         return dict(orjson.loads(await self._run("read_totals")))
 
-    async def _find_allocation(self, name: str, version: int | None, advice: Advice) -> Any:
-        found = orjson.loads(await self._run("read_past_allocation", name=name, version=version))
-        if "result_key" not in found:
+    async def _find_allocation(
+        self, name: str, version: int | None, advice: Advice, replicated: bool = False
+    ) -> Any:
+        named = {"name": name, "version": version}
+        reply = await self.connection.run("read_past_allocation", named, replicated=replicated)
+        if "result_key" not in (found := orjson.loads(reply)):
             raise unknown_allocation(version, advice, **found)
         return found
 
@@ -260,7 +263,10 @@ class ApiStore:
         return await self.connection.run(operation, named, replicated=False)
 
     async def _confirmed(self, operation: str, body: bytes | None = None, /, **named: Any) -> Any:
-        """Run an operation whose success a client is told of, so a failover must not undo it."""
+        """Run a write, or a read of an outcome, that a failover must not undo once it is told.
+
+        Replication keeps the order of writes, so the replicas then have all that came before too.
+        """
         return await self.connection.run(operation, named, body, replicated=True)
 
 

@@ -38,7 +38,7 @@ async def _await_end(
     read_job = context.store.job if whole else context.store.brief_job
 
     async def read(payload: bytes) -> StoredJob:
-        if not payload:
+        if not payload or context.settings.min_replicas:  # An event may be ahead of the replicas.
             return await read_job(job_id)
         event = payload.split(b"\n", 1)
         return await context.store.whole_job(*event) if whole else StoredJob.parse(*event)

@@ -5,13 +5,24 @@ The roles get their password in the URL's query, and another application's Celer
 
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from types import SimpleNamespace
 from urllib.parse import urlencode
 
 import pytest
 import redis
 
-from testbed.jobs import assert_problem, assert_right, await_job, large, paper, submit, tiny
+from testbed.jobs import (
+    assert_problem,
+    assert_right,
+    await_job,
+    large,
+    metrics,
+    paper,
+    submit,
+    tiny,
+)
 from testbed.replication import OneAddress, Pair
 from testbed.stack import (
     COLD_START_S,
@@ -105,6 +116,27 @@ def test_worker_that_may_not_consume_is_not_counted_and_says_why(http, stack):
     finally:
         set_user(stack.pair.primary.client)
     assert_right(http.post("/solve?wait=30", json=paper()).json())
+
+
+def test_no_outcome_is_shown_that_a_failover_could_replace(stack, http):
+    http.put("/networks/shown?wait=30", json=paper()).raise_for_status()
+    with ThreadPoolExecutor(5) as clients, ExitStack() as outage:
+        with frozen(stack.worker):
+            job = http.put("/networks/shown", json=paper()).headers["location"]
+            paths = [job, f"{job}?changed_since=1", f"{job}?wait=30"]
+            paths += [
+                f"/networks/shown/allocation?{since}=1" for since in ("after", "changed_since")
+            ]
+            waiting = clients.submit(http.get, paths[2])
+            eventually(lambda: metrics(http)["underlay_waiting_requests"])
+            time.sleep(0.2)  # for its first read, after which only an event wakes it
+            outage.enter_context(frozen(stack.pair.replica))
+        assert_problem(waiting.result(), 503, "unavailable", "replicas")
+        eventually(lambda: http.get("/jobs").json()["items"][0]["status"] == "succeeded")
+        for answer in clients.map(http.get, paths):
+            assert_problem(answer, 503, "unavailable", "replicas")
+    await_api(stack.api)
+    assert all(http.get(path).json()["result"] for path in paths)
 
 
 def test_job_is_not_accepted_until_a_replica_has_it_even_when_it_is_sent_again(http, stack):

@@ -99,7 +99,7 @@ local function transact(operation, args)
   local reply = operation(args, blob(args, 1), blob(args, 2))
   if args.replicas then
     -- The caller's WAIT covers only this connection's writes. So write something even when the
-    -- answer is a job stored earlier, which the replicas may still lack.
+    -- answer is a job or a result stored earlier, which the replicas may still lack.
     check_permitted('WAIT', 0, 0)
     add('replicated', 1)
   end
