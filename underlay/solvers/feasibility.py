@@ -117,12 +117,10 @@ def solve(problem: Problem, deadline: Deadline, start: Restart | None, valid: Po
         _run_without_relaxing(best, start, valid)
     if best.outcome is Outcome.STALLED and not finished_roughly(best):
         relaxed = dispatch.solve(_without_floors(problem), deadline, start)
-        z = best.learn_from(relaxed)
+        z = _learn_from_relaxed(best, relaxed)
         if best.z is z:
             return relaxed
         best.offer(valid)
-        if relaxed.bound is not None:
-            best.bound = max(best.bound, -relaxed.bound)
         if not (free_level and _enough_to_hold_pilots(best, relaxed)):
             method = binding_method(best)
             best.run(method, _on_floors(best, valid) if method is pilot_ratios.iterates else z)
@@ -216,6 +214,13 @@ def _without_floors(problem: Problem) -> Problem:
     return replace(problem, floor=np.zeros_like(problem.floor))
 
 
+def _learn_from_relaxed(best: Incumbent, relaxed: Solution) -> Vector:
+    """Take up a solution without floors. Floors can only cost, so its bound holds under them."""
+    if relaxed.bound is not None:
+        best.bound = max(best.bound, -relaxed.bound)
+    return best.learn_from(relaxed)
+
+
 def _enough_to_hold_pilots(best: Incumbent, relaxed: Solution) -> bool:
     """Whether other data powers alone meet the floors at the level of the `relaxed` optimum.
 
@@ -234,8 +239,7 @@ def _enough_to_hold_pilots(best: Incumbent, relaxed: Solution) -> bool:
         # The two gaps add up to just over the tolerance. A closer bound is the cheapest cure.
         closer = replace(_without_floors(problem), tolerance=problem.tolerance / 2)
         again = dispatch.solve(closer, best.deadline, relaxed.restart and relaxed.restart())
-        best.learn_from(again)
-        best.bound = max(best.bound, -(np.inf if again.bound is None else again.bound))
+        _learn_from_relaxed(best, again)
     if not (best.settled() or (as_good and not best.log_problem.convex)):
         return False
     best.price = relaxed.price
