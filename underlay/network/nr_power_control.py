@@ -1,6 +1,6 @@
 """NR's power control: its formula, its parameters' ranges, and the powers that it cannot give.
 
-A device sends min(its maximum, P0 + 10 log₁₀(2^μ · resource blocks) + α · path loss), in dBm, by TS
+A device sends min(its P_CMAX, P0 + 10 log₁₀(2^μ · resource blocks) + α · path loss), in dBm, by TS
 38.213 §7.1.1 (PUSCH) and §16.2.1 (PSSCH).
 """
 
@@ -21,6 +21,9 @@ MOST_RESOURCE_BLOCKS = 275
 LEAST_P0_DBM, MOST_P0_DBM = -202, 24  # p0-NominalWithGrant, and sl-P0-PSSCH-PSCCH-r17
 LEAST_P0_OFFSET_DB, MOST_P0_OFFSET_DB = -16, 15  # p0 in P0-PUSCH-AlphaSet
 
+USUAL_CAP_DBM = 23  # P_CMAX of power class 3, the default in TS 38.101-1 §6.2.1
+ROUNDING_DB = 1e-7  # more than a conversion to dBm loses
+
 
 def power_at_p0_zero_dbm(network: CheckedNetwork, carrier: NrCarrier) -> Vector:
     """[links], the terms of the formula that are not P0."""
@@ -29,14 +32,19 @@ def power_at_p0_zero_dbm(network: CheckedNetwork, carrier: NrCarrier) -> Vector:
 
 
 def settable_range_dbm(network: CheckedNetwork, carrier: NrCarrier) -> tuple[Vector, Vector]:
-    """[links] each. P0's range bounds a pair. Closed-loop commands take a user anywhere."""
-    rest_dbm, is_pair = (
-        power_at_p0_zero_dbm(network, carrier),
-        np.arange(network.links) >= network.size.users,
-    )
+    """[links] each. P0's range bounds a pair. Closed-loop commands take a user anywhere.
+
+    No device stops by itself at a maximum below `USUAL_CAP_DBM`, so there the range ends at the
+    last whole P0 within the link's limits, if there is one.
+    """
+    rest_dbm, limits = power_at_p0_zero_dbm(network, carrier), network.settings
+    is_pair = np.arange(network.links) >= network.size.users
+    last_dbm = rest_dbm + np.floor(limits.max_power_dbm - rest_dbm + ROUNDING_DB)
+    ends_there = (limits.max_power_dbm < USUAL_CAP_DBM) & ~(last_dbm < limits.min_power_dbm)
+    most_dbm = np.where(ends_there, last_dbm, np.inf)
     return (
         np.where(is_pair, LEAST_P0_DBM + rest_dbm, -np.inf),
-        np.where(is_pair, MOST_P0_DBM + rest_dbm, np.inf),
+        np.where(is_pair, np.minimum(MOST_P0_DBM + rest_dbm, most_dbm), most_dbm),
     )
 
 

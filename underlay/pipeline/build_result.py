@@ -48,9 +48,10 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
         return whole
 
     data_dbm, pilot_dbm = _powers_dbm(request, plan)
-    nr = None
+    nr, warnings = None, list(request.warnings)
     if request.options.nr is not None:
-        nr, data_dbm = nr_settings(network, request.options.nr, served, data_dbm)
+        nr, data_dbm, doubts = nr_settings(network, request.options.nr, served, data_dbm)
+        warnings += doubts
         pilot_dbm = data_dbm
     vectors = {
         "pilot": np.array(network.pilot_labels, object)[plan.pilot],
@@ -73,7 +74,6 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
             unmet.append(_note(network, u, otherwise if why is None else _REASONS[why]))
 
     objective_db = gap_db = bottleneck = None
-    warnings = list(request.warnings)
     if len(served) and request.options.objective != "none":
         objective_db = DB_PER_LN * objective_value(problem, plan.solution.powers, sinrs)
         gap_db = _gap_db(request, plan, objective_db, bool(unmet))

@@ -13,15 +13,15 @@ from underlay.formats.reading import as_request
 NR = {"resource_blocks": 51, "subcarrier_khz": 30}
 
 
-def sent_dbm(network, settings, nr):
-    """What each device sends, or NaN if it is not configured."""
+def sent_dbm(network, settings, nr, cap_dbm=23):
+    """What each device sends, or NaN if it is not configured. None stops below `cap_dbm`."""
     network, sent = as_maps(network), []
     width_db = 10 * log10(nr["subcarrier_khz"] / 15 * nr["resource_blocks"])
     cells, users, pairs = settings.cells, settings.cellular_users, settings.d2d_pairs
 
     def send(link, p0_dbm, alpha, gain_db):
         assert link["id"] == [*users.id, *pairs.id][len(sent)]
-        most = link.get("max_power_dbm", network["max_power_dbm"])
+        most = max(link.get("max_power_dbm", network["max_power_dbm"]), cap_dbm)
         sent.append(np.nan if p0_dbm is None else min(most, p0_dbm + width_db - alpha * gain_db))
 
     for k, user in enumerate(network["cellular_users"]):
@@ -41,9 +41,9 @@ def sent_dbm(network, settings, nr):
     return np.array(sent)
 
 
-def solve_nr(network, objective="max_min", nr=NR, **options):
+def solve_nr(network, objective="max_min", nr=NR, cap_dbm=23, **options):
     result = solve(network, "zf", objective, "tied", nr=nr, **options)
-    sent = sent_dbm(network, result.nr, nr)
+    sent = sent_dbm(network, result.nr, nr, cap_dbm)
     for powers in ("data_power_dbm", "pilot_power_dbm"):
         np.testing.assert_allclose(column(result, powers), sent, rtol=0, atol=1e-12)
     return result
@@ -106,8 +106,35 @@ def test_equal_limits_hold_a_link_at_a_power_between_the_settings():
     network = drop(0)
     for name in LISTS:
         network[name][0] |= {"min_power_dbm": 7.3, "max_power_dbm": 7.3}
-    result = solve_nr(network)
+    result = solve_nr(network, cap_dbm=7.3)
     assert result.cellular_users.data_power_dbm[0] == result.d2d_pairs.data_power_dbm[0] == 7.3
+    excess_db = (sent_dbm(network, result.nr, NR) - column(result, "data_power_dbm")).max()
+    assert 0 < excess_db < 1
+    assert f"for up to {excess_db:.2g} dB more than max_power_dbm" in result.warnings[-1]
+
+
+def one_cell(**limits):
+    """A far user with these limits, and two near ones."""
+    users = [{"id": f"ue{k}", "cell": "c", "pilot": k} for k in range(3)]
+    users[0] |= limits
+    return {
+        "coherence_samples": 200,
+        "noise_dbm": -94,
+        "max_power_dbm": 23,
+        "cells": [{"id": "c", "antennas": 64}],
+        "cellular_users": users,
+        "d2d_pairs": [],
+        "gains": {"unit": "db", "cu_to_bs": {"c": {"ue0": -120, "ue1": -80, "ue2": -85}}},
+    }
+
+
+@pytest.mark.parametrize("objective", ["max_min", "max_product"])
+def test_a_low_maximum_holds_on_a_device_that_could_send_23_dbm(objective):
+    result = solve_nr(one_cell(max_power_dbm=-10), objective)
+    assert -11 < result.cellular_users.data_power_dbm[0] <= -10
+    held = one_cell(min_power_dbm=-10, max_power_dbm=-10)
+    settings = solve_nr(held, objective, cap_dbm=-10).nr
+    assert sent_dbm(held, settings, NR)[0] == pytest.approx(-9.91, abs=0.01)
 
 
 def test_a_network_without_links_has_empty_settings_and_a_request_without_nr_has_none():
