@@ -18,7 +18,7 @@ UNIT_DB = 10  # of the variables, which SLSQP likes near 1
 class Oracle:
     def __init__(self, request):
         self.request, network = request, request["network"]
-        self.system = checked(request).network.system
+        self.system = checked(request).system
 
         def field(name, default):
             values = [link.get(name, network.get(name, default)) for link in links_of(network)]
@@ -38,8 +38,7 @@ class Oracle:
 
     def efficiencies(self, data_dbm, pilot_dbm):
         """The SEs that the objective counts, and those that are reported."""
-        zero_forcing = self.request["processing"] == "zf"
-        sinrs = both_sinrs(self.system, zero_forcing, 10 ** (data_dbm / 10), 10 ** (pilot_dbm / 10))
+        sinrs = both_sinrs(self.system, 10 ** (data_dbm / 10), 10 ** (pilot_dbm / 10))
         closed_form, reported = self.system.prelog * np.log2(1 + np.array(sinrs))
         return reported if self.request.get("d2d_model") == "exact" else closed_form, reported
 

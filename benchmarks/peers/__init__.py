@@ -18,7 +18,7 @@ class Peer(NamedTuple):
 
 
 def _is_convex(problem: Problem) -> bool:
-    return not (problem.zero_forcing and problem.has_free_pilot_powers)
+    return not (problem.system.zero_forcing and problem.has_free_pilot_powers)
 
 
 def _is_linear(problem: Problem) -> bool:

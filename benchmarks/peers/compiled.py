@@ -28,7 +28,7 @@ def fixed_point(problem: Problem, seconds: float) -> Powers:
         system.antennas,
         system.users,
         system.pilot_length,
-        problem.zero_forcing,
+        problem.system.zero_forcing,
         data_mw,
         pilot_mw,
     )

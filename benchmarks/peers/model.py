@@ -54,10 +54,10 @@ class Model:
         self.energy = gain * (system.pilot_length * self.most.pilot_mw)
         self.cancelled = np.zeros(gain.shape)  # 1 where only the estimation error interferes
         self.cancelled[system.cells :, self.users :] = np.eye(self.links - self.users)
-        self.cancelled[: system.cells] = problem.zero_forcing
+        self.cancelled[: system.cells] = problem.system.zero_forcing
 
         self.on_pilot = np.eye(system.pilot_length)[self.pilot]  # [links, pilots]
-        nulled = self.on_pilot.any(axis=0).sum() if problem.zero_forcing else 0
+        nulled = self.on_pilot.any(axis=0).sum() if problem.system.zero_forcing else 0
         self.coherent = np.zeros(self.links)  # the array gain of pilot contamination
         self.coherent[: self.users] = system.antennas[self.receiver[: self.users]] - nulled
         self.array_gain = np.maximum(self.coherent, 1)

@@ -53,7 +53,7 @@ def guaranteed(drawn, objective):
 def judged_db(problem, powers):
     """The objective at a peer's powers. Raises `RuntimeError` if they miss a floor."""
     powers = Powers(*map(np.clip, powers, *zip(problem.data, problem.pilot, strict=True)))
-    sinrs = both_sinrs(problem.system, problem.zero_forcing, *powers)
+    sinrs = both_sinrs(problem.system, *powers)
     if (sinrs[1] * 10 ** (SAME_DB / 10) < problem.floor).any():
         raise RuntimeError("It missed a floor.")
     return DB_PER_LN * objective_value(problem, powers, sinrs)

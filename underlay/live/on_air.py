@@ -75,7 +75,8 @@ class OnAir:
         if len(links) < system.links:
             system = without_others(system, there)
         powers_mw = (10 ** (dbm[links] / 10) for dbm in (self.data_dbm, self.pilot_dbm))
-        _, sinr = both_sinrs(system, self.request.options.processing == "zf", *powers_mw)
+        system = replace(system, processing=self.request.options.processing)
+        _, sinr = both_sinrs(system, *powers_mw)
         # A user that was handed over may have no gain to its old cell, and so no SINR there.
         with np.errstate(all="ignore"):
             sinr_db[links] = 10 * np.log10(sinr)

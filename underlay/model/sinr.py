@@ -23,9 +23,7 @@ def estimate_variance(system: System, gain: Matrix, pilot_mw: Vector) -> Matrix:
     return gamma
 
 
-def closed_form_sinr(
-    system: System, zero_forcing: bool, data_mw: Vector, pilot_mw: Vector
-) -> Vector:
+def closed_form_sinr(system: System, data_mw: Vector, pilot_mw: Vector) -> Vector:
     """Each link's linear SINR, times its offset."""
     start, link, value = system.gains
     gain = csr_array((value, link, start), (system.receivers, system.links)).toarray()
@@ -38,7 +36,7 @@ def closed_form_sinr(
         signal, contamination = estimated[u], estimated[copilots].sum()
         if u >= system.users:  # A D2D pair: (36).
             sinr[u] = signal / (1 + received.sum() - signal)
-        elif zero_forcing:  # (32) and (33), where K + N counts only the pilots in use.
+        elif system.zero_forcing:  # (32) and (33), where K + N counts only the pilots in use.
             m = system.antennas[r] - system.pilots_in_use
             sinr[u] = m * signal / (1 + (received - estimated).sum() + m * contamination)
         else:  # Maximum ratio: (20) and (21).

@@ -5,6 +5,7 @@ users first, then the D2D pairs. Receivers are the cells, then the pairs.
 """
 
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ Mask = NDArray[np.bool_]
 # Unsigned, so that kernels index without a check for negative positions.
 UnsignedIndices = NDArray[np.uint32]
 
-NO_PILOT = -1
+NO_PILOT = -1  # none has been chosen yet
+ANY_PILOT = -2  # a user of a cell with layers, whose scheduler gives it one with each grant
 
 
 class SparseGains(NamedTuple):
@@ -28,13 +30,29 @@ class SparseGains(NamedTuple):
     value: Vector  # [entries]
 
 
+class Schedule(NamedTuple):
+    """How the links take turns on the carrier."""
+
+    share: Vector  # [links], the mean fraction of time and frequency on which each sends
+    band: Vector  # [links], the fraction of the carrier over which a grant spreads its power
+    layers: Indices  # [cells], the users served on one resource; 0 where they have named pilots
+
+
+class LinkAdaptation(NamedTuple):
+    """How far the modulation and coding fall short of Shannon's rate."""
+
+    efficiency: float = 1.0
+    gap: float = 1.0  # a linear factor, by which the SINR is divided
+    max_se: float = inf  # of the top MCS
+
+
 @dataclass(frozen=True, slots=True)
 class System:
     """The gains, each link's receiver and pilot, and the sizes of the arrays and pilot pools."""
 
     gains: SparseGains
     receiver: Indices  # [links]
-    pilot: Indices  # [links], into the cellular pool then the D2D pool; or NO_PILOT
+    pilot: Indices  # [links], into the cellular pool then the D2D pool; or one of the above
     antennas: Indices  # [cells]
     users: int  # how many of the links are cellular
     cellular_pilots: int  # the size of each pool
@@ -42,6 +60,17 @@ class System:
     coherence_samples: int
     # [links], a linear factor: the true SINR is the model's times this. None means all 1.
     sinr_offset: Vector | None = None
+    processing: str = "mr"  # the cells' receiver, which with the schedule decides the SINR model
+    schedule: Schedule | None = None  # None if every link sends on every resource
+    link_adaptation: LinkAdaptation = LinkAdaptation()  # noqa: RUF009
+
+    @property
+    def zero_forcing(self) -> bool:
+        return self.processing == "zf"
+
+    @property
+    def share(self) -> Vector:
+        return np.ones(self.links) if self.schedule is None else self.schedule.share
 
     @property
     def links(self) -> int:
@@ -62,21 +91,31 @@ class System:
 
     @property
     def pilots_in_use(self) -> int:
-        """How many pilots at least one link sends."""
-        return int(np.count_nonzero(np.bincount(self.pilot)))
+        """How many named pilots at least one link sends."""
+        return self._pilots_sent_by(self.links)
 
     @property
     def cellular_pilots_in_use(self) -> int:
-        return int(np.count_nonzero(np.bincount(self.pilot[: self.users])))
+        return self._pilots_sent_by(self.users)
 
     @property
     def prelog(self) -> float:
         """The share of a coherence block that carries data."""
         return 1 - self.pilot_length / self.coherence_samples
 
-    def array_gain(self, zero_forcing: bool) -> Indices:
-        """Of each cell. ZF spends one antenna on each pilot in use."""
-        return self.antennas - self.pilots_in_use if zero_forcing else self.antennas
+    @property
+    def array_gain(self) -> Indices:
+        """Of each cell. ZF spends an antenna on each named pilot in use, and on each layer."""
+        if not self.zero_forcing:
+            return self.antennas
+        spare = self.antennas - self.pilots_in_use
+        return spare if self.schedule is None else spare - self.schedule.layers
+
+    def _pilots_sent_by(self, first_links: int) -> int:
+        pilot = self.pilot[:first_links]
+        if self.schedule is not None:
+            pilot = pilot[(pilot != ANY_PILOT) & (self.schedule.share[:first_links] > 0)]
+        return int(np.count_nonzero(np.bincount(pilot)))
 
 
 @dataclass(frozen=True, slots=True)

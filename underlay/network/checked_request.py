@@ -7,6 +7,7 @@ from typing import Any
 
 from underlay.errors import Fault
 from underlay.fault_messages import refuse
+from underlay.model.system import System
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.input_warnings import input_warnings
 from underlay.network.listing import Listing
@@ -34,6 +35,11 @@ class CheckedRequest:
         if "_doubts" in vars(self):
             vars(request)["_doubts"] = self._doubts
         return request
+
+    @cached_property
+    def system(self) -> System:
+        """The network's, with the receiver that the options choose."""
+        return replace(self.network.system, processing=self.options.processing)
 
     @cached_property
     def _doubts(self) -> tuple[Fault, ...]:

@@ -19,7 +19,7 @@ _SILENT_MW = 1e-15  # −150 dBm, the least that a request may pin: a result's p
 
 
 def problem_of(request: CheckedRequest) -> Problem:
-    system, terms, options = request.network.system, request.network.terms, request.options
+    system, terms, options = request.system, request.network.terms, request.options
     # With nothing to optimise, missing pilots are still chosen by the mean SINR in dB.
     objective = "max_product" if options.objective == "none" else options.objective
     if OBJECTIVES[objective].may_silence:
@@ -30,7 +30,6 @@ def problem_of(request: CheckedRequest) -> Problem:
         floor = sinr_for(system, floor) * (1 + _FLOOR_ROUNDING)
     return Problem(
         system=system,
-        zero_forcing=options.processing == "zf",
         objective=objective,
         data=_data_limits(request, terms),
         pilot=pilot if options.optimize == "joint" else Range(pilot.high_mw, pilot.high_mw),

@@ -26,7 +26,7 @@ def low_level_warning(
         return
     problem = plan.problem
     full = problem.data.high_mw, (problem.data if problem.tied else problem.pilot).high_mw
-    sinr = both_sinrs(problem.system, problem.zero_forcing, *full)[1]
+    sinr = both_sinrs(problem.system, *full)[1]
     at_full_power = spectral_efficiency(problem.system, sinr)
     if _LOST * se.sum() > at_full_power.sum():
         return

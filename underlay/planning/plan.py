@@ -36,7 +36,7 @@ class Plan:
 
     def sinrs(self) -> tuple[Vector, Vector]:
         """Of the served links: in closed form, and as their reported SEs have it."""
-        return both_sinrs(self.problem.system, self.problem.zero_forcing, *self.solution.powers)
+        return both_sinrs(self.problem.system, *self.solution.powers)
 
 
 def allocate(

@@ -6,22 +6,28 @@ from dataclasses import replace
 import numpy as np
 
 from underlay.model.kernels.compilation import kernel
-from underlay.model.system import Indices, SparseGains, System
+from underlay.model.system import Indices, Schedule, SparseGains, System
 from underlay.solvers.problem import Problem, Range
 
 
 def without_others(system: System, links: Indices) -> System:
     """The system in which only these links, in rising order, send. τ stays as it was."""
     rows, receiver = np.unique(system.receiver[links], return_inverse=True)
+    cells = rows[rows < system.cells]
     return replace(
         system,
         gains=_select(system.gains, rows, links, system.links),
         receiver=receiver,
         pilot=system.pilot[links],
-        antennas=system.antennas[rows[rows < system.cells]],
+        antennas=system.antennas[cells],
         users=int(np.searchsorted(links, system.users)),
         sinr_offset=None if system.sinr_offset is None else system.sinr_offset[links],
+        schedule=system.schedule and _scheduled(system.schedule, links, cells),
     )
+
+
+def _scheduled(schedule: Schedule, links: Indices, cells: Indices) -> Schedule:
+    return Schedule(schedule.share[links], schedule.band[links], schedule.layers[cells])
 
 
 def restrict(problem: Problem, links: Indices) -> Problem:
@@ -43,7 +49,7 @@ def excerpt(problem: Problem, links: Indices, pilots_in_use: int) -> Problem:
     They cause no interference, yet ZF spends an antenna on each of all the `pilots_in_use`.
     """
     part = restrict(problem, links)
-    if not problem.zero_forcing:
+    if not problem.system.zero_forcing:
         return part
     elsewhere = pilots_in_use - part.system.pilots_in_use
     return replace(part, system=replace(part.system, antennas=part.system.antennas - elsewhere))

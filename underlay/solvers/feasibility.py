@@ -83,7 +83,7 @@ def _harm(problem: Problem, powers: Powers, price: Vector) -> Vector:
 
     A link that cannot turn down may be to blame although its own multiplier is 0.
     """
-    state = prepare(problem.system, problem.zero_forcing, powers.pilot_mw, PilotPower.FREE)
+    state = prepare(problem.system, powers.pilot_mw, PilotPower.FREE)
     z = np.log(np.concatenate(powers))
     evaluate(state, z)
     harm: Vector = np.maximum(gradient(state, price, len(z)), 0).reshape(2, -1).sum(axis=0)
@@ -94,7 +94,7 @@ def turned_down(problem: Problem, spared: Mask) -> Problem:
     """The problem with the links that are not `spared` as quiet as their limits allow."""
     # Where a link's data cannot be turned off, its pilot may help: ZF cancels what it can estimate,
     # and under the exact bound estimated interference costs less than unknown interference.
-    may_help = problem.zero_forcing or problem.floor[problem.system.users :].any()
+    may_help = problem.system.zero_forcing or problem.floor[problem.system.users :].any()
     pilot = _at_least(problem.pilot, spared | (may_help & (problem.data.low_mw > 0)))
     return replace(problem, data=_at_least(problem.data, spared), pilot=pilot)
 

@@ -36,9 +36,7 @@ class LogProblem:
         if not problem.exact_d2d and np.count_nonzero(problem.floor[system.users :]):
             # Floors are on the exact bound, and an objective of powers needs no other SINR.
             pairs = PairSinr.EXACT if self.objective.counts_power else PairSinr.BOTH
-        self.state = prepare(
-            system, problem.zero_forcing, problem.pilot.high_mw, self.pilots, pairs
-        )
+        self.state = prepare(system, problem.pilot.high_mw, self.pilots, pairs)
         self.low_mw, self.high_mw = problem.data
         if self.pilots is PilotPower.FREE:
             self.low_mw = np.concatenate((self.low_mw, problem.pilot.low_mw))

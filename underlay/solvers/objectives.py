@@ -64,7 +64,7 @@ class Objective(ABC):
         −ln SINR is, except for a ZF user while pilot powers move (the paper's section IV-C) and
         for a pair that counts with its exact bound. The pairs' floors are not considered.
         """
-        zero_forced = problem.zero_forcing and problem.system.users > 0
+        zero_forced = problem.system.zero_forcing and problem.system.users > 0
         return not (exact_pairs or (zero_forced and pilot_powers_vary))
 
     def can_prove(self, problem: Problem, pilot_powers_vary: bool) -> bool:

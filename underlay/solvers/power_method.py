@@ -46,7 +46,7 @@ def fits(problem: Problem) -> bool:
 def solve(problem: Problem, earlier: Restart | None) -> Solution:
     """The outcome is STALLED if the steps ran out."""
     pilot_mw, (low_mw, high_mw) = problem.pilot.high_mw, problem.data
-    network = state_arguments(problem.system, problem.zero_forcing, pilot_mw)
+    network = state_arguments(problem.system, pilot_mw)
     data_mw = (high_mw if earlier is None else earlier.data_mw).copy()
     enough = _GAP * problem.tolerance
     steps, worst, bound, price = _solve(network, problem.weight, low_mw, high_mw, data_mw, enough)

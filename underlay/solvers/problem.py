@@ -50,7 +50,6 @@ class Problem:
     """
 
     system: System
-    zero_forcing: bool
     objective: str  # a name in `objectives.OBJECTIVES`
     data: Range
     pilot: Range  # ignored when tied
@@ -92,3 +91,4 @@ class Solution:
     price: Vector | None = None  # [links], Lagrange multipliers: who limits the objective most
     objective: float | None = None  # its value, where the solver has it at hand
     restart: Callable[[], Restart] | None = None  # built on demand, for live networks
+    method: str = "none"  # the one that found the powers

@@ -1,5 +1,6 @@
 """Every derivative against finite differences, for each receiver and each way to set pilots."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -14,14 +15,16 @@ from underlay.model.kernels.sinr_state import PairSinr, PilotPower, evaluate, pr
 
 
 class Point:
-    def __init__(self, seed, zero_forcing, pilots, pairs):
+    def __init__(self, seed, processing, pilots, pairs):
         # Seed 1 is dense, since rows that hear every link take a path of their own.
         network = small_drop(seed) if seed == 1 else wild(seed, span_db=60)
         system, _ = to_arrays(Network.model_validate(network))
         random = np.random.default_rng(seed)
         self.links = system.links
         self.size = self.links * (2 if pilots is PilotPower.FREE else 1)
-        self.state = prepare(system, zero_forcing, np.full(self.links, 50.0), pilots, pairs)
+        self.state = prepare(
+            replace(system, processing=processing), np.full(self.links, 50.0), pilots, pairs
+        )
         self.z = random.uniform(0, 5, self.size)
         self.weight = random.uniform(0.5, 2, len(self.state.cost))
         self.columns = (np.arange(self.links), self.size - self.links, self.size)
@@ -47,7 +50,7 @@ class Point:
 
 def points(pairs):
     return pytest.mark.parametrize(
-        "case", list(product([0, 1, 3], [False, True], PilotPower, pairs)), ids=str
+        "case", list(product([0, 1, 3], ["mr", "zf"], PilotPower, pairs)), ids=str
     )
 
 

@@ -16,8 +16,8 @@ from underlay.model.system import SparseGains, System
 def test_a_very_strong_link_has_its_exact_sinr_and_gradient(snr):
     one, zero = np.array([1]), np.array([0])
     gains = SparseGains(np.array([0, 1]), zero.astype(np.uint32), np.array([float(snr)]))
-    system = System(gains, zero, zero, 10 * one, 1, 1, 0, 200)
-    state = prepare(system, True, np.ones(1), PilotPower.FREE)
+    system = System(gains, zero, zero, 10 * one, 1, 1, 0, 200, processing="zf")
+    state = prepare(system, np.ones(1), PilotPower.FREE)
     evaluate(state, np.zeros(2))
 
     error = Fraction(snr, 1 + snr)

@@ -1,5 +1,7 @@
 """The formulas against real channels: draw them, send pilots, estimate, combine."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -85,14 +87,15 @@ def simulated_pair(link):
 @pytest.mark.parametrize("zero_forcing", [False, True], ids=["mr", "zf"])
 def test_cellular_closed_form_matches_simulated_channels(system, zero_forcing):
     simulated = [simulated_user_sinr(user, zero_forcing) for user in range(USERS)]
-    predicted = rates.both_sinrs(system, zero_forcing, DATA_MW, PILOT_MW)[0]
+    system = replace(system, processing="zf" if zero_forcing else "mr")
+    predicted = rates.both_sinrs(system, DATA_MW, PILOT_MW)[0]
     assert predicted[:USERS] == pytest.approx(simulated, rel=0.02)
 
 
 @pytest.mark.parametrize("link", [3, 4, 5])
 def test_d2d_closed_form_and_exact_bound_match_simulated_channels(system, link):
     signal, disturbance = simulated_pair(link)
-    closed_form, reported = rates.both_sinrs(system, False, DATA_MW, PILOT_MW)
+    closed_form, reported = rates.both_sinrs(system, DATA_MW, PILOT_MW)
     assert closed_form[link] == pytest.approx(signal.mean() / disturbance.mean(), rel=0.01)
 
     simulated_se = (1 - PILOT_LENGTH / 30) * np.log2(1 + signal / disturbance).mean()

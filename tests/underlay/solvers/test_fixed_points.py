@@ -34,7 +34,7 @@ def variants(name):
 def solved(problem):
     solution = dispatch.solve(problem, Deadline(60))
     assert solution.outcome is Outcome.CONVERGED
-    sinrs = both_sinrs(problem.system, problem.zero_forcing, *solution.powers)
+    sinrs = both_sinrs(problem.system, *solution.powers)
     assert solution.objective == pytest.approx(objective_value(problem, solution.powers, sinrs))
     return solution
 

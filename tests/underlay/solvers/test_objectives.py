@@ -28,7 +28,7 @@ def test_the_standard_form_minimises_the_objectives_own_value(name, exact_d2d):
     z = log_problem.form.high - random.uniform(0, 3, 2 * problem.system.links)
     evaluate(log_problem.state, z)
     powers = log_problem.powers(z)
-    expected = objective_value(problem, powers, both_sinrs(problem.system, True, *powers))
+    expected = objective_value(problem, powers, both_sinrs(problem.system, *powers))
     assert -value(log_problem.form, log_problem.state) == pytest.approx(expected)
 
 

@@ -141,7 +141,7 @@ def test_the_cone_solver_gets_another_try_with_other_steps(monkeypatch):
 )
 def test_memory_estimate_covers_the_peak_measured_at_300_links(name, peak_mib):
     problem = box_problem(draw_network(Setup(25, 10, 50, 10), 0), name)
-    needed = reference.memory_needed(problem.system, "joint" in name, problem.zero_forcing)
+    needed = reference.memory_needed(problem.system, "joint" in name, problem.system.zero_forcing)
     assert peak_mib < needed / 2**20 < 1.5 * peak_mib
 
 

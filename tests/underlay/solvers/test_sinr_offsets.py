@@ -48,8 +48,8 @@ def reached(plan):
 def test_an_offset_multiplies_both_sinrs_of_its_own_link_alone():
     problem = problem_for(small_drop())
     offset, full = offsets(problem), problem.data.high_mw
-    plain = both_sinrs(problem.system, True, full, full)
-    shifted = both_sinrs(with_offsets(problem, offset).system, True, full, full)
+    plain = both_sinrs(problem.system, full, full)
+    shifted = both_sinrs(with_offsets(problem, offset).system, full, full)
     np.testing.assert_allclose(shifted, np.array(plain) * offset)
 
 

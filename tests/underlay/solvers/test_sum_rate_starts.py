@@ -46,7 +46,7 @@ def test_the_quasi_newton_steps_are_those_of_scipy(processing, optimize):
 def test_the_coupling_gives_the_model_s_sinrs(processing, network):
     problem, coupling = coupled(network, processing)
     power_mw = problem.data.high_mw * np.random.default_rng(0).uniform(size=problem.system.links)
-    sinr = both_sinrs(problem.system, problem.zero_forcing, power_mw, problem.pilot.high_mw)[0]
+    sinr = both_sinrs(problem.system, power_mw, problem.pilot.high_mw)[0]
     assert allocation_at(coupling, power_mw).sinr == pytest.approx(sinr, rel=1e-10)
 
 

@@ -69,18 +69,16 @@ class SinrState(NamedTuple):
 
 def prepare(
     system: System,
-    zero_forcing: bool,
     pilot_mw: Vector,
     pilots: PilotPower = PilotPower.FIXED,
     pairs: PairSinr = PairSinr.APPROXIMATE,
 ) -> SinrState:
     """A state that is ready for `evaluate`. `pilot_mw` counts only where pilots are FIXED."""
-    return new_state(*state_arguments(system, zero_forcing, pilot_mw, pilots, pairs))
+    return new_state(*state_arguments(system, pilot_mw, pilots, pairs))
 
 
 def state_arguments(
     system: System,
-    zero_forcing: bool,
     pilot_mw: Vector,
     pilots: PilotPower = PilotPower.FIXED,
     pairs: PairSinr = PairSinr.APPROXIMATE,
@@ -94,10 +92,10 @@ def state_arguments(
         row = np.concatenate((row, row[users:] + (system.links - users)))
         gains = SparseGains(start, np.append(link, link[split:]), np.append(gain, gain[split:]))
     exact, moving = pairs is not PairSinr.APPROXIMATE, pilots is not PilotPower.FIXED
-    offset, array_gain = system.sinr_offset, system.array_gain(zero_forcing)
+    offset, array_gain = system.sinr_offset, system.array_gain
     log_offset = np.zeros(system.links) if offset is None else np.log(offset)
     network = gains, row, system.pilot, system.pilot_length, array_gain, users, log_offset
-    return *network, zero_forcing, exact, moving, pilot_mw
+    return *network, system.zero_forcing, exact, moving, pilot_mw
 
 
 @kernel

@@ -60,7 +60,7 @@ class FloorChecks:
             if relief < _OF_SHORTFALL * min(verdict.shortfall, 1) * verdict.price.sum():
                 # No price shows the antenna that ZF gets back from a pilot that falls idle.
                 idle = set(pilot[np.frombuffer(key, np.bool_)]) - set(pilot[kept])
-                if not (problem.zero_forcing and idle):
+                if not (problem.system.zero_forcing and idle):
                     return verdict
         return None
 
@@ -87,6 +87,6 @@ class FloorChecks:
         pilot_mw = data_mw if problem.tied else np.clip(powers.pilot_mw[links], *problem.pilot)
         holds = True
         if len(links):
-            sinr = both_sinrs(problem.system, problem.zero_forcing, data_mw, pilot_mw)[1]
+            sinr = both_sinrs(problem.system, data_mw, pilot_mw)[1]
             holds = bool((sinr >= problem.floor * (1 + _ROUNDING)).all())
         return Verdict(holds, False, Powers(data_mw, pilot_mw), np.zeros(len(kept)), 0)

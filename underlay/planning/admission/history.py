@@ -34,7 +34,7 @@ def fingerprint(problem: Problem, links: Indices) -> float:
     """A checksum in (0, 1] of all that decides which of these links' floors can hold together."""
     part = restrict(problem, links)
     system, checksum = part.system, 0
-    sizes = system.users, system.pilot_length, part.zero_forcing, part.tied
+    sizes = system.users, system.pilot_length, part.system.zero_forcing, part.tied
     arrays = *system.gains, system.receiver, system.pilot, system.antennas, *part.data, *part.pilot
     offset = () if system.sinr_offset is None else system.sinr_offset
     for values in (sizes, *arrays, part.floor, offset, *(part.grid or ())):

@@ -58,7 +58,7 @@ class LeastPowers:
         self.headroom = np.full(system.links, headroom)
         self._air = self._empty_air(max(margin, _MARGIN))
         self._senders = np.zeros(system.pilot_length, np.int64)  # kept links on each pilot
-        self._frees_antennas = dropping and problem.zero_forcing
+        self._frees_antennas = dropping and problem.system.zero_forcing
         self._trial, self._all = max(_TRIAL, _ALL_TRIALS // system.links), _SWEEPS * system.links
 
         quiet = turned_down(problem, self.kept)
@@ -170,12 +170,12 @@ class LeastPowers:
             *members,
             sums=np.zeros((len(groups.owner), 2)),
             noise=np.ones(rows),
-            array_gain=system.array_gain(problem.zero_forcing).astype(np.float64),
+            array_gain=system.array_gain.astype(np.float64),
             queue=np.zeros(rows + 3, np.int64),
             queued=np.zeros(rows, np.bool_),
             moved=np.zeros(system.links, np.bool_),
             pilot_length=system.pilot_length,
-            zero_forcing=problem.zero_forcing,
+            zero_forcing=problem.system.zero_forcing,
             margin=0.0 if grid else margin,
             grid_step=grid.step if grid else 0.0,
         )

@@ -100,8 +100,8 @@ def _proves_a_conflict(checks: FloorChecks, on_all: Verdict) -> bool:
 def _best_alone(problem: Problem) -> Vector:
     """The highest SINR that each link could have with no other on the air."""
     system, data_mw = problem.system, problem.data.high_mw
-    if problem.zero_forcing:
+    if problem.system.zero_forcing:
         # Alone, a user has back the antennas that the other pilots took.
         system = replace(system, antennas=system.antennas + system.pilots_in_use - 1)
     pilot_mw = data_mw if problem.tied else problem.pilot.high_mw
-    return sinr_alone(system, problem.zero_forcing, data_mw, pilot_mw)
+    return sinr_alone(system, data_mw, pilot_mw)

@@ -26,7 +26,7 @@ _OFF = 1e-20  # a power in mW, or an SINR, that stands for 0 and has a logarithm
 def thinned(checks: FloorChecks, network: LeastPowers, kept: Mask) -> Mask:
     """Those of the `kept` links that remain, with the limits and pilot powers of the `network`."""
     problem, kept = network.problem, kept.copy()
-    state = prepare(problem.system, problem.zero_forcing, problem.pilot.high_mw, PilotPower.FREE)
+    state = prepare(problem.system, problem.pilot.high_mw, PilotPower.FREE)
     same_pilots = state._replace(
         pilot_powers_vary=False
     )  # It shares the state's channel estimates.

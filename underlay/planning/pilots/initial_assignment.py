@@ -20,7 +20,7 @@ def fill_missing(problem: Problem) -> System:
     The others keep theirs, unless ZF has too few antennas for them. The request's checks allow that
     only where `assign_pilots` lets them move.
     """
-    system = _within_antennas(problem.system) if problem.zero_forcing else problem.system
+    system = _within_antennas(problem.system) if problem.system.zero_forcing else problem.system
     users, missing = system.users, system.pilot == NO_PILOT
     if not np.count_nonzero(missing):
         return system
@@ -30,10 +30,14 @@ def fill_missing(problem: Problem) -> System:
     if missing[:users].any():
         stakes = Stakes(weight[:users], np.zeros(users), np.zeros(users))
         move_cost = np.where(missing[:users], 0, inf)
-        pilot = user_search.assign(system, problem.zero_forcing, powers, stakes, move_cost, _EFFORT)
+        pilot = user_search.assign(
+            system, problem.system.zero_forcing, powers, stakes, move_cost, _EFFORT
+        )
         system = replace(system, pilot=pilot)
     if missing[users:].any():
-        pilot = pair_search.assign(system, problem.zero_forcing, powers, weight, missing[users:])
+        pilot = pair_search.assign(
+            system, problem.system.zero_forcing, powers, weight, missing[users:]
+        )
         system = replace(system, pilot=pilot)
     return system
 

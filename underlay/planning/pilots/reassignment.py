@@ -82,7 +82,7 @@ def reassign(trials: Trials) -> Reassigned:
         if trials.deadline.passed():
             break
         system, worth = replace(given, pilot=best.pilot), worth or Worth(problem, best)
-        trial = trials.solve_if_new(propose(system, problem.zero_forcing, worth, how, seed))
+        trial = trials.solve_if_new(propose(system, problem.system.zero_forcing, worth, how, seed))
         if trial and (trial_merit := merit(trial)) > best_merit:
             best, best_merit, worth = trial, trial_merit, None
     return Reassigned(best, unmoved)
@@ -98,7 +98,9 @@ def _without_unaffordable_pilots(problem: Problem) -> Problem:
     """Where ZF has too few antennas for the pairs' given pilots, they are all chosen afresh."""
     system = problem.system
     given = system.pilot[system.users :]
-    if len(np.unique(given[given != NO_PILOT])) <= pilots_allowed(system, problem.zero_forcing):
+    if len(np.unique(given[given != NO_PILOT])) <= pilots_allowed(
+        system, problem.system.zero_forcing
+    ):
         return problem
     cleared = np.where(np.arange(system.links) < system.users, system.pilot, NO_PILOT)
     return replace(problem, system=replace(system, pilot=cleared))

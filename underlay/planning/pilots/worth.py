@@ -28,7 +28,7 @@ class Worth:
         self.powers = Powers(problem.data.high_mw.copy(), problem.pilot.high_mw.copy())
         self.powers.data_mw[plan.served], self.powers.pilot_mw[plan.served] = plan.solution.powers
         system = replace(problem.system, pilot=plan.pilot)
-        self._sinr, _ = both_sinrs(system, problem.zero_forcing, *self.powers)
+        self._sinr, _ = both_sinrs(system, *self.powers)
         self._multiplier = np.zeros(system.links)
         if plan.solution.price is not None:
             self._multiplier[plan.served] = plan.solution.price

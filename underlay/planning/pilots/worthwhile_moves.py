@@ -66,7 +66,7 @@ class _Pass:
                 break
             how = how if trials.users_too else how._replace(user_tries=0)
             cost = multiple * self._move_cost
-            pilot = propose(system, problem.zero_forcing, self._worth, how, move_cost=cost)
+            pilot = propose(system, problem.system.zero_forcing, self._worth, how, move_cost=cost)
             if np.array_equal(pilot, best.pilot):
                 break
             trial = trials.solve_if_new(pilot, _warm_start(best))

@@ -16,7 +16,9 @@ def solve(problem: Problem, deadline: Deadline) -> Solution:
     """Solve a problem that has no floors and uses the closed form for its pairs."""
     if problem.objective not in OBJECTIVES:
         raise ValueError(f"The reference solver takes {OBJECTIVES}, not {problem.objective!r}.")
-    size = count_monomials(problem.system, has_free_pilot_powers(problem), problem.zero_forcing)
+    size = count_monomials(
+        problem.system, has_free_pilot_powers(problem), problem.system.zero_forcing
+    )
     if size > MOST_MONOMIALS_HERE:
         return solve_apart(problem, deadline)
     from underlay.solvers.reference.methods import ReferenceSolve

@@ -101,7 +101,7 @@ class GeometricProgram:
             (energy_now + others_now)[own],
         )
 
-        nulled = channels.at_cell & channels.problem.zero_forcing
+        nulled = channels.at_cell & channels.problem.system.zero_forcing
         whole = np.flatnonzero(~nulled & (channels.at_cell | ~channels.is_own))
         heard = [(channels.receiver[whole], received[whole])] if whole.size else []
         if nulled.any():

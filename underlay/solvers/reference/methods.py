@@ -54,7 +54,7 @@ class ReferenceSolve:
             converged = self._bisect() if max_min else self._geometric(free_pilots=False)
         if not has_free_pilot_powers(problem):
             return converged
-        if problem.zero_forcing and problem.system.users:
+        if problem.system.zero_forcing and problem.system.users:
             return self._approximate()
         return self._geometric(free_pilots=True)
 

@@ -56,7 +56,7 @@ class Channels:
 
         # One entry for each link.
         self.own = np.flatnonzero(self.is_own)[np.argsort(self.link[self.is_own])]
-        nulled = len(np.unique(system.pilot)) if problem.zero_forcing else 0
+        nulled = len(np.unique(system.pilot)) if problem.system.zero_forcing else 0
         self.offset = np.ones(system.links) if system.sinr_offset is None else system.sinr_offset
         self.array_gain = np.ones(system.links)
         self.array_gain[: system.users] = system.antennas[system.receiver[: system.users]] - nulled
@@ -79,7 +79,7 @@ class Channels:
         links = self.problem.system.links
         energy, others = self.training(pilot_mw)
         estimate, error = self.gain * np.array([energy, others]) / (energy + others)
-        cancelled = np.where(self.at_cell, self.problem.zero_forcing, self.is_own)
+        cancelled = np.where(self.at_cell, self.problem.system.zero_forcing, self.is_own)
         heard = np.where(cancelled, error, self.gain)
         shared = self.at_cell & (self.victim >= 0)
         victim = self.victim[shared]

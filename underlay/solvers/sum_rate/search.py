@@ -40,7 +40,7 @@ def iterates(
 
     fair_mw, fair_rate = by_max_product(coupling)
     rival = max(fair_rate, exp(log_problem.form.constant - descended.value))
-    foresight = _ZF_FORESIGHT if log_problem.problem.zero_forcing else _MR_FORESIGHT
+    foresight = _ZF_FORESIGHT if log_problem.problem.system.zero_forcing else _MR_FORESIGHT
     by_wmmse, stretches = begin_wmmse(coupling), min(at_once, _WMMSE_STRETCHES)
     for _ in range(0, _WMMSE_STRETCHES, stretches):
         if continue_wmmse(coupling, by_wmmse, stretches, last_gain, rival, foresight):
