@@ -7,7 +7,15 @@ from typing import Any
 import click
 
 # Written out, so that `underlay --help` need not load the library.
-OBJECTIVES = ("max_min", "max_product", "proportional_fair", "max_sum_se", "min_power", "none")
+OBJECTIVES = (
+    "max_min",
+    "max_product",
+    "proportional_fair",
+    "harmonic_mean",
+    "max_sum_se",
+    "min_power",
+    "none",
+)
 
 
 @click.command(context_settings={"show_default": True})
@@ -39,7 +47,9 @@ OBJECTIVES = ("max_min", "max_product", "proportional_fair", "max_sum_se", "min_
     help="Keep only N receivers of each transmitter, its own and the strongest, and write maps.",
 )
 @click.option("--coherence-samples", default=200, help="Samples in a coherence block.")
-@click.option("--processing", type=click.Choice(["mr", "zf"], case_sensitive=False), default="mr")
+@click.option(
+    "--processing", type=click.Choice(["mr", "zf", "mmse"], case_sensitive=False), default="mr"
+)
 @click.option(
     "--objective",
     type=click.Choice(OBJECTIVES, case_sensitive=False),

@@ -1,7 +1,8 @@
 """The stored forms of a request and of an edit.
 
 Ids, labels and options are in the header. Columns of numbers, and then the gains, follow as arrays.
-`format_1.py` reads the headers of format 1, which held the columns of numbers too.
+`format_1.py` reads the headers of format 1, which held the columns of numbers too. Format 3 is
+format 2 with the fields of scheduled networks, which an older worker would ignore.
 """
 
 from collections.abc import Iterable, Iterator
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from underlay.formats import format_1
 from underlay.formats.stored_format import Format, Reader, to_bytes
-from underlay.network.checked_network import CheckedNetwork
+from underlay.network.checked_network import Carrier, CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.edit import Edit, ListEdit, Patch
 from underlay.network.gain_blocks import Block, Entries, GainMap, GainMatrix
@@ -20,7 +21,7 @@ from underlay.network.gain_set import BLOCKS, GainSet
 from underlay.network.listing import LINK_LISTS, Listing
 from underlay.network.options import Options
 
-_REQUEST, _EDIT = Format("request", b"ULRQ", 2), Format("edit", b"ULED", 2)
+_REQUEST, _EDIT = Format("request", b"ULRQ", 3), Format("edit", b"ULED", 3)
 
 Arrays = list[NDArray[Any]]
 
@@ -34,6 +35,8 @@ def pack(request: CheckedRequest) -> bytes:
         "put_id": request.put_id,
         "coherence_samples": network.coherence_samples,
         "defaults": network.defaults,
+        "carrier": network.carrier and network.carrier._asdict(),
+        "link_adaptation": network.link_adaptation,
         "pools": network.declared_pools,
         "lists": {name: _write_listing(items, arrays) for name, items in network.lists.items()},
         "unit": network.gains.unit,
@@ -63,6 +66,8 @@ def unpack(stored: bytes) -> CheckedRequest:
             for pool, labels in header["pools"].items()
         },
         GainSet(header["unit"], {name: block(name, header["shapes"][name]) for name in BLOCKS}),
+        Carrier(**header["carrier"]) if header.get("carrier") else None,
+        header.get("link_adaptation", {}),
     )
     options = Options.from_json(header["options"])
     warnings = tuple(header["change_warnings"])

@@ -30,7 +30,8 @@ _NEAR_0_DB = -10
 def id_faults(request: CheckedRequest, change: Change, name: str) -> Iterator[Fault]:
     """For one list: unknown ids in `leave` or `update`, taken ids in `join`, and bad updates."""
     ids = request.network.ids
-    required = ("cell",) if request.options.assign_pilots == "all" else ("cell", "pilot")
+    may_lack_pilots = request.options.assign_pilots == "all" or request.network.layers.any()
+    required = ("cell",) if may_lack_pilots else ("cell", "pilot")
     present = set(ids[name])
     for place, label in enumerate(getattr(change.leave, name)):
         if str(label) not in ids[name]:

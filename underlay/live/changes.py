@@ -80,8 +80,7 @@ class EditedRequest(NamedTuple):
         """With these pilots, as `System.pilot` has them. Those that differ join the edit."""
         network = self.request.network
         moved = np.flatnonzero(pilot != network.system.pilot)
-        labels = np.array([*network.pilot_labels, None], object)  # The last is for NO_PILOT.
-        patches = patches_for(network, moved, {"pilot": labels[pilot[moved]]})
+        patches = patches_for(network, moved, {"pilot": network.labels_of(pilot[moved])})
         changed = self.patched(patches)
         if patches:
             with pointers_under("/network"):

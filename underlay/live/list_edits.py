@@ -10,6 +10,7 @@ import numpy as np
 from underlay.live.link_state import JOINED_AT, PILOT_LEFT_OUT, PILOT_SET, reset_feedback
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.edit import ListEdit, Patch
+from underlay.network.listing import Label
 from underlay.schema.change import Change
 from underlay.schema.to_columns import listing_of
 
@@ -44,8 +45,8 @@ def list_edit(request: CheckedRequest, change: Change, name: str, first: Patch |
         if handed_over or "sinr_offset_db" in fields:
             afresh.append(place)
         given = {field: getattr(update, field) for field in sorted(fields)}
-        if handed_over and mode == "all":  # Its pilot was chosen for the cell that it leaves.
-            given.setdefault("pilot", None)
+        if handed_over and (mode == "all" or _has_layers(request, update.cell)):
+            given.setdefault("pilot", None)  # That was for the cell that it leaves.
         if "pilot" in given and mode != "missing":
             given |= {PILOT_SET: number, PILOT_LEFT_OUT: 1.0 if given["pilot"] is None else None}
         for field, value in given.items():
@@ -55,6 +56,11 @@ def list_edit(request: CheckedRequest, change: Change, name: str, first: Patch |
     patches += (Patch.of([*new], {field: [*new.values()]}) for field, new in values.items())
     listed = ListEdit(len(links), left, joining, tuple(patches))
     return listed if first is None else preceded_by(listed, [first])
+
+
+def _has_layers(request: CheckedRequest, cell: Label) -> bool:
+    place = request.network.ids["cells"].get(str(cell))
+    return place is not None and bool(request.network.layers[place])
 
 
 def preceded_by(listed: ListEdit, earlier: Sequence[Patch]) -> ListEdit:

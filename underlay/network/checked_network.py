@@ -4,15 +4,26 @@
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import count
+from itertools import count, islice
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from underlay.fault_messages import pointer
-from underlay.model.system import Indices, LinearSettings, SparseGains, System, Vector
+from underlay.model.system import (
+    ANY_PILOT,
+    Indices,
+    LinearSettings,
+    LinkAdaptation,
+    Mask,
+    Schedule,
+    SparseGains,
+    System,
+    Vector,
+)
 from underlay.network.gain_set import GainSet, to_db
 from underlay.network.linear_units import Dimensions, snr_gains
 from underlay.network.listing import LINK_LISTS, Ids, Label, Labels, Listing
@@ -21,12 +32,22 @@ POOLS = ("cellular", "d2d")  # in the order of LINK_LISTS
 MOST_OFFSET_DB = 60  # of `sinr_offset_db`, either way
 
 
+class Carrier(NamedTuple):
+    resource_blocks: int
+    subcarrier_khz: int
+
+    @property
+    def bandwidth_mhz(self) -> float:
+        """A resource block has 12 subcarriers."""
+        return 12 * self.resource_blocks * self.subcarrier_khz / 1000
+
+
 class LinkSettings(NamedTuple):
     """[links] each: a link's own value, or else the network's default, or else NaN."""
 
     max_power_dbm: Vector
     min_power_dbm: Vector
-    min_se: Vector
+    min_se: Vector  # also what its `min_throughput_mbps` needs; an idle link has none
     data_power_dbm: Vector
     pilot_power_dbm: Vector
     weight: Vector
@@ -41,6 +62,8 @@ class CheckedNetwork:
     lists: Mapping[str, Listing]  # cells, cellular_users, d2d_pairs
     declared_pools: Mapping[str, tuple[Label, ...] | None]  # the request's `pilots`, if any
     gains: GainSet
+    carrier: Carrier | None = None
+    link_adaptation: Mapping[str, float] = field(default_factory=dict)  # as in the request
     # `snr_gains` as patched from the previous version, which saves converting them all again
     inherited_snr_gains: SparseGains | None = None
 
@@ -86,16 +109,66 @@ class CheckedNetwork:
     @cached_property
     def settings(self) -> LinkSettings:
         *optional, weight = LinkSettings._fields
-        return LinkSettings._make([*map(self.link_numbers, optional), self.link_numbers(weight, 1)])
+        given = LinkSettings._make(
+            [*map(self.link_numbers, optional), self.link_numbers(weight, 1)]
+        )
+        share = np.where(self.share > 0, self.share, np.nan)
+        min_se = given.min_se
+        if self.carrier is not None:
+            used_mhz = share * self.carrier.bandwidth_mhz
+            min_se = np.fmax(min_se, self.link_numbers("min_throughput_mbps") / used_mhz)
+        return given._replace(min_se=np.where(share > 0, min_se, np.nan))
+
+    def floor_field(self, link: int) -> str:
+        """The name under which a link was given the floor that `settings.min_se` holds."""
+        name, place = self.locate(link)
+        min_se = self.lists[name].number("min_se", self.defaults.get("min_se", 0))[place]
+        return "min_throughput_mbps" if self.settings.min_se[link] > min_se else "min_se"
+
+    @cached_property
+    def layers(self) -> Indices:
+        """[cells], 0 where a cell has none."""
+        return self.lists["cells"].number("layers", 0).astype(np.int64)
+
+    @cached_property
+    def takes_turns(self) -> Mask:
+        """[users], whether each is in a cell with layers, and so has no pilot of its own."""
+        return np.append(self.layers, 0)[self.receiver[: self.size.users]] > 0
+
+    @cached_property
+    def share(self) -> Vector:
+        """[links], the fraction of the carrier on which each sends. By default an equal one."""
+        equal = np.ones(self.links)
+        cell = self.receiver[: self.size.users][self.takes_turns]
+        equal[np.flatnonzero(self.takes_turns)] = self.layers[cell] / np.bincount(cell)[cell]
+        given = self.link_numbers("share")
+        return np.where(np.isnan(given), np.minimum(equal, 1), given)
+
+    @cached_property
+    def grant(self) -> Vector:
+        """[links], the resource blocks over which each spreads its power. Needs a carrier."""
+        assert self.carrier is not None
+        given = self.link_numbers("resource_blocks")
+        steady = np.maximum(self.share * self.carrier.resource_blocks, 1)
+        return np.where(np.isnan(given), steady, given)
+
+    @cached_property
+    def schedule(self) -> Schedule | None:
+        """None for the paper's network, in which every link sends on every resource."""
+        band = self.grant / self.carrier.resource_blocks if self.carrier else np.ones(self.links)
+        if self.layers.any() or (np.minimum(self.share, band) < 1).any():
+            return Schedule(self.share, band, self.layers)
+        return None
 
     @cached_property
     def pools(self) -> dict[str, tuple[Label, ...]]:
         """Each pool as declared, or else its labels in order of first use."""
+        least_sizes = int(self.layers.max(initial=0)), 0
         return {
             pool: declared
             if (declared := self.declared_pools.get(pool)) is not None
-            else tuple(self.lists[name].label("pilot").distinct.values())
-            for pool, name in zip(POOLS, LINK_LISTS, strict=True)
+            else _filled_up(self.lists[name].label("pilot").distinct, least)
+            for pool, name, least in zip(POOLS, LINK_LISTS, least_sizes, strict=True)
         }
 
     @property
@@ -142,15 +215,21 @@ class CheckedNetwork:
         return vars(self).get("snr_gains", self.inherited_snr_gains)
 
     def pilot_numbers(self, labels: Mapping[str, Labels]) -> Indices:
-        """From the users' and the pairs' pilot labels to places in `pilot_labels`, or -1."""
+        """From the users' and the pairs' pilot labels to pilots as `System.pilot` has them."""
         number, pilots = count(), []
         for pool, name in zip(self.pools.values(), LINK_LISTS, strict=True):
             pilots.append(labels[name].looked_up({str(label): next(number) for label in pool}))
+        pilots[0][self.takes_turns] = ANY_PILOT
         return np.concatenate(pilots)
+
+    def labels_of(self, pilot: Indices) -> NDArray[np.object_]:
+        """The inverse of `pilot_numbers`, with None for NO_PILOT and ANY_PILOT."""
+        labels: NDArray[np.object_] = np.array([*self.pilot_labels, None, None], object)[pilot]
+        return labels
 
     @cached_property
     def system(self) -> System:
-        offset_db = self.link_numbers("sinr_offset_db", 0)
+        offset_db, adaptation = self.link_numbers("sinr_offset_db", 0), self.link_adaptation
         return System(
             gains=self.snr_gains,
             receiver=self.receiver,
@@ -161,6 +240,12 @@ class CheckedNetwork:
             d2d_pilots=len(self.pools["d2d"]),
             coherence_samples=self.coherence_samples,
             sinr_offset=10 ** (offset_db / 10) if offset_db.any() else None,
+            schedule=self.schedule,
+            link_adaptation=LinkAdaptation(
+                efficiency=adaptation.get("efficiency", 1.0),
+                gap=10 ** (adaptation.get("gap_db", 0) / 10),
+                max_se=adaptation.get("max_se", np.inf),
+            ),
         )
 
     @cached_property
@@ -186,7 +271,15 @@ class CheckedNetwork:
         return {
             "coherence_samples": self.coherence_samples,
             **self.defaults,
+            **({"carrier": self.carrier._asdict()} if self.carrier else {}),
+            **({"link_adaptation": self.link_adaptation} if self.link_adaptation else {}),
             **lists,
             **({"pilots": self.declared_pools} if self.declared_pools else {}),
             "gains": {"unit": self.gains.unit, **blocks},
         }
+
+
+def _filled_up(labels: Mapping[str, Label], size: int) -> tuple[Label, ...]:
+    """The labels in use, and as many other whole numbers as make a pool of at least this size."""
+    unused = (number for number in count() if str(number) not in labels)
+    return (*labels.values(), *islice(unused, max(size - len(labels), 0)))

@@ -14,6 +14,7 @@ from underlay.network.gain_checks import gain_faults
 from underlay.network.gain_set import Unit
 from underlay.network.limits import ReadLimits
 from underlay.network.listing import LINK_LISTS, unknown_id
+from underlay.network.schedule_checks import carrier_faults, floor_faults, layer_faults
 
 
 def check_network(network: CheckedNetwork, limits: ReadLimits) -> CheckedNetwork:
@@ -29,19 +30,20 @@ def check_lists(network: CheckedNetwork, limits: ReadLimits) -> None:
     if (links := network.links) > limits.links:
         detail = f"has {links:,} links, over the limit of {limits.links:,}: split the network."
         refuse([Fault("", detail)])
-    faults = _user_faults(network), _crowded_cells(network), _pool_faults(network)
-    refuse(chain(_label_faults(network, limits), *faults))
+    stages = layer_faults, _user_faults, _crowded_cells, _pool_faults
+    refuse(chain(_label_faults(network, limits), *(stage(network) for stage in stages)))
 
 
 def check_values(network: CheckedNetwork, limits: ReadLimits, written_in: Unit) -> None:
-    """Powers, and gains that fit the lists. Advice is for the unit that they were `written_in`."""
+    """Powers, grants, floors and gains. Advice is for the unit that gains were `written_in`."""
     if (entries := network.gains.entries) > limits.gain_entries:
         detail = (
             f"has {entries:,} gain entries, over the limit of {limits.gain_entries:,}: send "
             "maps, and leave out the weakest gains."
         )
         refuse([Fault("/gains", detail)])
-    refuse(chain(_power_faults(network), gain_faults(network, written_in)))
+    faults = _power_faults(network), carrier_faults(network), floor_faults(network)
+    refuse(chain(*faults, gain_faults(network, written_in)))
 
 
 def _label_faults(network: CheckedNetwork, limits: ReadLimits) -> Iterator[Fault]:
@@ -80,6 +82,7 @@ def _user_faults(network: CheckedNetwork) -> Iterator[Fault]:
             yield Fault(f"/cellular_users/{place}/cell", unknown_id(str(cell), "cells", ids))
         elif (
             pilot is not None
+            and not network.takes_turns[place]
             and (first := holders.setdefault((str(cell), str(pilot)), place)) != place
         ):
             yield Fault(
@@ -96,7 +99,7 @@ def _crowded_cells(network: CheckedNetwork) -> Iterator[Fault]:
     cells = users.label("cell")
     if pool is None or len(users) <= len(pool):
         return
-    sizes = np.bincount(cells.codes)
+    sizes = np.bincount(cells.codes[~network.takes_turns])
     for code in np.flatnonzero(sizes > len(pool)).tolist():
         members = np.flatnonzero(cells.codes == code)
         # The last one without a pilot is the likeliest to have just joined or been handed over.

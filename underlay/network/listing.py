@@ -22,7 +22,10 @@ Ids = Mapping[str, Mapping[str, int]]  # a list's name → an id as text → its
 
 NOUN = {"cells": "cell", "cellular_users": "cellular user", "d2d_pairs": "pair"}
 LINK_LISTS = ("cellular_users", "d2d_pairs")
-LABEL_FIELDS = ("id", "cell", "pilot")  # every other field is a number
+LABEL_FIELDS = ("id", "cell", "pilot")
+# Each part of an object has a column of its own, such as `baseline.alpha`.
+_OBJECT_FIELDS = {"baseline": ("p0_dbm", "alpha")}
+_WHOLE_FIELDS = ("antennas", "layers")  # every other field is a real number
 
 
 def places(ids: Iterable[str], index: Mapping[str, int]) -> Positions:
@@ -102,8 +105,12 @@ class Listing:
     @classmethod
     def of_columns(cls, size: int, columns: Mapping[str, Sequence[Any] | Vector]) -> Self:
         labels = {f: Labels(tuple(c)) for f, c in columns.items() if f in LABEL_FIELDS}
-        numbers = {f: np.asarray(c, np.float64) for f, c in columns.items() if f not in labels}
-        return cls(size, labels, numbers)
+        numbers = {f: c for f, c in columns.items() if f not in labels}
+        for field in _OBJECT_FIELDS.keys() & numbers.keys():
+            objects = numbers.pop(field)
+            for part in _OBJECT_FIELDS[field]:
+                numbers[f"{field}.{part}"] = [getattr(item, part, None) for item in objects]
+        return cls(size, labels, {f: np.asarray(c, np.float64) for f, c in numbers.items()})
 
     @classmethod
     def of_rows(cls, rows: Sequence[Mapping[str, Any]]) -> Self:
@@ -140,8 +147,16 @@ class Listing:
             **{f: c.values for f, c in self.labels.items()},
         }
         for field, column in self.numbers.items():
-            if not field.startswith("_"):
-                columns[field] = with_nulls(column.astype(int) if field == "antennas" else column)
+            if field in _WHOLE_FIELDS:
+                columns[field] = [value and int(value) for value in with_nulls(column)]
+            elif not field.startswith("_"):
+                columns[field] = with_nulls(column)
+        for field, parts in _OBJECT_FIELDS.items():
+            if f"{field}.{parts[0]}" in columns:
+                rows = zip(*(columns.pop(f"{field}.{part}") for part in parts), strict=True)
+                columns[field] = [
+                    None if None in row else dict(zip(parts, row, strict=True)) for row in rows
+                ]
         return columns
 
     def rows(self) -> list[dict[str, Any]]:

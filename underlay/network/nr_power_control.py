@@ -5,7 +5,6 @@ A device sends min(its P_CMAX, P0 + 10 log₁₀(2^μ · resource blocks) + α �
 """
 
 from collections.abc import Iterator
-from math import log10
 
 import numpy as np
 
@@ -27,8 +26,21 @@ ROUNDING_DB = 1e-7  # more than a conversion to dBm loses
 
 def power_at_p0_zero_dbm(network: CheckedNetwork, carrier: NrCarrier) -> Vector:
     """[links], the terms of the formula that are not P0."""
-    bandwidth_db = 10 * log10(carrier.subcarrier_khz / SUBCARRIERS_KHZ[0] * carrier.resource_blocks)
-    return bandwidth_db - carrier.alpha * network.own_gain_db
+    grant = carrier.resource_blocks if network.carrier is None else network.grant
+    return _bandwidth_db(grant, carrier.subcarrier_khz) - carrier.alpha * network.own_gain_db
+
+
+def open_loop_dbm(network: CheckedNetwork, p0_dbm: Vector | float, alpha: Vector | float) -> Vector:
+    """[links], what each sends on its own grant and path loss. The network needs a carrier."""
+    assert network.carrier is not None
+    bandwidth_db = _bandwidth_db(network.grant, network.carrier.subcarrier_khz)
+    asked_dbm = p0_dbm + bandwidth_db - alpha * network.own_gain_db
+    return np.minimum(asked_dbm, network.settings.max_power_dbm)
+
+
+def _bandwidth_db(grant: Vector | int, subcarrier_khz: int) -> Vector:
+    bandwidth_db: Vector = 10 * np.log10(subcarrier_khz / SUBCARRIERS_KHZ[0] * grant)
+    return bandwidth_db
 
 
 def settable_range_dbm(network: CheckedNetwork, carrier: NrCarrier) -> tuple[Vector, Vector]:

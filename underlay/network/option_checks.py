@@ -2,15 +2,36 @@
 
 from collections.abc import Iterator
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from underlay.errors import Fault
 from underlay.fault_messages import refuse, show, under
-from underlay.network.checked_network import CheckedNetwork
+from underlay.network.checked_network import Carrier, CheckedNetwork
 from underlay.network.nr_power_control import unsettable_powers
 from underlay.network.options import PAPER_OBJECTIVES, Options
 from underlay.network.pilot_checks import pilot_faults
+from underlay.network.schedule_checks import ADD_A_CARRIER, open_loop_needs_a_carrier
+
+
+def with_carrier(options: Options, network: CheckedNetwork) -> Options:
+    """With all that `nr` leaves to the network's carrier. Raises `InvalidRequest`."""
+    if (nr := options.nr) is None:
+        return options
+    carrier: dict[str, Any] = network.carrier._asdict() if network.carrier else {}
+    faults = []
+    for field in Carrier._fields:
+        given, known = getattr(nr, field), carrier.get(field)
+        if given is None and known is None:
+            detail = f"is missing: add the field '{field}', or {ADD_A_CARRIER}."
+        elif None not in (given, known) and given != known:
+            detail = f"is {given}, but the network's carrier has {known}: leave it out here."
+        else:
+            continue
+        faults.append(Fault(f"/nr/{field}", detail))
+    refuse(faults)
+    return options._replace(nr=nr._replace(**carrier))
 
 
 def check_options(network: CheckedNetwork, options: Options) -> None:
@@ -21,6 +42,7 @@ def check_options(network: CheckedNetwork, options: Options) -> None:
             pilot_faults(network, options),
             _pin_and_grid_faults(network, options),
             _nr_faults(network, options),
+            _baseline_faults(network, options),
             under("/network", _min_power_faults(network, options)),
         )
     )
@@ -50,6 +72,8 @@ def _beyond_reference(network: CheckedNetwork, options: Options) -> Iterator[Fau
             "paper has no method for it: use solver 'native'.",
         )
     asked = {
+        "processing 'mmse'": ("/processing", options.processing == "mmse"),
+        "layers, shares or grants, as the paper has none": ("/solver", bool(network.schedule)),
         "admission": ("/admission", options.admission),
         "d2d_model 'exact'": ("/d2d_model", options.d2d_model == "exact"),
         "power_step_db": ("/power_step_db", options.power_step_db is not None),
@@ -60,7 +84,8 @@ def _beyond_reference(network: CheckedNetwork, options: Options) -> Iterator[Fau
         ),
     }
     if floored := np.flatnonzero(network.settings.min_se > 0).tolist():
-        asked["min_se"] = ("/network" + network.source(floored[0], "min_se"), True)
+        field = network.floor_field(floored[0])
+        asked[field] = ("/network" + network.source(floored[0], field), True)
     fix = "remove it, or use solver 'native'."
     for option, (at, used) in asked.items():
         if used:
@@ -93,19 +118,31 @@ def _nr_faults(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
     yield from under("/network", unsettable_powers(network, options.nr))
 
 
+def _baseline_faults(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
+    if options.baseline not in (None, "full_power") and network.carrier is None:
+        yield Fault("/baseline", open_loop_needs_a_carrier("choose 'full_power'"))
+    if options.baseline == "tuned" and options.objective == "none":
+        yield Fault(
+            "/baseline",
+            "cannot be 'tuned', as objective 'none' gives nothing to tune for: give its p0_dbm and "
+            "alpha, or choose an objective.",
+        )
+
+
 def _min_power_faults(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
     if options.objective != "min_power":
         return
     settings = network.settings
-    aimless = np.flatnonzero(np.isnan(settings.data_power_dbm) & ~(settings.min_se > 0)).tolist()
+    free = np.isnan(settings.data_power_dbm) & (network.share > 0)
+    aimless = np.flatnonzero(free & ~(settings.min_se > 0)).tolist()
     places = {network.source(link, "min_se"): link for link in reversed(aimless)}
     for at, link in reversed(places.items()):
         name, place = network.locate(link)
         yield Fault(
             at,
             "must be above 0, as objective 'min_power' would turn off a link without one, such as "
-            f"{show(network.lists[name].ids.values[place])}: give each link a min_se, or pin its "
-            "data_power_dbm.",
+            f"{show(network.lists[name].ids.values[place])}: give each link a min_se or a "
+            "min_throughput_mbps, or pin its data_power_dbm.",
         )
     for link in np.flatnonzero(settings.weight != 1).tolist():
         yield Fault(

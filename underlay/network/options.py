@@ -4,7 +4,13 @@ from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 ObjectiveName = Literal[
-    "max_min", "max_product", "proportional_fair", "max_sum_se", "min_power", "none"
+    "max_min",
+    "max_product",
+    "proportional_fair",
+    "harmonic_mean",
+    "max_sum_se",
+    "min_power",
+    "none",
 ]
 PAPER_OBJECTIVES = ("max_min", "max_product")  # the reference solver has methods for no other
 
@@ -12,6 +18,12 @@ PAPER_OBJECTIVES = ("max_min", "max_product")  # the reference solver has method
 class NrCarrier(NamedTuple):
     resource_blocks: int
     subcarrier_khz: int
+    alpha: float
+    per: str = "user"
+
+
+class OpenLoop(NamedTuple):
+    p0_dbm: float
     alpha: float
 
 
@@ -29,14 +41,24 @@ class Options(NamedTuple):
     # A field that stored requests may lack has the default that they were solved with.
     strict: bool = False
     nr: NrCarrier | None = None
+    baseline: OpenLoop | str | None = None
 
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> "Options":
-        nr = fields.get("nr")
-        return cls(**fields)._replace(nr=nr and NrCarrier(**dict(nr)))
+        nr, baseline = fields.get("nr"), fields.get("baseline")
+        if not isinstance(baseline, str | None):
+            baseline = OpenLoop(**dict(baseline))
+        return cls(**fields)._replace(nr=nr and NrCarrier(**dict(nr)), baseline=baseline)
 
     def to_json(self) -> dict[str, Any]:
         """Newer fields are left out while at their defaults, so that older clients can read it."""
-        fields = self._asdict() | {"nr": self.nr and self.nr._asdict()}
-        defaults = self._field_defaults
-        return {f: v for f, v in fields.items() if f not in defaults or v != defaults[f]}
+        return _without_defaults(self)
+
+
+def _without_defaults(record: Any) -> dict[str, Any]:
+    defaults = record._field_defaults
+    return {
+        field: _without_defaults(value) if isinstance(value, tuple) else value
+        for field, value in record._asdict().items()
+        if field not in defaults or value != defaults[field]
+    }

@@ -11,6 +11,13 @@ from underlay.network.options import Options
 
 
 def pilot_faults(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
+    if options.assign_pilots == "all" and network.layers.any():
+        yield Fault(
+            "/assign_pilots",
+            "cannot be 'all', as the users of a cell with layers take turns on the pilots, and "
+            "have none to be given: choose 'd2d' or 'missing', or remove the layers.",
+        )
+        return
     yield from under("/network", _missing_pilots(network, options.assign_pilots))
     if options.processing == "zf":
         yield from under("/network", _antenna_faults(network, options.assign_pilots))
@@ -22,13 +29,17 @@ def _missing_pilots(network: CheckedNetwork, mode: str) -> Iterator[Fault]:
     if network.declared_pools.get("cellular") is None:
         needs.append('declare the pool in the network\'s `pilots`, as in {"cellular": [0, 1]}')
     if needs:
-        detail = f"is missing: add the field 'pilot'. To have it chosen, {' and '.join(needs)}."
-        for place in np.flatnonzero(network.lists["cellular_users"].label("pilot").codes < 0):
+        detail = (
+            "is missing: add the field 'pilot', or give its cell `layers` if the users take turns. "
+            f"To have it chosen, {' and '.join(needs)}."
+        )
+        without = network.lists["cellular_users"].label("pilot").codes < 0
+        for place in np.flatnonzero(without & ~network.takes_turns):
             yield Fault(f"/cellular_users/{place}/pilot", detail)
 
 
 def _antenna_faults(network: CheckedNetwork, mode: str) -> Iterator[Fault]:
-    """ZF spends an antenna on each pilot in use.
+    """ZF spends an antenna on each pilot in use, and on each of a cell's layers.
 
     Count the fewest possible: one for all reassignable pairs, and for reassignable users as many as
     the fullest cell has users.
@@ -40,14 +51,17 @@ def _antenna_faults(network: CheckedNetwork, mode: str) -> Iterator[Fault]:
         cellular = int(np.bincount(serving.codes).max(initial=0))
     fixed = len(pairs.label("pilot").distinct) if mode == "missing" else 0
     in_use = cellular + max(fixed, min(len(pairs), 1))
-    fix = "use fewer pilots, or processing 'mr'"
+    fix = "use fewer, or processing 'mr' or 'mmse'"
     if mode == "all":
         fix = "serve fewer users in the fullest cell, or use processing 'mr'"
     antennas = cells.number("antennas")
-    for place in np.flatnonzero(antennas <= in_use).tolist():
+    for place in np.flatnonzero(antennas <= in_use + network.layers).tolist():
         if str(cell := cells.ids.values[place]) in serving.distinct:
+            spent_on, layers = f"{count(in_use, 'pilot')} in use", int(network.layers[place])
+            if layers:
+                spent_on = count(layers, "layer") + (f" and {spent_on}" if in_use else "")
             yield Fault(
                 f"/cells/{place}/antennas",
-                f"is {antennas[place]:,.0f}, but zero-forcing with {count(in_use, 'pilot')} in use "
-                f"needs at least {in_use + 1:,} antennas in cell {show(cell)}: {fix}.",
+                f"is {antennas[place]:,.0f}, but zero-forcing with {spent_on} needs at least "
+                f"{in_use + layers + 1:,} antennas in cell {show(cell)}: {fix}.",
             )

@@ -17,7 +17,7 @@ from underlay.pipeline.low_level import low_level_warning
 from underlay.pipeline.nr_settings import nr_settings
 from underlay.planning.admission.selection import Reason
 from underlay.planning.plan import Plan
-from underlay.schema.result import LinkResults, PairResults, Result, Status
+from underlay.schema.result import Answer, LinkResults, PairResults, Result, Status
 from underlay.solvers.objectives import objective_of, objective_value
 from underlay.solvers.problem import Outcome
 
@@ -54,7 +54,7 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
         warnings += doubts
         pilot_dbm = data_dbm
     vectors = {
-        "pilot": np.array(network.pilot_labels, object)[plan.pilot],
+        "pilot": network.labels_of(plan.pilot),
         "data_power_dbm": spread(data_dbm, None),
         "pilot_power_dbm": spread(pilot_dbm, None),
         "sinr_db": spread(DB_PER_LN * np.log(closed_form), None),
@@ -109,7 +109,14 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
 
 def result_json(result: Result) -> bytes:
     """What `model_dump_json` gives, in a third of the time."""
-    return orjson.dumps(result, default=vars)
+    return orjson.dumps(result, default=_fields)
+
+
+def _fields(answer: Answer) -> dict[str, Any]:
+    fields = vars(answer)
+    if isinstance(answer, LinkResults) and answer.throughput_mbps is None:
+        return {name: vector for name, vector in fields.items() if vector is not None}
+    return fields
 
 
 def _columns(model: type[LinkResults], links: Listing, vectors: dict[str, Vector]) -> LinkResults:

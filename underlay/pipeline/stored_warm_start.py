@@ -43,9 +43,8 @@ def pack_start(request: CheckedRequest, plan: Plan) -> bytes:
 
 def _chosen_pilots(request: CheckedRequest, plan: Plan) -> dict[str, Any]:
     network, chosen = request.network, dict[str, Any](changes=request.changes)
-    labels = np.array(network.pilot_labels, object)
     for name, pilot in zip(LINK_LISTS, np.split(plan.pilot, [network.size.users]), strict=True):
-        chosen[name] = {"pilot": labels[pilot].tolist()}
+        chosen[name] = {"pilot": network.labels_of(pilot).tolist()}
         if not request.put_id:  # `run_version` is given whole requests, with no record of changes.
             chosen[name]["asked"] = cell_and_pilot_asked(network, name)
     return chosen

@@ -20,6 +20,7 @@ from underlay.schema.base import Document, Model
 from underlay.schema.fields import (
     Defaulted,
     Efficiency,
+    Grant,
     Label,
     Listed,
     Noise,
@@ -27,6 +28,8 @@ from underlay.schema.fields import (
     Omissible,
     PinnedPower,
     Power,
+    Share,
+    Throughput,
     Weight,
     is_blank,
 )
@@ -72,6 +75,9 @@ class LinkUpdate(Model):
     min_se: Nullable[Efficiency] = None
     weight: Nullable[Weight] = None
     sinr_offset_db: Nullable[SinrOffset] = None
+    share: Nullable[Share] = None
+    resource_blocks: Nullable[Grant] = None
+    min_throughput_mbps: Nullable[Throughput] = None
 
     @model_validator(mode="before")
     @classmethod
@@ -96,7 +102,8 @@ class LinkUpdate(Model):
 class CellularUserUpdate(LinkUpdate):
     """Fields to merge into a cellular user. Null removes one; a new `cell` is a handover.
 
-    Under `assign_pilots: all`, a null `pilot`, or a handover without one, has it chosen afresh.
+    Under `assign_pilots: all`, a null `pilot`, or a handover without one, has it chosen afresh. A
+    handover to a cell with layers removes the pilot.
     """
 
     cell: Nullable[Label] = None

@@ -21,6 +21,7 @@ from pydantic_core import CoreSchema, PydanticUseDefault, core_schema
 
 from underlay.errors import Fault
 from underlay.fault_messages import show
+from underlay.network.nr_power_control import MOST_RESOURCE_BLOCKS
 from underlay.schema.array_libraries import plain
 from underlay.schema.base import limits_of
 from underlay.schema.pydantic_errors import LONG_WAY, SHORTCUT, as_validation_error, faults_of
@@ -223,4 +224,7 @@ Power = Annotated[float, Within(-150, 100, "dBm", _IF_MILLIWATTS)]
 PinnedPower = Annotated[float, Within(LEAST_PINNED_DBM, 100, "dBm", _IF_MILLIWATTS)]
 Noise = Annotated[float, Within(-300, 100, "dBm", _IF_MILLIWATTS)]
 Efficiency = Annotated[float, Within(0, 1000, "bit/s/Hz", "Divide a bit rate by the bandwidth.")]
+Throughput = Annotated[float, Within(0, 100_000, "Mbit/s", "Divide bit/s by a million.")]
+Share = Annotated[float, Within(0, 1, "", "It is a fraction: write 40% as 0.4.")]
+Grant = Annotated[float, Within(1, MOST_RESOURCE_BLOCKS, "resource blocks")]
 Weight = Annotated[float, Within(1e-6, 1e6)]

@@ -11,6 +11,7 @@ from underlay.network.checked_request import CheckedRequest
 from underlay.network.checks import check_network
 from underlay.network.gain_set import Unit
 from underlay.network.limits import ReadLimits
+from underlay.network.option_checks import with_carrier
 from underlay.network.options import ObjectiveName, Options
 from underlay.schema.base import Document, Model, checked_form, validate
 from underlay.schema.fields import (
@@ -18,17 +19,21 @@ from underlay.schema.fields import (
     Defaulted,
     Efficiency,
     Flag,
+    Grant,
     Label,
     Listed,
     Noise,
     Omissible,
     PinnedPower,
     Power,
+    Share,
+    Throughput,
     Weight,
     Within,
 )
 from underlay.schema.gains import Gains
 from underlay.schema.nr import Nr
+from underlay.schema.radio import Baseline, Carrier, LinkAdaptation, OpenLoop
 from underlay.schema.records import Records
 from underlay.schema.tensors import describe_tensors
 from underlay.schema.to_columns import network_columns
@@ -70,6 +75,10 @@ class Cell(Model):
     """Zero-forcing needs more antennas than there are pilots in use."""
     noise_dbm: Omissible[Noise] = None
     """Overrides the network's noise power at this receiver."""
+    layers: Omissible[Annotated[int, Within(1, 1024)]] = None
+    """How many of its users it serves on one resource. They take turns, and name no pilot."""
+    baseline: Omissible[OpenLoop] = None
+    """Overrides the request's `baseline` for this cell's users."""
 
 
 class Link(Model):
@@ -89,6 +98,13 @@ class Link(Model):
     """1 by default. `max_min` raises the least SINR/weight, `max_product` the weighted mean dB."""
     sinr_offset_db: Omissible[SinrOffset] = None
     """Overrides the network's correction. On a live network, measurements set it."""
+    share: Omissible[Share] = None
+    """The mean fraction of the carrier's time and frequency on which it sends; 0 is idle. By
+    default 1, or its cell's layers ÷ users where that is less."""
+    resource_blocks: Omissible[Grant] = None
+    """The size of one grant, over which its power is spread. By default `share` × the carrier's."""
+    min_throughput_mbps: Omissible[Throughput] = None
+    """Overrides the network's guarantee on `throughput_mbps`."""
 
 
 class CellularUser(Link):
@@ -98,7 +114,7 @@ class CellularUser(Link):
     """The id of the serving cell."""
     pilot: Omissible[Label] = None
     """A label of the cellular pool that no other user of this cell has. Under `assign_pilots: all`
-    it may be left out, where `pilots.cellular` is declared."""
+    it may be left out, where `pilots.cellular` is declared. In a cell with layers there is none."""
 
 
 class D2DPair(Link):
@@ -114,7 +130,7 @@ class Pilots(Model):
     """Two separate pools of labels. The pilot length is the sum of their sizes."""
 
     cellular: Listed[Label] | None = None
-    """By default, the labels that the cellular users have."""
+    """By default, the labels that the cellular users have, and at least one for each layer."""
     d2d: Listed[Label] | None = None
     """By default, the labels that the pairs have."""
 
@@ -134,6 +150,10 @@ class Network(Document):
     """A guarantee on each link's `se`, in bit/s/Hz."""
     sinr_offset_db: Omissible[SinrOffset] = None
     """A link's true SINR is taken to be the model's plus this. Below 0 it is a safety margin."""
+    min_throughput_mbps: Omissible[Throughput] = None
+    """A guarantee on each link's `throughput_mbps`. Needs a `carrier`."""
+    carrier: Omissible[Carrier] = None
+    link_adaptation: Omissible[LinkAdaptation] = None
     cells: Records[Cell] = ()
     cellular_users: Records[CellularUser] = ()
     d2d_pairs: Records[D2DPair] = ()
@@ -192,8 +212,8 @@ class SolveRequest(Document):
     model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
 
     network: Network
-    processing: Annotated[Literal["mr", "zf"], AnySpelling()]
-    """How base stations combine their antennas: maximum ratio or zero-forcing."""
+    processing: Annotated[Literal["mr", "zf", "mmse"], AnySpelling()]
+    """How base stations combine their antennas: maximum ratio, zero-forcing or MMSE-IRC."""
     objective: Annotated[ObjectiveName, AnySpelling()]
     """What to optimise; `none` only predicts."""
     optimize: Defaulted[Annotated[Literal["data", "joint", "tied"], AnySpelling()]] = "data"
@@ -209,17 +229,20 @@ class SolveRequest(Document):
     d2d_model: Defaulted[Annotated[Literal["approx", "exact"], AnySpelling()]] = "approx"
     """What the objective counts for a pair: the paper's closed form, or the exact bound."""
     admission: Defaulted[Flag] = False
-    """Drop links until every `min_se` can be met."""
+    """Drop links until every floor can be met."""
     power_step_db: Omissible[Annotated[float, Within(0.001, 100, "dB")]] = None
     """Optimised powers are whole multiples of this, in dBm."""
     nr: Omissible[Nr] = None
     """Also give the powers as NR settings. Needs `optimize: tied`."""
     strict: Annotated[Defaulted[Flag], Field(exclude_if=operator.not_)] = False
     """Refuse input that would only get a warning. A live network holds each change to it too."""
+    baseline: Omissible[Baseline] = None
+    """Also predict what full power, a given open loop or the best common open loop would give."""
 
     def _check(self, limits: ReadLimits) -> CheckedRequest:
         options = Options.from_json({name: getattr(self, name) for name in Options._fields})
-        request = CheckedRequest(checked_form(self.network), options)
+        network = checked_form(self.network)
+        request = CheckedRequest(network, with_carrier(options, network))
         request.check()
         return request
 

@@ -1,8 +1,8 @@
 """What a solve returns. Vectors follow the order of the request's lists."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from underlay.schema.pickles import UpgradedPickles
 
@@ -32,7 +32,10 @@ class LinkResults(Answer):
     pilot_power_dbm: list[float | None]
     sinr_db: list[float | None]
     se: list[float]
-    """Spectral efficiency in bit/s/Hz."""
+    """Spectral efficiency in bit/s/Hz, on the resources that the link has."""
+    # Left out rather than null, since programs take every member for a vector.
+    throughput_mbps: Annotated[list[float] | None, Field(exclude_if=lambda v: v is None)] = None
+    """Only with a carrier: `share` × `se` × the bandwidth."""
 
 
 class PairResults(LinkResults):
@@ -51,7 +54,7 @@ class LinkNote(LinkRef):
 
 
 class Summary(Answer):
-    """Figures over the served links."""
+    """Figures over the served links that are not idle. An older result lacks the last five."""
 
     min_se: float | None
     sum_se: float
@@ -61,6 +64,25 @@ class Summary(Answer):
     """A proven bound on the distance to the optimum for these pilots and links, if there is one."""
     bottleneck: list[LinkRef] | None
     """For `max_min`, the few links that hold the level down, worst first."""
+    geometric_mean_se: float | None = None
+    p5_se: float | None = None
+    """The 5th percentile."""
+    mean_power_dbm: float | None = None
+    """The mean of the data powers in mW."""
+    geometric_mean_mbps: float | None = None
+    """Null without a carrier, as `p5_mbps` is."""
+    p5_mbps: float | None = None
+
+
+class Baseline(Answer):
+    """What the same model predicts under the request's `baseline`, with every link served."""
+
+    cellular_users: LinkResults
+    d2d_pairs: PairResults
+    summary: Summary
+    p0_dbm: float | None
+    """As given, or as `tuned` chose it. Null for `full_power`, as `alpha` is."""
+    alpha: float | None
 
 
 class SolverReport(Answer):
@@ -68,6 +90,26 @@ class SolverReport(Answer):
     iterations: int
     seconds: float
     """From arrays in to powers out."""
+    method: str | None = None
+    """The method that found the powers."""
+
+
+class SolvedOptions(Answer):
+    """The request's options, with the defaults filled in."""
+
+    processing: str
+    objective: str
+    optimize: str
+    solver: str
+    tolerance_db: float
+    time_limit_s: float
+    assign_pilots: str
+    d2d_model: str
+    admission: bool
+    power_step_db: float | None
+    strict: bool
+    nr: dict[str, int | float | str] | None
+    baseline: str | dict[str, float] | None
 
 
 class NrCells(Answer):
@@ -132,3 +174,7 @@ class Result(Answer):
     """Null unless the request has `nr`."""
     moved: PilotMoves | None = None
     """Since the request, or a live network's last allocation. Null for `assign_pilots: missing`."""
+    baseline: Baseline | None = None
+    """Null unless the request has `baseline`."""
+    options: SolvedOptions | None = None
+    """Null only in an older result."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from underlay.network.checked_network import CheckedNetwork
+from underlay.network.checked_network import Carrier, CheckedNetwork
 from underlay.network.listing import NOUN, Listing
 from underlay.schema.gains import gain_set
 
@@ -17,10 +17,13 @@ def listing_of(items: Iterable[BaseModel] | Listing) -> Listing:
 def network_columns(fields: Mapping[str, Any]) -> CheckedNetwork:
     """From the fields of a `Network`, each valid in itself. The whole has yet to be checked."""
     rest = {name: value for name, value in fields.items() if value is not None}
+    carrier, adaptation = rest.pop("carrier", None), rest.pop("link_adaptation", None)
     return CheckedNetwork(
         coherence_samples=rest.pop("coherence_samples"),
         lists={name: listing_of(rest.pop(name)) for name in NOUN},
         declared_pools=dict(rest.pop("pilots", {})),
         gains=gain_set(rest.pop("gains")),
+        carrier=carrier and Carrier(**vars(carrier)),
+        link_adaptation=adaptation.model_dump() if adaptation else {},
         defaults=rest,
     )

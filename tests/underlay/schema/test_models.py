@@ -119,7 +119,7 @@ def test_requests_that_differ_in_one_gain_are_unequal():
 def test_a_stored_request_of_another_format_is_refused():
     stored = pack(as_request(example()))
     with pytest.raises(UnderlayError, match="not in format 1"):
-        unpack(stored[:4] + b"\x03" + stored[5:])
+        unpack(stored[:4] + b"\x63" + stored[5:])
 
 
 def test_a_request_cannot_be_changed_in_place():

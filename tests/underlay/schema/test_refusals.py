@@ -24,11 +24,11 @@ BAD_VALUES = [
     ("/procesing", "zf", "Remove it"),
     ("/optimise", "joint", "Did you mean 'optimize'?"),
     ("/processing", GONE, "add the field 'processing'"),
-    ("/processing", "mmse", "write 'mr' or 'zf'"),
+    ("/processing", "irc", "write 'mr', 'zf' or 'mmse'"),
     (
         "/objective",
         None,
-        "'max_min', 'max_product', 'proportional_fair', 'max_sum_se', 'min_power' or 'none'",
+        "'max_min', 'max_product', 'proportional_fair', 'harmonic_mean', 'max_sum_se'",
     ),
     ("/admission", "yes", "write true or false"),
     ("/time_limit_s", 601, "to 600 seconds"),

@@ -17,6 +17,7 @@ from underlay.network.input_warnings.gain_units import wrong_units
 from underlay.network.input_warnings.missing_gains import empty_blocks, unheard_links
 from underlay.network.input_warnings.pilot_pools import pools_like_counts, undeclared_pool
 from underlay.network.input_warnings.power_and_noise import odd_noise, odd_powers, odd_snrs
+from underlay.network.input_warnings.shares import odd_shares
 from underlay.network.options import Options
 
 
@@ -29,12 +30,23 @@ def input_warnings(network: CheckedNetwork, options: Options) -> Iterator[Fault]
         misread = _misread_levels(network, user_shortfall_db)
         doubts += [*odd_powers(network, options), *misread]
         doubts += [*empty_blocks(network)] or unheard_links(network)
+        doubts += odd_shares(network)
         if not misread:  # Advice on pilot powers is only as good as the gains.
             advice += drowned_pilots(network, options, user_shortfall_db)
     doubts += [*pools_like_counts(network), *undeclared_pool(network)]
-    if options.admission and not (network.settings.min_se > 0).any():
-        advice.append(Fault("/admission", "No link has a min_se, so admission drops none."))
-    return chain(under("/network", doubts), advice)
+    return chain(under("/network", doubts), advice, _idle_options(network, options))
+
+
+def _idle_options(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
+    floors = map(network.link_numbers, ("min_se", "min_throughput_mbps"))
+    if options.admission and not any((floor > 0).any() for floor in floors):
+        yield Fault("/admission", "No link has a min_se, so admission drops none.")
+    if options.baseline is None and "baseline.p0_dbm" in network.lists["cells"].numbers:
+        yield Fault(
+            "/baseline",
+            "A cell's baseline only overrides the request's, and there is none, so nothing is "
+            "compared. Add `baseline` to the request, for the other cells and the pairs.",
+        )
 
 
 def _misread_levels(network: CheckedNetwork, user_shortfall_db: Vector) -> list[Fault]:

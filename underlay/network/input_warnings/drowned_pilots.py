@@ -16,7 +16,7 @@ import numpy as np
 
 from underlay.errors import Fault
 from underlay.fault_messages import show
-from underlay.model.system import NO_PILOT, Indices, System, Vector
+from underlay.model.system import Indices, System, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.gain_checks import greatest, least
 from underlay.network.options import Options
@@ -47,7 +47,7 @@ def drowned_pilots(
         return
     system = network.system
     weak = level_db.argsort()[:WEAKEST_USERS]
-    weak = weak[system.pilot[weak] != NO_PILOT]
+    weak = weak[system.pilot[weak] >= 0]
     victim, sender, gain = _on_same_pilot(system, weak)
     least_dbm = np.fmax(settings.min_power_dbm, settings.data_power_dbm)
     sent_dbm = pilot_dbm[sender]

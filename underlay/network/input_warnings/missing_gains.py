@@ -27,11 +27,10 @@ def empty_blocks(network: CheckedNetwork) -> Iterator[Fault]:
 
 
 def unheard_links(network: CheckedNetwork) -> Iterator[Fault]:
-    system = network.system
-    start = system.gains.start
-    if np.count_nonzero(start[1:] - start[:-1] == system.links) > 1:
+    start, link, _ = network.snr_gains
+    if np.count_nonzero(start[1:] - start[:-1] == network.links) > 1:
         return  # Two receivers hear every link.
-    alone = np.bincount(system.gains.link, minlength=system.links) == 1
+    alone = np.bincount(link, minlength=network.links) == 1
     if alone.any() and not alone.all():
         yield Fault(
             pointer(*network.locate(int(alone.argmax()))),
