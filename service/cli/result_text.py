@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +28,8 @@ _NR_SETTINGS = {
     "p0_dbm": "P0 dBm",
     "alpha": "alpha",
 }
-_FORMULA_STARTS = ("=", "+", "-", "@")
+# A spreadsheet may split a row at any of these separators, whatever the quotes say.
+_BEFORE_A_FORMULA = re.compile(r'(?:^|(?<=[,;|]))(?=[ "]*[=+@-])')
 
 
 def as_table(result: Result) -> str:
@@ -46,8 +48,8 @@ def as_csv(result: Result) -> str:
     for kind, columns in (("cellular_user", users), ("d2d_pair", pairs)):
         for values in zip(*columns.values(), strict=True):
             row = dict(zip(columns, values, strict=True))
-            labels = {field: _inert(row[field]) for field in ("id", "pilot")}
-            writer.writerow(row | labels | {"kind": kind, "note": notes.get((kind, row["id"]))})
+            row |= {"kind": kind, "note": notes.get((kind, row["id"]))}
+            writer.writerow(row | {field: _inert(row[field]) for field in ("id", "pilot", "note")})
     return text.getvalue()
 
 
@@ -60,9 +62,8 @@ def _link_columns(result: Result) -> tuple[Columns, Columns]:
 
 
 def _inert(label: int | str | None) -> str:
-    """An apostrophe keeps a spreadsheet from running a cell as a formula."""
-    text = "" if label is None else str(label)
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    """Control characters are spelled out, and an apostrophe keeps a formula from being run."""
+    return "" if label is None else _BEFORE_A_FORMULA.sub("'", printable(str(label)))
 
 
 def _figure(value: float | None) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import BinaryIO
@@ -11,7 +10,7 @@ import click
 
 import underlay
 from service.cli.result_text import as_csv, as_table
-from service.cli.terminal import printable, tell
+from service.cli.terminal import tell
 from underlay.network.limits import DEFAULT_LIMITS, ReadLimits
 
 
@@ -56,8 +55,6 @@ def solve(
             result = client.solve(sent)
     if csv:
         text = as_csv(result)
-        if sys.stdout.isatty():
-            text = "".join(f"{printable(line)}\n" for line in text.split("\r\n")[:-1])
     else:
         text = result.model_dump_json() + "\n" if as_json else as_table(result)
     click.echo(text.encode(), nl=False)

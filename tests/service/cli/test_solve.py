@@ -92,11 +92,20 @@ def test_csv_has_a_row_for_each_link_with_the_results_own_figures():
     assert run(EXAMPLE_FILE, "--csv", "--json").exit_code == 2
 
 
-@pytest.mark.parametrize("name", ["=1+1", "+49", "-x", "@A1", "\t=1", -5, '=A1,"b"\n'])
-def test_an_id_that_a_spreadsheet_would_run_stays_text(name):
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        *((name, f"'{name}") for name in ("=1+1", "+49", "-x", "@A1", " =1", -5)),
+        ("a;=1+1;", "a;'=1+1;"),
+        ('=A1,"@b"', "'=A1,'\"@b\""),
+        ("\t=1\n=2\x1b[2J\0", r"\t=1\n=2\x1b[2J\x00"),
+        ("süd-1;a", "süd-1;a"),
+    ],
+)
+def test_an_id_stays_text_wherever_a_spreadsheet_splits_the_row(name, cell):
     text = run("-", "--csv", body=example({"/network/cellular_users/0/id": name})).stdout
     rows = csv.DictReader(text.splitlines(keepends=True))
-    assert [row["id"] for row in rows][:2] == [f"'{name}", "ue2"]
+    assert [row["id"] for row in rows][:2] == [cell, "ue2"]
 
 
 def test_the_table_and_the_csv_show_nr_settings():
