@@ -16,6 +16,7 @@ from testbed.cluster import Cluster
 from testbed.jobs import await_job, endless, submit
 from testbed.load import Load
 from testbed.storm import VERDICTS, cut_off_and_rejoin, storm
+from workers.api_store import SPARED_S
 from workers.runner import LINGER_S
 
 ROUND = 4000  # jobs and changes, after which all of them are checked and can be forgotten
@@ -87,7 +88,7 @@ def calm_memory(cluster, *, jobs, clients, seed):
     load = Load(cluster.http, seed)
     for _ in range(3):
         load.run(jobs, 0, clients)
-        time.sleep(2.5)  # for the sweep
+        time.sleep(SPARED_S + 2.5)  # for the sweep
         yield cluster.memory_mib()
 
 

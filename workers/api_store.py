@@ -27,6 +27,8 @@ MOST_REREADS = 20
 """A record and its bodies are read in two steps, and a write in between means reading again."""
 MOST_EDITS = 64
 """Edits in a chain. It bounds the time to rebuild a network that a process has not cached."""
+SPARED_S = 60
+"""After its end, a job is kept this long even if finished jobs are over their limit."""
 
 
 class VersionCondition(NamedTuple):
@@ -113,7 +115,7 @@ class ApiStore:
             return job
         (result,) = await self.connection.mget([result_key(job.id)], job.record["bytes"])
         if result is None:
-            raise NotFound("No job has this id. Finished jobs expire.")
+            raise NotFound("This job has just expired.")
         return replace(job, result=result)
 
     async def brief_job(self, job_id: str) -> StoredJob:
@@ -226,7 +228,7 @@ class ApiStore:
 
     async def sweep(self) -> list[str]:
         """Repair and expire. Returns the jobs whose lease had run out."""
-        lost = await self._run("sweep", **self._capacity._asdict())
+        lost = await self._run("sweep", spared_ms=1000 * SPARED_S, **self._capacity._asdict())
         return [job_id.decode() for job_id in lost]
 
     async def totals(self) -> dict[str, int]:

@@ -205,7 +205,8 @@ async def test_expired_jobs_and_deleted_networks_leave_nothing_behind(
     assert {n for name, n in (await store.totals()).items() if name.startswith("bytes:")} == {0}
 
 
-async def test_oldest_results_make_room_for_new_ones(store_with, worker_store):
+async def test_oldest_results_make_room_for_new_ones(store_with, worker_store, monkeypatch):
+    monkeypatch.setattr("workers.api_store.SPARED_S", 0)
     store = store_with(max_finished_bytes=25_000)
     jobs = []
     for _ in range(4):
@@ -215,6 +216,20 @@ async def test_oldest_results_make_room_for_new_ones(store_with, worker_store):
     await store.sweep()
     assert [job.id for job in await store.jobs(None, None, 10)] == [jobs[3], jobs[2]]
     assert (await store.totals())["expired_early"] == 2
+
+
+async def test_result_over_the_limit_stays_until_its_poster_has_had_time_to_read_it(
+    store_with, worker_store, monkeypatch
+):
+    store = store_with(max_finished_bytes=5000)
+    job = await store.submit(b"body", ANY)
+    worker_store.finish(worker_store.claim(), Success(bytes(10_000)))
+    await store.sweep()
+    assert (await store.job(job.id)).result == bytes(10_000)
+    monkeypatch.setattr("workers.api_store.SPARED_S", 0)
+    await store.sweep()
+    with pytest.raises(NotFound, match="UNDERLAY_MAX_FINISHED_BYTES"):
+        await store.job(job.id)
 
 
 async def test_record_of_a_later_format_is_refused_not_misread(store, redis):

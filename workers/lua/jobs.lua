@@ -3,7 +3,8 @@
 local RECORD_BYTES = 1024  -- about what a job's record and its index entries take
 
 local function find_job(id)
-  return load('job', id) or refuse('MISSING', 'No job has this id. Finished jobs expire.')
+  return load('job', id) or refuse('MISSING', 'No job has this id. Finished jobs expire after '
+    .. 'UNDERLAY_JOB_TTL_S, or sooner when they outgrow UNDERLAY_MAX_FINISHED_BYTES.')
 end
 
 -- The job that this call made before: under the same Idempotency-Key, or on a broken connection.

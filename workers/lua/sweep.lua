@@ -55,13 +55,16 @@ local function delete_job(id)
 end
 
 -- Delete the finished jobs whose time is up, and then the oldest until the rest fit `max_bytes`.
-local function expire_jobs(max_bytes)
+-- A job that ended within `spared_ms` stays however large it is, or its poster would never see it.
+local function expire_jobs(max_bytes, spared_ms)
   local expired = overdue('expiry')
   for _, id in ipairs(expired) do delete_job(id) end
   if not max_bytes or total('bytes:finished') <= max_bytes then return end
   for _, id in ipairs(redis.call('ZRANGE', key('expiry'), #expired, #expired + BATCH - 1)) do
-    delete_job(id)
-    add('expired_early', 1)
+    if load('job', id).finished_at + spared_ms <= now then
+      delete_job(id)
+      add('expired_early', 1)
+    end
     if total('bytes:finished') <= max_bytes then return end
   end
 end
@@ -84,7 +87,7 @@ end
 local function sweep(args)
   balance_wakeups()
   local lost = recover_leases()
-  expire_jobs(args.max_finished_bytes)
+  expire_jobs(args.max_finished_bytes, args.spared_ms)
   trim_histories(args.max_allocation_bytes)
   write('ZREMRANGEBYSCORE', key('workers'), '-inf', now)
   return lost
