@@ -1,7 +1,6 @@
 """`underlay serve` answers before its solver is compiled, and takes that up once it is."""
 
 import fcntl
-import shutil
 
 import httpx
 import pytest
@@ -9,7 +8,7 @@ import pytest
 import underlay
 from testbed.networks import request, small_drop
 from testbed.stack import Serve
-from underlay.model.kernels.compilation.cache import cache_root
+from underlay.model.kernels.compilation.places import cache_root
 
 JOIN = {
     "join": {"d2d_pairs": [{"id": "new"}]},
@@ -27,7 +26,8 @@ def test_jobs_are_solved_uncompiled_and_then_compiled(tmp_path):
     asked = request(small_drop(), optimize="joint")
     expected = underlay.solve(asked)
     (cache := tmp_path / "kernels").mkdir()
-    env = {"NUMBA_CACHE_DIR": str(cache), "NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
+    env = {"NUMBA_CACHE_DIR": str(cache), "TMPDIR": str(tmp_path)}
+    env |= {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
 
     def solved(url):
         result = answer("POST", f"{url}/solve", asked)
@@ -44,8 +44,8 @@ def test_jobs_are_solved_uncompiled_and_then_compiled(tmp_path):
             assert "small requests are solved uncompiled" in serve.output()
             assert "[cache] data" not in serve.output()
 
-            for folder in cache.glob("*/"):
-                shutil.copytree(cache_root() / folder.name, folder, dirs_exist_ok=True)
+            for folder in cache_root().glob("*/"):
+                (cache / folder.name).symlink_to(folder)
             assert solved(serve.url) == expected.summary.min_se
             assert "[cache] data loaded" in serve.output()
             assert "[cache] data saved" not in serve.output()

@@ -73,7 +73,7 @@ def test_one_compiler_outlives_the_command_and_large_or_slow_requests_wait(comma
         "ask(toy.last, uncompiled.LONGEST_VECTOR + 1); ask(toy.first, 10)\n"
         "uncompiled.PATIENCE_S = 0; ask(toy.middle, 10); uncompiled.PATIENCE_S = 5\n"
         "(toy.here / 'go').touch()\n"
-        "while not toy.background._receipt().exists(): toy.time.sleep(0.01)\n"
+        "while not toy.background.is_complete(): toy.time.sleep(0.01)\n"
         "ask(toy.first, 10)"
     )
     assert forms == ["compiled", "python", "compiled", "compiled"]

@@ -14,7 +14,8 @@ from threading import Event, Thread
 import numba
 from numba.core.registry import cpu_target
 
-from underlay.model.kernels.compilation.cache import PACKAGE, cache_root, source_digest
+from underlay.model.kernels.compilation.cache import source_digest
+from underlay.model.kernels.compilation.places import PACKAGE, cache_root, places, write_somewhere
 
 if sys.platform != "win32":
     import fcntl
@@ -35,26 +36,31 @@ def told_to_wait() -> bool:
 
 
 @cache
-def _receipt() -> Path | None:
-    """The file that says that all of this code has been compiled for this processor."""
-    if (root := cache_root()) is None or numba.config.DISABLE_JIT:
-        return None
+def _receipt() -> str:
+    """The name of the file that says that all of this code has been compiled for this processor."""
     source = source_digest(PACKAGE.parent.joinpath(*_TASKS.split(".")).with_suffix(".py"))
     processor = cpu_target.target_context.codegen().magic_tuple()
     key = repr((source, processor, numba.__version__, sys.version_info[:2]))
-    return root / f"complete-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+    return f"complete-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+
+
+def is_complete() -> bool:
+    for place in places():
+        with suppress(OSError):
+            if (place / _receipt()).read_bytes():  # A power cut may have emptied every file.
+                return True
+    return False
 
 
 def note_completion() -> None:
-    if receipt := _receipt():
-        with suppress(OSError):
-            receipt.touch()
+    if not (numba.config.DISABLE_JIT or is_complete()):
+        write_somewhere(lambda place: (place / _receipt()).write_text("\n"))
 
 
 def _has_work() -> bool:
     """Whether another process could compile anything for this one."""
     can_start = sys.platform != "win32" and sys.executable and not hasattr(sys, "frozen")
-    return bool(can_start and (receipt := _receipt()) and not receipt.exists())
+    return bool(can_start and not numba.config.DISABLE_JIT and not is_complete() and cache_root())
 
 
 def _begin(task: str, detached: bool) -> subprocess.Popen[bytes] | None:
@@ -62,8 +68,7 @@ def _begin(task: str, detached: bool) -> subprocess.Popen[bytes] | None:
 
     Raises `BlockingIOError` while any process runs it: its error log is also its lock.
     """
-    root = Path(str(cache_root())).absolute()
-    with (root / f"{task}.log").open("ab") as errors:
+    with Path(str(cache_root()), f"{task}.log").open("ab") as errors:
         fcntl.flock(errors, fcntl.LOCK_EX | fcntl.LOCK_NB)
         if task in _begun:
             return None
@@ -76,8 +81,7 @@ def _begin(task: str, detached: bool) -> subprocess.Popen[bytes] | None:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=errors,
-            cwd=root,
-            env=os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(root)},
+            env=os.environ | {"PYTHONPATH": paths},
             start_new_session=detached,
         )
 

@@ -1,14 +1,11 @@
-"""Where compiled kernels are kept, and how several processes share the work of compiling them."""
+"""How compiled kernels are kept, and how several processes share the work of compiling them."""
 
 import hashlib
 import os
 import re
-import stat
 import sys
-import tempfile
-import warnings
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -16,10 +13,17 @@ from typing import Any
 
 from numba.core import caching
 
+from underlay.model.kernels.compilation.places import (
+    LOCK,
+    PACKAGE,
+    cache_root,
+    places,
+    write_somewhere,
+)
+
 if sys.platform != "win32":
     import fcntl
 
-PACKAGE = Path(__file__).parents[3]
 _OWN_IMPORT = re.compile(rb"^from underlay([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # Of this folder, only these decide what machine code a kernel becomes.
 _CODE_GENERATION = [Path(__file__).with_name(name) for name in ("options.py", "lean_compiler.py")]
@@ -51,61 +55,50 @@ def source_digest(module: Path, package: Path = PACKAGE) -> str:
     return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
 
 
-def _beside_the_package() -> Path:
-    if not os.access(PACKAGE, os.W_OK):
-        raise PermissionError(PACKAGE)
-    return PACKAGE / "__pycache__" / "kernels"
-
-
-def _in_the_home() -> Path:
-    return Path("~/.cache/underlay").expanduser()
-
-
-def _among_temporary_files() -> Path:
-    """Numba runs what it finds in its cache, so no other user may be able to write there."""
-    if not hasattr(os, "getuid"):  # Windows gives each user a temporary directory.
-        return Path(tempfile.gettempdir(), "underlay-kernels")
-    folder = Path(tempfile.gettempdir(), f"underlay-kernels-{os.getuid()}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    found = folder.lstat()
-    if found.st_uid != os.getuid() or found.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
-        raise PermissionError(folder)
-    return folder
-
-
-def _first_writable(*places: Callable[[], Path]) -> Path | None:
-    for place in places:
-        with suppress(OSError, RuntimeError):  # RuntimeError: the user has no home.
-            (folder := place()).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
-
-
-@cache
-def cache_root() -> Path | None:
-    """Where compiled kernels are kept, or None if nowhere can be written."""
-    chosen = os.environ.get("NUMBA_CACHE_DIR", "")
-    usual = (lambda: Path(chosen),) if chosen else (_beside_the_package, _in_the_home)
-    if folder := _first_writable(*usual):
-        return folder
-    folder = _first_writable(_among_temporary_files)
-    warnings.warn(
-        f"Cannot write to {chosen or 'the installation or to ~/.cache'}, so the compiled solver is "
-        + (f"kept in {folder}" if folder else "not kept, and each process compiles it again")
-        + ". Set NUMBA_CACHE_DIR to a writable directory that lasts.",
-        RuntimeWarning,
-        stacklevel=1,
-    )
-    return folder
-
-
 class _SourceLocator(caching.InTreeCacheLocator):
-    """Finds a kernel's cache by the content of its source, wherever the package is installed."""
+    """Names a kernel's folder by the content of its source, wherever the package is installed."""
 
     def get_cache_path(self) -> str:
         source = Path(self._py_file)
-        return str(Path(str(cache_root()), f"{source.stem}-{source_digest(source)}"))
+        return f"{source.stem}-{source_digest(source)}"
+
+    def ensure_cache_path(self) -> None:
+        """`_Entries` does, in whichever place can be written."""
+
+
+class _Files(caching.IndexDataCacheFile):
+    """A kernel's files in one place. One that cannot be read counts as missing."""
+
+    def _load_index(self) -> Any:
+        with suppress(Exception):
+            return super()._load_index()
+        return {}
+
+    def _load_data(self, name: str) -> Any:
+        with suppress(Exception):
+            return super()._load_data(name)
+
+    def save(self, key: Any, data: Any) -> None:
+        Path(self._cache_path).mkdir(exist_ok=True)
+        super().save(key, data)
+
+
+class _Entries:
+    """A kernel's files in every place."""
+
+    def __init__(self, impl: Any) -> None:
+        self._impl = impl
+
+    def _files(self, place: Path) -> _Files:
+        locator = self._impl.locator
+        folder = str(place / locator.get_cache_path())
+        return _Files(folder, self._impl.filename_base, locator.get_source_stamp())
+
+    def load(self, key: Any) -> Any:
+        return next(filter(None, (self._files(place).load(key) for place in places())), None)
+
+    def save(self, key: Any, data: Any) -> None:
+        write_somewhere(lambda place: self._files(place).save(key, data))
 
 
 class _BySource(caching.CompileResultCacheImpl):
@@ -119,7 +112,7 @@ class OutdatedEntry(Exception):
 @cache
 def _lock_file() -> int:
     """It stays open, since closing any copy of it would release all of this process's locks."""
-    return os.open(Path(str(cache_root()), "kernels.lock"), os.O_WRONLY | os.O_CREAT, 0o666)
+    return os.open(Path(str(cache_root()), LOCK), os.O_WRONLY)
 
 
 class KernelCache(caching.FunctionCache):
@@ -127,9 +120,12 @@ class KernelCache(caching.FunctionCache):
 
     _impl_class = _BySource
 
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _Entries(self._impl)
+
     def holds(self, types: tuple[Any, ...], codegen: Any) -> bool:
-        name = self._cache_file._load_index().get(self._index_key(types, codegen))
-        return name is not None and Path(self.cache_path, name).exists()
+        return self._cache_file.load(self._index_key(types, codegen)) is not None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(OutdatedEntry):
@@ -142,9 +138,9 @@ class KernelCache(caching.FunctionCache):
 
         Each kernel locks its own byte of one file. No kernel is recursive, so none can deadlock.
         """
-        byte = zlib.crc32(f"{Path(self.cache_path).name}/{self._impl.filename_base}".encode())
+        byte = zlib.crc32(f"{self.cache_path}/{self._impl.filename_base}".encode())
         with ExitStack() as held:
-            if sys.platform != "win32":
+            if sys.platform != "win32" and cache_root():
                 with suppress(OSError):  # Without locks, work may only be done twice.
                     fcntl.lockf(_lock_file(), fcntl.LOCK_EX, 1, byte)
                     held.callback(fcntl.lockf, _lock_file(), fcntl.LOCK_UN, 1, byte)

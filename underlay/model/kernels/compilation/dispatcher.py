@@ -12,7 +12,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from underlay.model.kernels.compilation import uncompiled
-from underlay.model.kernels.compilation.cache import KernelCache, cache_root
+from underlay.model.kernels.compilation.cache import KernelCache
 from underlay.model.kernels.compilation.options import OPTIONS
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -43,17 +43,16 @@ class Kernel(CPUDispatcher):
 
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function, targetoptions=dict(OPTIONS), pipeline_class=_Compiler)
-        if cache_root() is not None:
-            self._cache = KernelCache(function)
+        self._cache = KernelCache(function)
 
     def needs_compiling(self, arguments: tuple[Any, ...]) -> bool:
         if arguments in self.overloads:
             return False
-        return cache_root() is None or not self._cache.holds(arguments, self.targetctx.codegen())
+        return not self._cache.holds(arguments, self.targetctx.codegen())
 
     def compile(self, sig: tuple[Any, ...]) -> Any:
         with global_compiler_lock, without_collections():
-            if cache_root() is None or not self.needs_compiling(sig):
+            if not self.needs_compiling(sig):
                 return super().compile(sig)
             with self._cache.locked():
                 compiled = super().compile(sig)
