@@ -3,7 +3,7 @@ import os
 import httpx
 import pytest
 
-from testbed.stack import RedisServer, Serve, missing_flavour
+from testbed.stack import RedisServer, Serve
 
 # Whatever the cache holds, tests run the compiled kernels.
 os.environ["UNDERLAY_WAIT_FOR_COMPILER"] = "1"
@@ -29,8 +29,6 @@ def http(service_url):
 
 @pytest.fixture(scope="module", params=["valkey", "redis"])
 def redis_server(request, tmp_path_factory):
-    """The embedded Valkey, and then the system's Redis."""
-    if reason := missing_flavour(request.param):
-        pytest.skip(reason)
+    """The embedded Valkey, and then a server of the operator's own."""
     with RedisServer(tmp_path_factory.mktemp(request.param), request.param) as server:
         yield server.await_answer()

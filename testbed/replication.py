@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import redis
 
-from testbed.stack import Process, ProcessGroup, eventually, free_port
+from testbed.stack import REDIS_SERVER, Process, ProcessGroup, eventually, free_port
 from workers.embedded import valkey_binary
 
 PRIMARY_NAME = "underlay"
@@ -27,7 +27,7 @@ class Node(Process):
         self.port = free_port()
         lines = ["bind 127.0.0.1", f"port {self.port}", f'dir "{directory}"', *configuration]
         (file := directory / "redis.conf").write_text("\n".join(lines) + "\n")
-        program = valkey_binary() if flavour == "valkey" else "redis-server"
+        program = valkey_binary() if flavour == "valkey" else REDIS_SERVER
         self.client = redis.Redis("127.0.0.1", self.port, socket_timeout=1, retry=None)
         super().__init__([program, file, *flags], directory / "redis.log")
 

@@ -16,9 +16,11 @@ import httpx
 import psutil
 import redis
 
-from workers.embedded import embedded_server
+from workers.embedded import embedded_server, valkey_binary
 
 UNDERLAY = (sys.executable, "-m", "service")
+REDIS_SERVER = shutil.which("redis-server") or str(valkey_binary())
+"""A server that the operator runs: the system's Redis, or else the embedded store's Valkey."""
 COLD_START_S = 400  # The solver may have to be compiled first.
 
 
@@ -150,7 +152,7 @@ class Serve(Process):
 
 
 class RedisServer(Process):
-    """The embedded Valkey as `underlay serve` runs it, or the system's Redis over TCP."""
+    """The embedded Valkey as `underlay serve` runs it, or `REDIS_SERVER` over TCP."""
 
     def __init__(self, directory, flavour="valkey", *, host="127.0.0.1", prefix=(), options=()):
         self._cleanup = ExitStack()
@@ -159,7 +161,7 @@ class RedisServer(Process):
         else:
             port = free_port()
             self.url = f"redis://{host}:{port}/3"
-            command = ["redis-server", "--dir", directory, "--bind", host, "--port", port]
+            command = [REDIS_SERVER, "--dir", directory, "--bind", host, "--port", port]
             command += ["--save", "", "--appendonly", "yes", "--appendfsync", "always"]
         self.client = redis.Redis.from_url(self.url, socket_timeout=5)
         super().__init__([*prefix, *command, *options], directory / "redis.log")
@@ -176,13 +178,6 @@ class RedisServer(Process):
         self.kill()
         self.client.close()
         self._cleanup.close()
-
-
-def missing_flavour(flavour):
-    """Why this flavour of server cannot run here, or None."""
-    if flavour == "redis" and not shutil.which("redis-server"):
-        return "needs redis-server, which is not installed"
-    return None
 
 
 class ProcessGroup(ExitStack):

@@ -19,7 +19,6 @@ from testbed.stack import (
     await_api,
     environment,
     free_port,
-    missing_flavour,
 )
 
 KEYS = [secrets.token_hex(8), secrets.token_hex(8)]
@@ -30,8 +29,8 @@ ENCODED = PASSWORD.replace("@", "%40").replace("/", "%2F")
 @pytest.fixture(scope="module")
 def secured(tmp_path_factory):
     """A keyed API and a worker, on a Redis that takes only TLS and a password."""
-    if reason := missing_flavour("redis") or (not shutil.which("openssl") and "needs openssl"):
-        pytest.skip(reason)
+    if not (shutil.which("redis-server") and shutil.which("openssl")):
+        pytest.skip("needs openssl, and redis-server: the Valkey that pip installs has no TLS")
     directory, port = tmp_path_factory.mktemp("tls"), free_port()
     certify = (
         "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 "

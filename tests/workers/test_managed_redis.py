@@ -30,7 +30,6 @@ from testbed.stack import (
     await_api,
     eventually,
     frozen,
-    missing_flavour,
     signal_all,
 )
 from tests.support.acl import PASSWORD, USER, set_user
@@ -41,8 +40,6 @@ FOREIGN_DB = 9
 @pytest.fixture(scope="module", params=["valkey", "redis"])
 def stack(request, tmp_path_factory):
     """The worker starts on a store that jobs have filled, and its solver is killed as it starts."""
-    if reason := missing_flavour(request.param):
-        pytest.skip(reason)
     directory = tmp_path_factory.mktemp("managed")
     with Pair(directory, request.param) as pair, OneAddress(pair.primary.port) as address:
         for node in pair.nodes:
