@@ -36,29 +36,35 @@ class Node(Process):
 
 
 class Pair(ProcessGroup):
-    """A primary and its replica. `configuration` is further lines for both."""
+    """A primary and its replica, and any `spares`: further replicas."""
 
-    def __init__(self, directory, flavour, configuration=()):
+    def __init__(self, directory, flavour, spares=0):
         super().__init__()
-        self._directory, self._flavour, self._configuration = directory, flavour, configuration
+        self._directory, self._flavour, self._spares = directory, flavour, spares
 
     def _start(self, stack):
-        shared = ['save ""', "appendonly yes", "appendfsync always", "repl-diskless-sync-delay 0"]
-        shared += self._configuration
-        self.nodes = [stack.enter_context(Node(self._directory / "first", self._flavour, shared))]
-        eventually(self.nodes[0].replication)
-        shared.append(f"replicaof 127.0.0.1 {self.nodes[0].port}")
-        self.nodes += [stack.enter_context(Node(self._directory / "second", self._flavour, shared))]
+        def start(name, *lines):
+            shared = ['save ""', "appendonly yes", "appendfsync always"]
+            shared += ["repl-diskless-sync-delay 0", *lines]
+            return stack.enter_context(Node(self._directory / name, self._flavour, shared))
+
+        self.nodes = [first := start("primary")]
+        eventually(first.replication)
+        for number in range(1 + self._spares):
+            self.nodes.append(start(f"replica{number}", f"replicaof 127.0.0.1 {first.port}"))
         Pair.await_whole(self)
 
     def await_whole(self):
-        """Wait until one node follows the other, and note which is which."""
+        """Wait until all other nodes follow one, and note which is which."""
 
         def settled():
-            for primary, replica in (self.nodes, self.nodes[::-1]):
-                leads = primary.replication().get("slave0", {}).get("state") == "online"
-                if leads and replica.replication().get("master_link_status") == "up":
-                    return primary, replica
+            for primary in self.nodes:
+                others = [node for node in self.nodes if node is not primary]
+                leading = primary.replication()
+                states = [leading.get(f"slave{n}", {}).get("state") for n in range(len(others))]
+                links = [node.replication().get("master_link_status") for node in others]
+                if {*states, *links} == {"online", "up"}:
+                    return primary, others[0]
             return None
 
         self.primary, self.replica = eventually(settled, within=90)
@@ -93,14 +99,13 @@ class WatchedPair(Pair):
 
 
 def can_fail_over(sentinel, primary_port):
-    """Whether a sentinel knows this primary, the other two sentinels and a replica to promote."""
+    """Whether a sentinel knows this primary, the other two sentinels and replicas to promote."""
     primary = answer(lambda: sentinel.sentinel_master(PRIMARY_NAME))
     if not primary or (primary["port"], primary["num-other-sentinels"]) != (primary_port, 2):
         return False
     replicas = sentinel.sentinel_slaves(PRIMARY_NAME)
-    return primary["flags"] == "master" and any(
-        (each["flags"], each["master-link-status"]) == ("slave", "ok") for each in replicas
-    )
+    states = {(each["flags"], each["master-link-status"]) for each in replicas}
+    return primary["flags"] == "master" and states == {("slave", "ok")}
 
 
 class OneAddress:

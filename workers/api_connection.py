@@ -67,7 +67,8 @@ class ApiConnection:
     ) -> Any:
         """Run a script. If `replicated`, return only once enough replicas have what it wrote."""
         async with self._bounded(len(body or b"")):
-            replicas = await self._quorum.replicas_needed() if replicated else 0
+            needed = await self._quorum.replicas_needed()  # Asking also follows a failover.
+            replicas = needed if replicated else 0
             blobs = () if body is None else (body,)
             call = ScriptCall(operation, named | {"replicas": replicas or None}, blobs)
             try:
@@ -116,12 +117,12 @@ class ApiConnection:
             within_s = REPLICAS_WITHIN_S + size / SLOWEST_BYTES_PER_S
             pipeline.execute_command("WAIT", replicas, round(1000 * within_s))
         replies = await pipeline.execute(raise_on_error=False)
-        raise_first(replies)
-        reply = script_reply(replies[: len(commands)])
-        if replicas and replies[-1] < replicas:
+        # This comes before a refusal, since a former primary would call a new job missing.
+        if replicas and isinstance(replies[-1], int) and replies[-1] < replicas:
             raise StoreUnavailable(
-                f"Only {replies[-1]} of Redis's replicas confirmed a write, and "
-                f"UNDERLAY_MIN_REPLICAS is {self._quorum.min_replicas}. Bring the replicas back. "
+                f"Only {replies[-1]} of Redis's replicas confirmed a write, of the {replicas} that "
+                "UNDERLAY_MIN_REPLICAS calls for. Unless a failover is under way, bring them back. "
                 "The primary may have stored it, so resend a write under the same Idempotency-Key."
             )
-        return reply
+        raise_first(replies)
+        return script_reply(replies[: len(commands)])
