@@ -174,8 +174,11 @@ class ApiStore:
             broken = record["chain"]
         raise StoreUnavailable("The network changes faster than it can be read.")
 
-    async def networks(self, after: str | None, limit: int) -> list[dict[str, Any]]:
-        records = await self._run("list_networks", after=after, limit=limit)
+    async def networks(
+        self, after: str | None, limit: int, prefix: str = ""
+    ) -> list[dict[str, Any]]:
+        start = f"({after}" if after and after >= prefix else f"[{prefix}"
+        records = await self._run("list_networks", start=start, prefix=prefix, limit=limit)
         return [public_network(orjson.loads(record)) for record in records]
 
     async def allocation(self, name: str, after: int) -> dict[str, Any] | None:

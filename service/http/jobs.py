@@ -26,6 +26,8 @@ router = APIRouter(tags=["jobs"])
 
 INLINE_BYTES = 2**16  # The event loop reads this much in 1 ms, faster than a parser process would.
 COMPRESSED = (b"\x1f\x8b", ZIP)  # how gzip and .npz begin; either may inflate a thousandfold
+# A search has no index. It reads batches that do not hold up Redis, and only so many for one page.
+SEARCH_BATCH, MOST_SEARCH_BATCHES = 500, 20
 
 JobId = Annotated[str, Path(alias="id")]
 
@@ -145,7 +147,26 @@ async def list_jobs(
     status: JobStatus | None = None,
     limit: Limit = 50,
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,15}$")] = None,
+    search: Annotated[
+        str, Query(max_length=128, description="How a job's id, or its network's name, begins.")
+    ] = "",
 ) -> Response:
-    """Jobs, newest first, without their results."""
-    jobs = await context_of(request).store.jobs(status, cursor, limit + 1)
-    return page(jobs, limit, StoredJob.public, lambda job: str(job.record["number"]))
+    """Jobs, newest first, without their results. A search's page may be short, yet have a next."""
+    store, found = context_of(request).store, []
+    batch = SEARCH_BATCH if search else limit + 1
+    for _ in range(MOST_SEARCH_BATCHES):
+        jobs = await store.jobs(status, cursor, batch)
+        found += [job for job in jobs if _is_found_by(search, job)]
+        if len(found) > limit or len(jobs) < batch:
+            return page(found, limit, StoredJob.public, _cursor_at)
+        cursor = _cursor_at(jobs[-1])
+    return json_response({"items": [job.public() for job in found], "next_cursor": cursor})
+
+
+def _is_found_by(search: str, job: StoredJob) -> bool:
+    network: str = job.record.get("network", {}).get("name", "")
+    return job.id.startswith(search) or network.startswith(search)
+
+
+def _cursor_at(job: StoredJob) -> str:
+    return str(job.record["number"])

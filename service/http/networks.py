@@ -171,7 +171,12 @@ async def get_allocation(
 
 
 @router.get("", responses=answers({200: NetworkPage}))
-async def list_networks(request: Request, limit: Limit = 50, cursor: str | None = None) -> Response:
+async def list_networks(
+    request: Request,
+    limit: Limit = 50,
+    cursor: str | None = None,
+    search: Annotated[str, Query(max_length=128, description="How a name begins.")] = "",
+) -> Response:
     """Networks in the order of their names, without their requests."""
-    networks = await context_of(request).store.networks(cursor, limit + 1)
+    networks = await context_of(request).store.networks(cursor, limit + 1, search)
     return page(networks, limit, dict, itemgetter("name"))

@@ -107,8 +107,9 @@ local function read_network(args)
 end
 
 local function list_networks(args)
-  local from = args.after and '(' .. args.after or '-'
-  local names = redis.call('ZRANGE', key('networks'), from, '+', 'BYLEX', 'LIMIT', 0, args.limit)
+  local stop = '(' .. args.prefix .. '\255'  -- a byte that UTF-8 never has
+  local names =
+    redis.call('ZRANGE', key('networks'), args.start, stop, 'BYLEX', 'LIMIT', 0, args.limit)
   for at, name in ipairs(names) do
     names[at] = cjson.encode(network_summary(load('network', name)))
   end
