@@ -24,10 +24,15 @@ USUAL_CAP_DBM = 23  # P_CMAX of power class 3, the default in TS 38.101-1 §6.2.
 ROUNDING_DB = 1e-7  # more than a conversion to dBm loses
 
 
+def grant_of(network: CheckedNetwork, carrier: NrCarrier) -> Vector | int:
+    """The resource blocks on which each link sends, or on which all do."""
+    return carrier.resource_blocks if network.carrier is None else network.grant
+
+
 def power_at_p0_zero_dbm(network: CheckedNetwork, carrier: NrCarrier) -> Vector:
     """[links], the terms of the formula that are not P0."""
-    grant = carrier.resource_blocks if network.carrier is None else network.grant
-    return _bandwidth_db(grant, carrier.subcarrier_khz) - carrier.alpha * network.own_gain_db
+    bandwidth_db = _bandwidth_db(grant_of(network, carrier), carrier.subcarrier_khz)
+    return bandwidth_db - carrier.alpha * network.own_gain_db
 
 
 def open_loop_dbm(network: CheckedNetwork, p0_dbm: Vector | float, alpha: Vector | float) -> Vector:

@@ -8,7 +8,7 @@ import pytest
 from testbed.networks import LISTS, as_maps, column, drop, links_of, predict, solve, wild
 from tests.support.columns import pack, unpack
 from tests.support.requests import example, faults_every_way
-from underlay.formats.reading import as_request
+from underlay.formats.reading import as_request, checked
 
 NR = {"resource_blocks": 51, "subcarrier_khz": 30}
 
@@ -176,3 +176,25 @@ def test_what_nr_cannot_set_is_refused_at_its_place(edits, at, words):
     ((pointer, detail),) = faults_every_way(example({"/optimize": "tied", "/nr": dict(NR)} | edits))
     assert pointer == at
     assert words in detail
+
+
+@pytest.mark.parametrize(
+    ("edits", "at", "words"),
+    [
+        ({"/network/pilots": {"cellular": [*range(43)], "d2d": [0, 1]}}, "/nr", "45 orthogonal"),
+        ({"/nr/subcarrier_khz": 960}, "/nr/subcarrier_khz", "no sidelink at 960 kHz"),
+        ({"/nr/resource_blocks": 1}, "/nr/resource_blocks", "at least 10 resource blocks"),
+        (
+            {"/network/carrier": NR, "/network/d2d_pairs/1/share": 0.1},
+            "/network/d2d_pairs/1/resource_blocks",
+            "the grant of pair 'pair2'",
+        ),
+    ],
+)
+def test_what_nr_cannot_do_gets_a_warning_which_strict_refuses(edits, at, words):
+    sound = {"/optimize": "tied", "/nr": dict(NR), "/strict": True}
+    as_request(example(sound))
+    ((pointer, detail),) = faults_every_way(example(sound | edits))
+    assert pointer == at
+    assert words in detail
+    assert checked(example(sound | edits | {"/strict": False})).warnings == (detail,)

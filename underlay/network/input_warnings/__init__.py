@@ -11,6 +11,7 @@ from underlay.errors import Fault
 from underlay.fault_messages import under
 from underlay.model.system import Vector
 from underlay.network.checked_network import CheckedNetwork
+from underlay.network.input_warnings.beyond_nr import beyond_nr
 from underlay.network.input_warnings.drowned_pilots import drowned_pilots
 from underlay.network.input_warnings.gain_order import shortfall_db, wrong_order
 from underlay.network.input_warnings.gain_units import wrong_units
@@ -31,6 +32,8 @@ def input_warnings(network: CheckedNetwork, options: Options) -> Iterator[Fault]
         doubts += [*odd_powers(network, options), *misread]
         doubts += [*empty_blocks(network)] or unheard_links(network)
         doubts += odd_shares(network)
+        if options.nr is not None:
+            advice += beyond_nr(network, options.nr)
         if not misread:  # Advice on pilot powers is only as good as the gains.
             advice += drowned_pilots(network, options, user_shortfall_db)
     doubts += [*pools_like_counts(network), *undeclared_pool(network)]
