@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from service.cli.terminal import printable
 
 if TYPE_CHECKING:
-    from underlay.schema.result import LinkRef, Result
+    from underlay.schema.result import Baseline, LinkRef, Result, Summary
 
 Columns = dict[str, Sequence[Any]]
 
@@ -20,6 +20,7 @@ _FIGURES = {
     "pilot_power_dbm": "pilot dBm",
     "sinr_db": "SINR dB",
     "se": "bit/s/Hz",
+    "throughput_mbps": "Mbit/s",
 }
 _NR_SETTINGS = {
     "p0_nominal_dbm": "P0 nominal dBm",
@@ -28,6 +29,7 @@ _NR_SETTINGS = {
     "p0_dbm": "P0 dBm",
     "alpha": "alpha",
 }
+_MOST_POINTS = 100  # more measured points would only scroll the cells' settings out of sight
 # A spreadsheet may split a row at any of these separators, whatever the quotes say.
 _BEFORE_A_FORMULA = re.compile(r'(?:^|(?<=[,;|]))(?=[ "]*[=+@-])')
 
@@ -55,7 +57,10 @@ def as_csv(result: Result) -> str:
 
 def _link_columns(result: Result) -> tuple[Columns, Columns]:
     """The users' and the pairs' vectors by field, with their NR settings if there are any."""
-    users, pairs = dict(result.cellular_users), dict(result.d2d_pairs)
+    users, pairs = (
+        {field: vector for field, vector in links if vector is not None}
+        for links in (result.cellular_users, result.d2d_pairs)
+    )
     if result.nr is None:
         return users, pairs
     return users | dict(result.nr.cellular_users), pairs | dict(result.nr.d2d_pairs)
@@ -85,23 +90,64 @@ def _table(title: str, vectors: Columns) -> Iterator[str]:
         for field, heading in headings.items()
         if field in vectors
     ]
+    return _aligned(columns)
+
+
+def _aligned(columns: Sequence[Sequence[str]]) -> Iterator[str]:
+    """A block of rows, with a blank line below it."""
     first, *widths = (max(map(len, column)) for column in columns)
     for name, *cells in zip(*columns, strict=True):
         yield "  ".join([name.ljust(first), *map(str.rjust, cells, widths)])
+    yield ""
+
+
+def _rates(summary: Summary) -> tuple[str, float | None, float | None]:
+    """The unit, the geometric mean and the 5th percentile: of throughput, where there is one."""
+    if summary.geometric_mean_mbps is None:
+        return "bit/s/Hz", summary.geometric_mean_se, summary.p5_se
+    return "Mbit/s", summary.geometric_mean_mbps, summary.p5_mbps
+
+
+def _gains(summary: Summary, baseline: Baseline) -> Iterator[str]:
+    (unit, *ours), (_, *theirs) = _rates(summary), _rates(baseline.summary)
+    name = "full power"
+    if baseline.p0_dbm is not None:
+        name = f"P0 {baseline.p0_dbm:g} dBm, alpha {baseline.alpha:g}"
+    rows = [("predicted", f"baseline ({name})", "this result", "gain")]
+    for measure, old, new in zip(("geometric mean", "5th percentile"), theirs, ours, strict=True):
+        gain = f"{new / old - 1:+.1%}" if old and new is not None else "-"
+        rows.append((f"{measure}, {unit}", _figure(old), _figure(new), gain))
+    old, new = baseline.summary.mean_power_dbm, summary.mean_power_dbm
+    change = "-" if old is None or new is None else f"{new - old:+.1f} dB"
+    rows.append(("mean power, dBm", _figure(old), _figure(new), change))
+    return _aligned([*zip(*rows, strict=True)])
 
 
 def _lines(result: Result) -> Iterator[str]:
+    if result.nr and result.nr.cells.id:
+        yield from _table("cell", dict(result.nr.cells))
+    if result.baseline:
+        yield from _gains(result.summary, result.baseline)
     users, pairs = _link_columns(result)
-    cells = dict(result.nr.cells) if result.nr else {}
-    for title, vectors in (("cell", cells), ("cellular user", users), ("D2D pair", pairs)):
+    if result.options and result.options.nr and result.options.nr.get("per") == "cell":
+        del users["p0_offset_db"], users["closed_loop_db"]  # all 0
+        if len(users["id"]) > _MOST_POINTS:
+            yield from (f"--csv lists the {len(users.pop('id')):,} cellular users.", "")
+    for title, vectors in (("cellular user", users), ("D2D pair", pairs)):
         if vectors.get("id"):
             yield from _table(title, vectors)
-            yield ""
+    yield from _facts(result)
+
+
+def _facts(result: Result) -> Iterator[str]:
     summary, solver = result.summary, result.solver
     facts = [
         ("status", result.status),
         ("SE", f"least {_figure(summary.min_se)}, sum {summary.sum_se:.2f} bit/s/Hz"),
     ]
+    if summary.geometric_mean_mbps is not None:
+        mean, edge = _figure(summary.geometric_mean_mbps), _figure(summary.p5_mbps)
+        facts.append(("throughput", f"geometric mean {mean}, 5th percentile {edge} Mbit/s"))
     if summary.objective_db is not None:
         gap = "" if summary.gap_db is None else f", within {summary.gap_db:.2g} dB of the optimum"
         facts.append(("objective", f"{summary.objective_db:.3f} dB{gap}"))
