@@ -102,6 +102,9 @@ class Settings:
     max_finished_bytes: int = setting(GIB, "api", "Stored size of finished jobs.")
     max_networks: int = setting(1000, "api", "Live networks.")
     max_network_bytes: int = setting(512 * MIB, "api", "Stored size of all live networks.")
+    allocation_ttl_s: float = setting(
+        10.0, "api", "How long a network remembers allocations beyond its last 64."
+    )
     max_allocation_bytes: int = setting(
         0,
         "api",

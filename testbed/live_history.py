@@ -12,7 +12,7 @@ from underlay.pipeline.solving import solve_once, with_missing_pilots
 from underlay.scenarios.drops import Setup, draw_network
 
 MOST_GUESTS = 3
-VERSIONS_KEPT = 64  # Far more than the service knows, so any report that it took can be replayed.
+VERSIONS_KEPT = 64  # Far more than a report here lags by, so any can be replayed.
 WARM_AGAINST_COLD_DB = 1e-3
 
 

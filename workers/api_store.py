@@ -20,7 +20,7 @@ from workers.allocations import (
 from workers.api_connection import ApiConnection
 from workers.errors import NetworkLimit, NotFound, StoreUnavailable
 from workers.network_cache import Bodies, BodiesToFetch
-from workers.records import StoredJob, public_network
+from workers.records import StoredJob, public_history_item, public_network
 from workers.scripts import body_key, result_key
 
 MOST_REREADS = 20
@@ -53,6 +53,7 @@ class Capacity(NamedTuple):
     max_allocation_bytes: int = 2**32
     min_replicas: int = 0
     allow_lone_primary: bool = False
+    allocation_ttl_s: float = 10.0
 
 
 class Idempotency(NamedTuple):
@@ -225,6 +226,16 @@ class ApiStore:
         """None if it has been dropped since it was found."""
         text: bytes | None = await self.connection.command("GET", stored.key, size=stored.size)
         return text
+
+    async def history(self, name: str, before: int | None, limit: int) -> list[dict[str, Any]]:
+        """The items of a network's solved versions, newest first."""
+        stored = await self._run("read_history", name=name, before=before, limit=limit)
+        return [*map(public_history_item, stored)]
+
+    async def newest_items(self, networks: int) -> dict[str, dict[str, Any]]:
+        """The newest history item of each of the first so many networks, by name."""
+        found = await self._run("list_newest_items", limit=networks)
+        return {name.decode(): public_history_item(stored) for name, stored in found}
 
     async def delete_network(self, name: str, versions: Versions) -> None:
         await self._confirmed("delete_network", name=name, **_condition(versions))

@@ -66,6 +66,11 @@ class StoredJob:
         }
 
 
+def public_history_item(stored: bytes) -> dict[str, Any]:
+    version, solved_at, item = orjson.loads(stored)
+    return {"version": version, "solved_at": _time(solved_at), **item}
+
+
 def public_network(network: dict[str, Any]) -> dict[str, Any]:
     return {
         "name": network["name"],

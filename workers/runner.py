@@ -12,6 +12,7 @@ from underlay.errors import SolveCancelled, UnderlayError
 from underlay.model.kernels.compilation import uncompiled_if_sooner, working_time
 from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_result import result_json
+from underlay.pipeline.history_item import history_item
 from underlay.pipeline.solving import solve_once, solve_version
 from workers.errors import StoreUnavailable
 from workers.network_cache import VersionCache, rebuilt
@@ -80,11 +81,10 @@ class Runner:
         request, warm_start = self._fetch(attempt.lease)
         attempt.log(logging.DEBUG, "job started")
         attempt.overrun_at = working_time() + request.options.time_limit_s + OVERRUN_S
-        if attempt.lease.network:
-            result, warm_start = solve_version(request, warm_start, attempt.lost)
-        else:
-            result = solve_once(request, attempt.lost)
-        return Success(result_json(result), warm_start)
+        if not attempt.lease.network:
+            return Success(result_json(solve_once(request, attempt.lost)))
+        result, next_start = solve_version(request, warm_start, attempt.lost)
+        return Success(result_json(result), next_start, history_item(request, result, warm_start))
 
     def _fetch(self, lease: Lease) -> tuple[CheckedRequest, bytes | None]:
         held = self._recent.get(lease.network) if lease.network else None

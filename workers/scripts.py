@@ -14,9 +14,11 @@ from redis.exceptions import AuthenticationError, NoPermissionError, OutOfMemory
 
 from workers import errors
 
-FORMAT = 3
-"""Of the records. Format 2 kept only a network's newest allocation, and 1 also had no edits."""
-ALLOCATIONS_KEPT = 8
+FORMAT = 4
+"""Of the records. Format 3 had no history, 2 only the newest allocation, and 1 also no edits."""
+ALLOCATIONS_KEPT = 64
+"""For each network, however old they are."""
+HISTORY_KEPT = 1000
 EVENTS = "underlay:events"
 WAKEUPS = "underlay:wakeups"
 TASK = "underlay.work"
@@ -92,7 +94,7 @@ def script(operation: str, read_only: bool = False) -> Script:
             f"#!lua flags={flags}",
             f"local FORMAT, LUA_BYTES = {FORMAT}, {LUA_BYTES}",
             f"local EVENTS, WAKEUPS, TASK = {EVENTS!r}, {WAKEUPS!r}, {TASK!r}",
-            f"local ALLOCATIONS_KEPT = {ALLOCATIONS_KEPT}",
+            f"local ALLOCATIONS_KEPT, HISTORY_KEPT = {ALLOCATIONS_KEPT}, {HISTORY_KEPT}",
             *_lua_up_to(operation),
             f"return transact({operation}, cjson.decode(ARGV[1]))",
         ]

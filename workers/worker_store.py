@@ -33,6 +33,8 @@ class Success(NamedTuple):
     result: bytes
     warm_start: bytes | None = None
     """For the next solve of the job's network."""
+    history_item: str | None = None
+    """As JSON."""
 
 
 class Failure(NamedTuple):
@@ -98,11 +100,11 @@ class WorkerStore:
 
     def finish(self, lease: Lease, outcome: Success | Failure) -> bool:
         """End the job with a result or a failure, if it is still ours."""
-        if isinstance(outcome, Success):
-            blobs, error = [blob for blob in outcome if blob is not None], None
-        else:
-            blobs, error = [], outcome._asdict()
-        return bool(self._run("finish", *blobs, id=lease.job, attempt=lease.attempt, error=error))
+        held = {"id": lease.job, "attempt": lease.attempt}
+        if isinstance(outcome, Failure):
+            return bool(self._run("finish", error=outcome._asdict(), **held))
+        blobs = [blob for blob in (outcome.result, outcome.warm_start) if blob is not None]
+        return bool(self._run("finish", *blobs, item=outcome.history_item, **held))
 
     def check_in(self, busy: list[int]) -> None:
         """Count as consuming, and renew the lease of each `busy` process's latest job."""

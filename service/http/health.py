@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, Metric, generate_latest
@@ -20,6 +21,7 @@ from workers.errors import StoreUnavailable
 router = APIRouter(tags=["operation"])
 
 BUCKETS = 21  # Ending at 1, 2, 4, ... ms, as the store counts them: up to 17 minutes.
+NETWORKS_SHOWN = 200  # The first by name. It bounds the series that a scrape can make.
 
 
 @router.get("/healthz", responses={200: answer(Health)})
@@ -47,16 +49,19 @@ async def readyz(request: Request) -> Response:
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 async def metrics(request: Request) -> Response:
     """Prometheus metrics."""
-    context, totals = context_of(request), None
+    context, totals, newest = context_of(request), None, {}
     with suppress(StoreUnavailable):
+        newest = await context.store.newest_items(NETWORKS_SHOWN)
         totals = Counter(await context.store.totals())
-    return Response(generate_latest(Metrics(context, totals)), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    text = generate_latest(Metrics(context, totals, newest))
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 @dataclass
 class Metrics:
     context: Context
     totals: Counter[str] | None
+    newest_items: dict[str, dict[str, Any]]
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("underlay_store_up", "Redis answers.", self.totals is not None)
@@ -71,6 +76,30 @@ class Metrics:
         yield responses
         if self.totals is not None:
             yield from _store_metrics(self.totals)
+            yield from _network_metrics(self.newest_items)
+
+
+def _network_metrics(newest_items: dict[str, dict[str, Any]]) -> Iterator[Metric]:
+    for name, figure, text in (
+        ("edge_se", "p5_se", "The 5th percentile of a network's SEs."),
+        ("mean_se", "geometric_mean_se", "The geometric mean of a network's SEs."),
+        ("edge_mbps", "p5_mbps", "The 5th percentile of a network's throughputs."),
+        ("mean_mbps", "geometric_mean_mbps", "The geometric mean of a network's throughputs."),
+    ):
+        gauge = GaugeMetricFamily(f"underlay_network_{name}", text, labels=["network", "source"])
+        for network, item in newest_items.items():
+            for source, figures in (("predicted", item["summary"]), ("measured", item["measured"])):
+                if figures and figures[figure] is not None:
+                    gauge.add_metric([network, source], figures[figure])
+        yield gauge
+    suspect = GaugeMetricFamily(
+        "underlay_network_suspect_links",
+        "Links whose reports are not believed.",
+        labels=["network"],
+    )
+    for network, item in newest_items.items():
+        suspect.add_metric([network], item["counts"]["suspect"])
+    yield suspect
 
 
 def _store_metrics(totals: Counter[str]) -> Iterator[Metric]:

@@ -26,6 +26,7 @@ from service.http.parameters import (
     page,
 )
 from service.http.submissions import Submission, Submitter
+from underlay.schema.history import HistoryPage
 from underlay.schema.job import Allocation, Measurements, NetworkPage, StoredNetwork
 from workers.allocations import TO_COMPARE
 from workers.api_store import Versions
@@ -129,6 +130,18 @@ async def get_measurements(request: Request, name: Name) -> Response:
     """Each link's last report, beside the SE that was predicted for it."""
     body = await context_of(request).parse(Submitter.measurements, name, network=name)
     return json_response(body)
+
+
+@router.get("/{name}/history", responses=answers({200: HistoryPage}, 404))
+async def get_history(
+    request: Request,
+    name: Name,
+    limit: Limit = 50,
+    cursor: Annotated[int | None, Query(ge=1, le=10**14)] = None,
+) -> Response:
+    """The last 1,000 solved versions, newest first: what was predicted, measured and changed."""
+    items = await context_of(request).store.history(name, cursor, limit + 1)
+    return page(items, limit, dict, lambda item: str(item["version"]))
 
 
 @router.delete("/{name}", status_code=204, responses=answers({}, 404, 412))

@@ -12,7 +12,6 @@ from testbed.jobs import assert_problem
 from testbed.networks import LISTS, as_maps, drop, request, small_drop
 from testbed.stack import RedisServer, Roles, await_api, eventually, frozen, signal_all
 from underlay.errors import UnknownAllocation
-from workers.scripts import ALLOCATIONS_KEPT
 
 NETWORK = as_maps(small_drop())
 CITY = drop(cells=150, users=10, pairs=100, d2d_pilots=10, heard_by=4)
@@ -166,8 +165,8 @@ def test_a_forgotten_version_is_refused_and_the_change_is_not_stored(client, htt
     old = client.put_network(name, request(NETWORK), wait=30).network.version
     once = {"wait": 30, "changed_since": old, "idempotency_key": name}
     early = client.change_network(name, joining("early"), **once)
-    for dbm in range(ALLOCATIONS_KEPT - 1):
-        job = client.change_network(name, pinned(dbm), wait=30)
+    client.delete_network(name)
+    job = client.put_network(name, request(NETWORK), wait=30)
     for ask in (
         lambda: client.change_network(name, joining("late"), wait=30, changed_since=old),
         lambda: client.put_network(name, request(NETWORK), changed_since=old),

@@ -135,7 +135,6 @@ def test_a_late_report_is_compared_with_the_links_and_powers_of_its_own_version(
     expected = {link: 0 for link in NO_OFFSETS if link != "pair1"} | {"ue3": -2}
     assert live.offsets() == pytest.approx(expected, abs=1e-6)
     assert live.change()["warnings"] == []
-    assert_problem(live.post({"measured": reports}), 409, "unknown-allocation", "too old")
 
 
 def test_a_report_on_a_dropped_link_is_ignored_and_the_rest_are_compared_without_it(http):
@@ -271,11 +270,12 @@ def test_a_report_that_is_sent_many_times_under_one_key_counts_once(live, http):
 
     with ThreadPoolExecutor(4) as pool:
         (job,) = set(pool.map(send, range(8)))
-    for _ in range(9):  # Its version is then too old, and the retry must still get its job.
-        live.change()
-    assert send(None) == job
     assert live.offsets() == pytest.approx(twin.offsets())
     assert live.offsets()["ue1"] == pytest.approx(-2, abs=0.1)
+    http.delete(live.path)
+    live.put()
+    assert_problem(live.post(change), 409, "unknown-allocation", "too old")
+    assert send(None) == job
 
 
 @pytest.mark.parametrize(

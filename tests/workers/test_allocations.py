@@ -25,8 +25,8 @@ async def change(store, edit, whole=AGAIN):
     return await store.amend(await store.network("net"), Amendment(lambda: whole, edit, 0), ANY)
 
 
-def solve(worker_store, result=b"{}", warm_start=None):
-    assert worker_store.finish(worker_store.claim(), Success(result, warm_start))
+def solve(worker_store, result=b"{}", warm_start=None, item=None):
+    assert worker_store.finish(worker_store.claim(), Success(result, warm_start, item))
 
 
 def stored(redis, kind):
@@ -44,10 +44,9 @@ async def test_last_allocations_are_known_with_their_requests_after_their_jobs_e
         solve(worker_store, b"%d" % version)
     await asyncio.sleep(0.01)
     await store.sweep()
-    for version in range(4, 12):
+    for version in range(1, 12):
         expected = (version, jobs[version].id, b"%d" % version, (WHOLE, [b"e"] * (version - 1)))
         assert await store.past_allocation("net", version, None) == expected
-    assert len(stored(redis, "solved")) == ALLOCATIONS_KEPT
     assert await store.past_allocation("net", None, jobs[9].id) == (
         *(11, jobs[11].id, b"11"),
         (None, [b"e", b"e"]),
@@ -56,9 +55,25 @@ async def test_last_allocations_are_known_with_their_requests_after_their_jobs_e
     assert (await store.past_allocation("net", 4, jobs[5].id)).bodies == (WHOLE, [b"e"] * 3)
 
 
-async def test_chain_that_a_change_has_left_lives_as_long_as_an_allocation_on_it(
-    store, worker_store, redis
+async def test_allocations_go_only_once_they_are_both_old_and_not_among_the_last_64(
+    store_with, worker_store, redis
 ):
+    patient, hasty = store_with(), store_with(allocation_ttl_s=0)
+    await patient.commit("net", WHOLE, None, ANY)
+    for _ in range(70):
+        solve(worker_store)
+        await change(patient, b"e")
+    assert len(stored(redis, "solved")) == 70
+    await change(hasty, b"e")
+    assert len(stored(redis, "solved")) == 64
+    with pytest.raises(UnknownAllocation, match=r"no longer known\..* solved from 7 to 70\."):
+        await patient.past_allocation("net", 6, None)
+
+
+async def test_chain_that_a_change_has_left_lives_as_long_as_an_allocation_on_it(
+    store_with, worker_store, redis
+):
+    store = store_with(allocation_ttl_s=0)
     await store.commit("net", WHOLE, None, ANY)
     await change(store, b"a")
     running = worker_store.claim()
@@ -69,6 +84,7 @@ async def test_chain_that_a_change_has_left_lives_as_long_as_an_allocation_on_it
         await change(store, b"b")
     assert (await store.past_allocation("net", 2, None)).bodies == (WHOLE, [b"a"])
     solve(worker_store)
+    await change(store, b"b")
     assert set(stored(redis, "body")) == {AGAIN, b"b"}
 
 
@@ -99,7 +115,7 @@ async def test_deleting_a_network_frees_its_allocations_and_their_chains(
 ):
     await store.commit("net", WHOLE, None, ANY)
     for edit in (b"a", None, b"b", None):
-        solve(worker_store, b"{}", b"warm")
+        solve(worker_store, b"{}", b"warm", "{}")
         await change(store, edit)
     await store.delete_network("net", None)
     kinds = {key.split(b":")[1] for key in redis.scan_iter()} - {b"wakeups"}
@@ -115,7 +131,9 @@ async def test_unknown_allocation_says_which_case_it_is(store, worker_store):
     for version in (None, 1):
         with pytest.raises(UnknownAllocation, match="no allocation yet"):
             await store.past_allocation("net", version, None)
-    for version in range(1, 11):
+    await store.delete_network("net", None)
+    await store.commit("net", WHOLE, None, ANY)
+    for version in range(2, 11):
         if version != 5:
             solve(worker_store)
         await change(store, b"e")
@@ -136,9 +154,11 @@ async def test_unknown_allocation_says_which_case_it_is(store, worker_store):
     ids=["before the chain", "at its base", "on an edit"],
 )
 async def test_allocation_of_format_2_is_known_until_it_is_too_old(
-    store, worker_store, redis, solved, job, bodies
+    store_with, worker_store, redis, solved, job, bodies
 ):
+    store = store_with(allocation_ttl_s=0)
     last = {"format": 2, "id": "v7", "status": "cancelled", "base": "v5", "edits": 2}
+    last["network"] = {"name": "net", "version": 7}
     network = {"format": 2, "name": "net", "version": 7, "first_version": 1, "job": "v7"}
     network |= {"ended_job": last, "solved_version": solved, "bytes": 1002, "edit_bytes": 2}
     redis.set("underlay:network:net", json.dumps(network))
@@ -150,6 +170,7 @@ async def test_allocation_of_format_2_is_known_until_it_is_too_old(
         await change(store, None)
         assert await store.past_allocation("net", solved, None) == (solved, job, b"old", bodies)
         solve(worker_store)
+    await change(store, None)
     assert not redis.exists("underlay:allocation:net", "underlay:body:v5", "underlay:edits:v5")
 
 
@@ -180,7 +201,7 @@ async def test_older_allocations_make_room_first_and_then_networks_may_not_grow(
         solve(worker_store, bytes(100))
         await change(store, b"e")
     await store.sweep()
-    with pytest.raises(UnknownAllocation, match=r"too old.* are 3, 4, 5\."):
+    with pytest.raises(UnknownAllocation, match=r"too old.*left no room.* are 3, 4, 5\."):
         await store.past_allocation("net", 2, None)
     assert (await store.totals())["forgotten_early"] == 2
 
@@ -190,6 +211,51 @@ async def test_older_allocations_make_room_first_and_then_networks_may_not_grow(
     with pytest.raises(NetworkLimit, match="allocations exceed their limit of 350 bytes"):
         await store.commit("other", WHOLE, None, ANY)
     await store.commit("net", b"smaller", None, ANY)
+
+
+async def test_allocations_of_format_3_are_known_and_counted_until_they_are_too_old(
+    store_with, worker_store, redis
+):
+    store = store_with(allocation_ttl_s=0)
+    last = {"id": "v3", "status": "succeeded", "network": {"name": "net", "version": 3}}
+    allocations = [
+        {"version": 1, "id": "v1", "bytes": 1},
+        {"version": 2, "id": "v2", "base": "v1", "edits": 1, "bytes": 1},
+        {"version": 3, "id": "v3", "bytes": 1},
+    ]
+    network = {"format": 3, "name": "net", "version": 3, "first_version": 1, "put_version": 1}
+    network |= {"job": "v3", "ended_job": last, "solved_version": 3, "bytes": 1000}
+    network |= {"allocations": allocations, "allocation_bytes": 1, "history_bytes": 1003}
+    redis.set("underlay:network:net", json.dumps(network))
+    redis.hset("underlay:totals", mapping={"bytes:allocations": 1, "bytes:history": 1003})
+    redis.mset({"underlay:body:v1": WHOLE, "underlay:body:v2": "a", "underlay:body:v3": AGAIN})
+    redis.mset({f"underlay:solved:v{version}": version for version in (1, 2, 3)})
+    redis.rpush("underlay:edits:v1", "v2")
+    assert (await store.past_allocation("net", None, None)).result == b"3"
+    for _ in range(ALLOCATIONS_KEPT - 1):
+        await change(store, b"e")
+        assert await store.past_allocation("net", 2, None) == (2, "v2", b"2", (WHOLE, [b"a"]))
+        solve(worker_store, b"n")
+    await change(store, b"e")
+    assert not redis.exists("underlay:solved:v2", "underlay:body:v1", "underlay:edits:v1")
+    assert (await store.totals())["bytes:history"] == ALLOCATIONS_KEPT - 1
+
+
+async def test_history_has_the_last_1000_versions_and_is_the_last_to_make_room(
+    store_with, worker_store, redis
+):
+    async def versions():
+        return [item["version"] for item in await store.history("net", None, 2000)]
+
+    store = store_with(max_allocation_bytes=400)
+    await store.commit("net", WHOLE, None, ANY)
+    for _ in range(1002):
+        solve(worker_store, bytes(100), item="{}")
+        await store.commit("net", WHOLE, None, ANY)
+    assert await versions() == [*range(1002, 2, -1)]
+    await store.sweep()
+    assert await versions() == [*range(1002, 989, -1)]  # 23 bytes each
+    assert len(stored(redis, "solved")) == 1
 
 
 def test_allocations_have_room_whenever_their_networks_fit():

@@ -18,6 +18,7 @@ from underlay import errors
 from underlay.client.exchange import LAST_ANSWER_S, OutOfTime, Steps, encode, exchange, parse
 from underlay.fault_messages import show
 from underlay.schema.change import Change
+from underlay.schema.history import HistoryPage
 from underlay.schema.job import (
     Allocation,
     Job,
@@ -218,6 +219,14 @@ class Calls(Generic[Http]):
         """Each link's last report, beside the SE that was predicted for it."""
         response = yield from self._send("GET", _path("networks", name) + "/measured")
         return parse(Measurements, response)
+
+    @call
+    def history(
+        self, name: str, *, limit: int = 50, cursor: str | None = None
+    ) -> Steps[HistoryPage]:
+        """A page of a live network's solved versions, newest first."""
+        path, query = _path("networks", name) + "/history", {"limit": limit, "cursor": cursor}
+        return parse(HistoryPage, (yield from self._send("GET", path, query)))
 
     @call
     def get_network(self, name: str) -> Steps[StoredNetwork]:

@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from underlay.model.system import Matrix
-from underlay.network.listing import LINK_LISTS, Label, Labels
+from underlay.network.listing import KIND, LINK_LISTS, Label, Labels
 
 Json = Mapping[str, Any]
-_LIST_OF_KIND = {"cellular_user": "cellular_users", "d2d_pair": "d2d_pairs"}
 _HALF = 0.5 + 1e-7  # of a step, and a hair more: in binary, 0.3 / 0.2 falls just short of its tie
 
 
@@ -89,7 +88,7 @@ def only_listed(result: Json, compared: Mapping[str, Comparison]) -> dict[str, A
         return {f: [vector[k] for k in compared[name].listed] for f, vector in lists[name].items()}
 
     short = {name: cut(result, name) for name in LINK_LISTS}
-    ids = {kind: set(short[name]["id"]) for kind, name in _LIST_OF_KIND.items()}
+    ids = {kind: set(short[name]["id"]) for name, kind in KIND.items()}
     dropped = [note for note in result["dropped"] if note["id"] in ids[note["kind"]]]
     nr = result.get("nr") and {name: cut(result["nr"], name) for name in result["nr"]}
     return {**result, **short, "dropped": dropped, "nr": nr}

@@ -21,6 +21,7 @@ Label = int | str
 Ids = Mapping[str, Mapping[str, int]]  # a list's name → an id as text → its place in the list
 
 NOUN = {"cells": "cell", "cellular_users": "cellular user", "d2d_pairs": "pair"}
+KIND = {"cellular_users": "cellular_user", "d2d_pairs": "d2d_pair"}  # as a result names a link
 LINK_LISTS = ("cellular_users", "d2d_pairs")
 LABEL_FIELDS = ("id", "cell", "pilot")
 # Each part of an object has a column of its own, such as `baseline.alpha`.

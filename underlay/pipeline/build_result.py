@@ -11,7 +11,7 @@ from underlay.model.rates import spectral_efficiency
 from underlay.model.system import Indices, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
-from underlay.network.listing import Listing
+from underlay.network.listing import KIND, Listing
 from underlay.pipeline.build_problem import DB_PER_LN
 from underlay.pipeline.low_level import low_level_warning
 from underlay.pipeline.nr_settings import nr_settings
@@ -25,7 +25,6 @@ from underlay.solvers.problem import Outcome
 _BOTTLENECK, _NOTABLE_PRICE = 5, 0.1
 _AT_LIMIT_DB = 1e-9  # a power this near a limit differs from it only by rounding
 _GRID_SCALE = 1e10  # grid points are rounded to ten decimals, which removes the conversion's error
-_KINDS = {"cellular_users": "cellular_user", "d2d_pairs": "d2d_pair"}
 _REASONS = {
     Reason.TOO_WEAK: "too weak: it cannot reach its min_se even alone",
     Reason.INTERFERENCE: "interference: its min_se conflicts with what the other links send",
@@ -200,7 +199,7 @@ def _bottleneck(plan: Plan, sinr: Vector) -> list[int]:
 
 def _link_ref(network: CheckedNetwork, link: int) -> dict[str, Any]:
     name, place = network.locate(link)
-    return {"kind": _KINDS[name], "id": network.lists[name].ids.values[place]}
+    return {"kind": KIND[name], "id": network.lists[name].ids.values[place]}
 
 
 def _note(network: CheckedNetwork, link: int, reason: str) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The stored form of a warm start. Links are named by id, as later versions have other lists.
 
-Format 2 adds `put_id` to the header, and `pilots` where the solve has chosen them.
+Format 2 adds `put_id` to the header, and `pilots` where the solve has chosen them. Format 3
+adds each user's `cell` and the links that were `dropped`, by which a history tells what changed.
 """
 
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from underlay.network.listing import LINK_LISTS, Labels
 from underlay.planning.plan import Plan
 from underlay.solvers.problem import Restart
 
-_WARM_START = Format("warm start", b"ULWS", 2)
+_WARM_START = Format("warm start", b"ULWS", 3)
 _FIELDS = ("data_mw", "pilot_mw", "multiplier")  # of `Restart`, in the stored order
 
 
@@ -23,6 +24,14 @@ class WarmStart(NamedTuple):
     restart: Restart
     put_id: str  # of the request that left it
     pilots: AllocatedPilots | None
+
+
+class Roster(NamedTuple):
+    """The links of the version that left a warm start."""
+
+    ids: dict[str, Labels]  # by list
+    cells: list[str] | None  # of its users; None before format 3
+    dropped: list[int]  # numbered over both lists
 
 
 def pack_start(request: CheckedRequest, plan: Plan) -> bytes:
@@ -34,8 +43,10 @@ def pack_start(request: CheckedRequest, plan: Plan) -> bytes:
         restart = plan.solution.restart()
         for row, field in zip(values, _FIELDS, strict=True):
             row[plan.served] = getattr(restart, field)
-    header: dict[str, Any] = {name: network.lists[name].ids.texts for name in LINK_LISTS}
+    header: dict[str, Any] = {name: network.lists[name].ids.values for name in LINK_LISTS}
     header["put_id"] = request.put_id
+    header["cell"] = network.lists["cellular_users"].label("cell").texts
+    header["dropped"] = np.delete(np.arange(network.links), plan.served).tolist()
     if request.options.assign_pilots != "missing":
         header["pilots"] = _chosen_pilots(request, plan)
     return to_bytes(_WARM_START, header, [values.T])
@@ -50,6 +61,12 @@ def _chosen_pilots(request: CheckedRequest, plan: Plan) -> dict[str, Any]:
     return chosen
 
 
+def roster_of(stored: bytes) -> Roster:
+    header = Reader(_WARM_START, stored).header
+    ids = {name: Labels(tuple(header[name])) for name in LINK_LISTS}
+    return Roster(ids, header.get("cell"), header.get("dropped", []))
+
+
 def unpack_start(network: CheckedNetwork, stored: bytes) -> WarmStart:
     """For a later version of the network.
 
@@ -62,7 +79,7 @@ def unpack_start(network: CheckedNetwork, stored: bytes) -> WarmStart:
         rows = np.vstack((rows, np.full(width, np.nan)))  # The last is for links that have joined.
         if (dropped := np.flatnonzero(np.isnan(rows[:-1, 0]))).size:
             rows[dropped] = np.nan_to_num(rows[dropped])
-        parts.append(rows.take(Labels(network.lists[name].ids.texts).places_in(before), axis=0))
+        parts.append(rows.take(network.lists[name].ids.places_in(before), axis=0))
     restart = Restart(**dict(zip(_FIELDS, np.concatenate(parts).T.copy(), strict=True)))
     pilots = None
     if chosen := reader.header.get("pilots"):

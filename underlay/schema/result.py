@@ -170,6 +170,8 @@ class Result(Answer):
     """The links that admission turned away."""
     unmet: list[LinkNote]
     """The served links whose `se` is below their floor."""
+    suspect: list[LinkNote] = Field(default_factory=list)
+    """On a live network, the links whose reports are not being believed."""
     nr: NrSettings | None = None
     """Null unless the request has `nr`."""
     moved: PilotMoves | None = None

@@ -47,8 +47,10 @@ local function enqueue(args, body, job, replaced)
   return job
 end
 
--- Give a job its final status, and tell those who wait for it.
-local function end_job(job, status, result, warm_start)
+-- Give a job its final status, and tell those who wait for it. If it was `solved`, that has its
+-- `result`, and for a network's job any `warm_start` and `history_item`.
+local function end_job(job, status, solved)
+  local result = solved and solved.result
   add('bytes:unfinished', -job.bytes)
   job.bytes = (result and result.bytes or 0) + RECORD_BYTES
   job.finished_at = now
@@ -59,16 +61,15 @@ local function end_job(job, status, result, warm_start)
   if result then write_blob(key('result', job.id), result) end
 
   local network = network_of(job)
+  if not job.network then
+    write('UNLINK', key('body', job.id))
+  elseif not (network and solved and remember_allocation(network, job, solved)) then
+    release_chain(allocation_of(job), network)
+  end
   if network then
-    if result then remember_allocation(network, job, result, warm_start) end
     -- The network keeps a copy of the record, because the job will expire.
     if network.job == job.id then network.ended_job = job end
     save_network(network)
-  end
-  if job.network then
-    release_chain(base_of(job), network)
-  else
-    write('UNLINK', key('body', job.id))
   end
   -- A small result travels with its event, which saves the waiting client a round trip.
   local small = result and result.bytes <= LUA_BYTES and result.text or ''

@@ -45,7 +45,8 @@ local function finish(args, result, warm_start)
   if not job then return 0 end
   job.error = args.error
   observe('solve', now - job.started_at)
-  end_job(job, result and 'succeeded' or 'failed', result, warm_start)
+  local solved = result and {result = result, warm_start = warm_start, history_item = args.item}
+  end_job(job, solved and 'succeeded' or 'failed', solved)
   return 1
 end
 

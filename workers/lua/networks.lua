@@ -36,7 +36,10 @@ local function new_network(args)
   end
   local deleted_at = redis.call('ZSCORE', key('tombstones'), args.name)
   local version = tonumber(deleted_at) or total('forgotten_version')
-  return {name = args.name, version = version, first_version = version + 1, bytes = 0}
+  return {
+    name = args.name, version = version, first_version = version + 1, forgotten_version = version,
+    bytes = 0, kept_bytes = 0, remembered = 0,
+  }
 end
 
 local function check_growth(args, growth)
@@ -67,6 +70,7 @@ local function commit(args, body)
   local previous = network.job and last_job(network)
   local replaced = previous and previous.status == 'queued' and previous or nil
   check_room(args, replaced)
+  forget_old_allocations(network, args.allocation_ttl_s)
 
   -- The new job inherits the place in line, so a stream of changes cannot starve the network.
   if replaced then
@@ -83,14 +87,13 @@ local function commit(args, body)
   end
   enqueue(args, body, job, replaced)
 
-  local old_chains = previous and {[base_of(previous)] = true} or {}
-  if not args.onto then
-    for _, allocation in ipairs(allocations_of(network)) do
-      if keeps_chain(network, allocation) then old_chains[base_of(allocation)] = true end
-    end
-    network.put_version = network.version
+  local left = previous and not args.onto and allocations_from(network, network.put_version) or {}
+  if not args.onto then network.put_version = network.version end
+  if previous and not args.charge then
+    keep_bytes(network, chain_bytes(base_of(previous)))
+    table.insert(left, allocation_of(previous))
   end
-  for base in pairs(old_chains) do release_chain(base, network) end
+  release_chains(left, network)
   save_network(network)
   add('bytes:networks', growth)
   write('ZADD', key('networks'), 0, network.name)
@@ -132,16 +135,16 @@ local function delete_network(args)
   check_version(network, args)
   local job = last_job(network)
   if unfinished(job) then end_job(job, 'cancelled') end
-  local chains = {[base_of(job)] = true}
-  for _, allocation in ipairs(allocations_of(network)) do
+  local left = {job}
+  for _, allocation in ipairs(allocations_from(network, 0)) do
     write('UNLINK', result_key(network, allocation))
-    if keeps_chain(network, allocation) then chains[base_of(allocation)] = true end
+    if keeps_chain(network, allocation) then table.insert(left, allocation) end
   end
-  for base in pairs(chains) do release_chain(base, nil) end
+  release_chains(left, nil)
   set_allocation_bytes(network, 0, 0)
   add('bytes:networks', -network.bytes)
   discard('network', args.name)
-  write('UNLINK', key('start', args.name))
+  write('UNLINK', key('start', args.name), key('allocations', args.name), key('history', args.name))
   write('ZREM', key('networks'), args.name)
   add_tombstone(network)
   write('PUBLISH', EVENTS, 'network:' .. args.name)

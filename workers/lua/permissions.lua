@@ -2,9 +2,10 @@
 -- user who could also end it. The least ACL in docs/operations.md grants exactly these.
 
 local KEY_KINDS = {
-  'allocation:x', 'body:x', 'edits:x', 'expiry', 'histories', 'holders', 'idempotency:x', 'job:x',
-  'jobs', 'jobs:x', 'leases', 'line', 'network:x', 'networks', 'obstacle', 'result:x', 'solved:x',
-  'staged:x', 'start:x', 'tombstones', 'totals', 'wakeups', 'workers',
+  'allocation:x', 'allocations:x', 'body:x', 'edits:x', 'expiry', 'histories', 'history:x',
+  'holders', 'idempotency:x', 'job:x', 'jobs', 'jobs:x', 'leases', 'line', 'network:x', 'networks',
+  'obstacle', 'result:x', 'solved:x', 'staged:x', 'start:x', 'tombstones', 'totals', 'wakeups',
+  'workers',
 }
 -- Each command that takes one key, with the number of further arguments that it needs.
 local COMMANDS_ON_A_KEY = {

@@ -76,7 +76,7 @@ end
 
 -- Formats 1 and 2 kept only the newest allocation, under the network's name. Nor did they note
 -- whether a PUT or a change began the chain, so a PUT is assumed.
-local function upgrade_network(network)
+local function upgrade_to_format_3(network)
   local chain = chain_of(last_job(network))
   network.put_version = network.version - #chain + 1
   if not network.solved_version then return end
@@ -93,9 +93,21 @@ local function upgrade_network(network)
   network.start_bytes = redis.call('STRLEN', key('start', network.name))
 end
 
+-- Format 3 listed its last 8 allocations in the record, where they stay until they are forgotten.
+local function upgrade_to_format_4(network)
+  local allocations = network.allocations or {}
+  network.newest, network.remembered = allocations[#allocations], #allocations
+  network.forgotten_version = network.forgotten_version or network.first_version - 1
+  network.kept_bytes = network.newest and network.newest.bytes or 0
+  if network.allocation_bytes then
+    network.kept_bytes = network.allocation_bytes + network.history_bytes - (network.start_bytes or 0)
+  end
+end
+
 local function load_network(name)
   local network = load('network', name)
-  if network and not network.put_version then upgrade_network(network) end
+  if network and not network.put_version then upgrade_to_format_3(network) end
+  if network and not network.kept_bytes then upgrade_to_format_4(network) end
   return network
 end
 

@@ -69,16 +69,26 @@ local function expire_jobs(max_bytes, spared_ms)
   end
 end
 
--- Forget older allocations, of the networks that have the most, until all fit `max_bytes`.
+-- Forget older allocations, of the networks that have the most, until all fit `max_bytes`. A
+-- history is worth more for its bytes, so it is shortened only if that is not enough.
 local function trim_histories(max_bytes)
   local function fits() return total('bytes:allocations') + total('bytes:history') <= max_bytes end
   if not max_bytes or fits() then return end
-  for _, name in ipairs(redis.call('ZRANGE', key('histories'), 0, NETWORK_BATCH - 1, 'REV')) do
+  local largest = redis.call('ZRANGE', key('histories'), 0, NETWORK_BATCH - 1, 'REV')
+  for _, name in ipairs(largest) do
     local network = load_network(name)
-    while #network.allocations > 1 and not fits() do
+    while network.remembered > 1 and not fits() do
       forget_oldest_allocation(network)
+      network.forgotten_for_room = network.forgotten_version
       save_network(network)
       add('forgotten_early', 1)
+    end
+  end
+  for _, name in ipairs(largest) do
+    local network, forgotten = load_network(name), 0
+    while not fits() and forget_oldest_item(network, forgotten) do
+      forgotten = forgotten + 1
+      save_network(network)
     end
   end
 end
