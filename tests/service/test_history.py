@@ -55,7 +55,7 @@ def test_each_solved_version_has_an_item_with_what_was_predicted_and_measured(cl
         assert item.summary.min_se == job.result.summary.min_se
     assert items[0].measured is None
     assert (items[1].measured.min_se, items[1].measured.sum_se) == pytest.approx((1, 5))
-    assert (items[1].counts.reporting, items[1].counts.links) == (2, 5)
+    assert (items[1].counts.reporting, items[1].counts.links) == (2, 6)
 
 
 def test_a_link_is_named_once_in_the_version_in_which_it_came_went_moved_or_was_dropped(
@@ -103,4 +103,6 @@ def test_metrics_give_a_networks_newest_figures(client, http, lived):
         for sample in family.samples
         if sample.labels.get("network") == lived[0]
     }
+    assert shown["edge_se", "measured"] == pytest.approx(1.15)
+    assert shown["mean_se", "measured"] == pytest.approx(2)
     assert shown["suspect_links", None] == newest.counts.suspect

@@ -8,6 +8,7 @@ import orjson
 from underlay.live.link_state import LAST_REPORT
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
+from underlay.network.figures import figures
 from underlay.network.listing import KIND, LINK_LISTS, Label
 from underlay.pipeline.stored_warm_start import Roster, roster_of
 from underlay.schema.history import MOST_NAMED, Figures
@@ -34,7 +35,7 @@ def history_item(request: CheckedRequest, result: Result, start: bytes | None) -
         "status": result.status,
         "summary": _figures(result.summary),
         "measured": measured,
-        "baseline": None,
+        "baseline": result.baseline and _figures(result.baseline.summary),
         **{
             event: [{"kind": kind, "id": label} for kind, label in links[:MOST_NAMED]]
             for event, links in named.items()
@@ -45,7 +46,7 @@ def history_item(request: CheckedRequest, result: Result, start: bytes | None) -
 
 
 def _figures(summary: Summary) -> dict[str, Any]:
-    return {name: getattr(summary, name, None) for name in Figures.model_fields}
+    return {name: getattr(summary, name) for name in Figures.model_fields}
 
 
 def _measured(network: CheckedNetwork) -> tuple[int, dict[str, Any] | None]:
@@ -53,10 +54,7 @@ def _measured(network: CheckedNetwork) -> tuple[int, dict[str, Any] | None]:
     se = se[~np.isnan(se)]
     if not len(se):
         return 0, None
-    return len(se), dict.fromkeys(Figures.model_fields) | {
-        "min_se": float(se.min()),
-        "sum_se": float(se.sum()),
-    }
+    return len(se), figures(se, None, np.zeros(len(se))) | {"mean_power_dbm": None}
 
 
 def _since(before: Roster, network: CheckedNetwork, dropped: Links) -> dict[str, Links]:
