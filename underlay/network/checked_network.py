@@ -121,9 +121,11 @@ class CheckedNetwork:
 
     def floor_field(self, link: int) -> str:
         """The name under which a link was given the floor that `settings.min_se` holds."""
-        name, place = self.locate(link)
-        min_se = self.lists[name].number("min_se", self.defaults.get("min_se", 0))[place]
-        return "min_throughput_mbps" if self.settings.min_se[link] > min_se else "min_se"
+        return "min_throughput_mbps" if self._floored_by_throughput[link] else "min_se"
+
+    @cached_property
+    def _floored_by_throughput(self) -> Mask:
+        return self.settings.min_se > self.link_numbers("min_se", 0)
 
     @cached_property
     def layers(self) -> Indices:

@@ -37,10 +37,14 @@ def power_at_p0_zero_dbm(network: CheckedNetwork, carrier: NrCarrier) -> Vector:
 
 def open_loop_dbm(network: CheckedNetwork, p0_dbm: Vector | float, alpha: Vector | float) -> Vector:
     """[links], what each sends on its own grant and path loss. The network needs a carrier."""
+    return np.minimum(asked_dbm(network, p0_dbm, alpha), network.settings.max_power_dbm)
+
+
+def asked_dbm(network: CheckedNetwork, p0_dbm: Vector | float, alpha: Vector | float) -> Vector:
+    """The same, if it had no maximum."""
     assert network.carrier is not None
     bandwidth_db = _bandwidth_db(network.grant, network.carrier.subcarrier_khz)
-    asked_dbm = p0_dbm + bandwidth_db - alpha * network.own_gain_db
-    return np.minimum(asked_dbm, network.settings.max_power_dbm)
+    return p0_dbm + bandwidth_db - alpha * network.own_gain_db
 
 
 def _bandwidth_db(grant: Vector | int, subcarrier_khz: int) -> Vector:

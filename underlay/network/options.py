@@ -50,6 +50,11 @@ class Options(NamedTuple):
             baseline = OpenLoop(**dict(baseline))
         return cls(**fields)._replace(nr=nr and NrCarrier(**dict(nr)), baseline=baseline)
 
+    def in_full(self) -> dict[str, Any]:
+        """As JSON, with every default filled in."""
+        parts = {f: v._asdict() for f, v in self._asdict().items() if hasattr(v, "_asdict")}
+        return self._asdict() | parts
+
     def to_json(self) -> dict[str, Any]:
         """Newer fields are left out while at their defaults, so that older clients can read it."""
         return _without_defaults(self)

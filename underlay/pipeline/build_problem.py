@@ -29,6 +29,8 @@ def problem_of(request: CheckedRequest) -> Problem:
     pilot = _limits(terms, terms.pilot_pin_mw)
     floor = terms.min_se
     if np.count_nonzero(floor):
+        # No SINR meets a floor above the top MCS, as a throughput at a small share can be.
+        floor = np.where(floor > system.link_adaptation.max_se, np.inf, floor)
         floor = sinr_for(system, floor) * (1 + _FLOOR_ROUNDING)
     return Problem(
         system=system,

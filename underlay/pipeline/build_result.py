@@ -7,18 +7,19 @@ import numpy as np
 import orjson
 
 from underlay.model.kernels.compilation import kernel
-from underlay.model.rates import spectral_efficiency
 from underlay.model.system import Indices, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
-from underlay.network.listing import KIND, Listing
+from underlay.network.listing import KIND
+from underlay.pipeline.baseline import baseline_of
 from underlay.pipeline.build_problem import DB_PER_LN
 from underlay.pipeline.low_level import low_level_warning
 from underlay.pipeline.nr_settings import nr_settings
+from underlay.pipeline.prediction import predict
 from underlay.planning.admission.selection import Reason
 from underlay.planning.plan import Plan
-from underlay.schema.result import Answer, LinkResults, PairResults, Result, Status
-from underlay.solvers.objectives import objective_of, objective_value
+from underlay.schema.result import Answer, LinkResults, Result, Status
+from underlay.solvers.objectives import objective_of
 from underlay.solvers.problem import Outcome
 
 # The bottleneck lists at most so many links, each with at least this share of the highest price.
@@ -26,82 +27,55 @@ _BOTTLENECK, _NOTABLE_PRICE = 5, 0.1
 _AT_LIMIT_DB = 1e-9  # a power this near a limit differs from it only by rounding
 _GRID_SCALE = 1e10  # grid points are rounded to ten decimals, which removes the conversion's error
 _REASONS = {
-    Reason.TOO_WEAK: "too weak: it cannot reach its min_se even alone",
-    Reason.INTERFERENCE: "interference: its min_se conflicts with what the other links send",
+    Reason.TOO_WEAK: "too weak: it cannot reach its {floor} even alone",
+    Reason.INTERFERENCE: "interference: its {floor} conflicts with what the other links send",
 }
-_OUT_OF_TIME = "time ran out before its min_se was met"
-_ONLY_EVALUATED = "the given powers do not reach its min_se"
+_OUT_OF_TIME = "time ran out before its {floor} was met"
+_ONLY_EVALUATED = "the given powers do not reach its {floor}"
 
 
 def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
-    network, problem, served = request.network, plan.problem, plan.served
-    links, users = network.links, network.size.users
-    closed_form, reported = sinrs = plan.sinrs()
-    se = spectral_efficiency(problem.system, reported)
-
-    def spread(values: Vector, dropped: float | None) -> Vector:
-        if len(served) == links:
-            return values
-        whole = np.full(links, dropped, object)
-        whole[served] = values
-        return whole
-
+    network, options, served = request.network, request.options, plan.served
     data_dbm, pilot_dbm = _powers_dbm(request, plan)
     nr, warnings = None, list(request.warnings)
-    if request.options.nr is not None:
-        nr, data_dbm, doubts = nr_settings(network, request.options.nr, served, data_dbm)
+    if options.nr is not None:
+        nr, data_dbm, doubts = nr_settings(network, options.nr, served, data_dbm)
         warnings += doubts
         pilot_dbm = data_dbm
-    vectors = {
-        "pilot": network.labels_of(plan.pilot),
-        "data_power_dbm": spread(data_dbm, None),
-        "pilot_power_dbm": spread(pilot_dbm, None),
-        "sinr_db": spread(DB_PER_LN * np.log(closed_form), None),
-        "se": spread(se, 0.0),
-    }
-    se_approx = spread(spectral_efficiency(problem.system, closed_form), 0.0)
-    of_users = {name: vector[:users] for name, vector in vectors.items()}
-    of_pairs = {name: v[users:] for name, v in (vectors | {"se_approx": se_approx}).items()}
+    sinr, se, links, summary = predict(request, plan, data_dbm, pilot_dbm)
 
     dropped, unmet = [], []
-    if len(served) < links:
+    if len(served) < network.links:
         dropped = [_note(network, u, _REASONS[why]) for u, why in plan.given_up.items()]
-    if problem.has_floors:
-        otherwise = _ONLY_EVALUATED if request.options.objective == "none" else _OUT_OF_TIME
+    if plan.problem.has_floors:
+        otherwise = _ONLY_EVALUATED if options.objective == "none" else _OUT_OF_TIME
         for u in served[se < network.settings.min_se[served]].tolist():
             why = plan.given_up.get(u)
             unmet.append(_note(network, u, otherwise if why is None else _REASONS[why]))
 
-    objective_db = gap_db = bottleneck = None
-    if len(served) and request.options.objective != "none":
-        objective_db = DB_PER_LN * objective_value(problem, plan.solution.powers, sinrs)
-        gap_db = _gap_db(request, plan, objective_db, bool(unmet))
-        if objective_of(problem).has_bottleneck:
-            sinr = reported if problem.exact_d2d else closed_form
+    if summary["objective_db"] is not None:
+        summary["gap_db"] = _gap_db(request, plan, summary["objective_db"], bool(unmet))
+        if objective_of(plan.problem).has_bottleneck:
             limiting = _bottleneck(plan, sinr)
-            bottleneck = [_link_ref(network, u) for u in limiting]
+            summary["bottleneck"] = [_link_ref(network, u) for u in limiting]
             warnings += low_level_warning(network, plan, se, limiting)
     return Result.model_validate(
         {
-            "status": _status(request, plan, gap_db, bool(unmet)),
-            "cellular_users": _columns(LinkResults, network.lists["cellular_users"], of_users),
-            "d2d_pairs": _columns(PairResults, network.lists["d2d_pairs"], of_pairs),
-            "summary": {
-                "min_se": float(se.min()) if len(se) else None,
-                "sum_se": sum(se.tolist()),
-                "objective_db": objective_db,
-                "gap_db": gap_db,
-                "bottleneck": bottleneck,
-            },
+            "status": _status(request, plan, summary["gap_db"], bool(unmet)),
+            **links,
+            "summary": summary,
             "solver": {
-                "name": request.options.solver,
+                "name": options.solver,
                 "iterations": plan.solution.iterations,
                 "seconds": seconds,
+                "method": plan.solution.method,
             },
             "warnings": warnings,
             "dropped": dropped,
             "unmet": unmet,
             "nr": nr,
+            "baseline": options.baseline and baseline_of(request, plan.pilot),
+            "options": options.in_full(),
         }
     )
 
@@ -116,12 +90,6 @@ def _fields(answer: Answer) -> dict[str, Any]:
     if isinstance(answer, LinkResults) and answer.throughput_mbps is None:
         return {name: vector for name, vector in fields.items() if vector is not None}
     return fields
-
-
-def _columns(model: type[LinkResults], links: Listing, vectors: dict[str, Vector]) -> LinkResults:
-    """Not validated, which would only copy every number."""
-    lists = {name: vector.tolist() for name, vector in vectors.items()}
-    return model.model_construct(id=list(links.ids.values), **lists)
 
 
 def _powers_dbm(request: CheckedRequest, plan: Plan) -> tuple[Vector, Vector]:
@@ -173,7 +141,9 @@ def _status(request: CheckedRequest, plan: Plan, gap_db: float | None, unmet: bo
         return "time_limit"
     if unmet:
         return "floors_unmet"
-    if not problem.system.links or (gap_db is not None and gap_db <= request.options.tolerance_db):
+    if not problem.system.share.any() or (
+        gap_db is not None and gap_db <= request.options.tolerance_db
+    ):
         return "optimal"
     if outcome is Outcome.STALLED or problem.grid is not None:
         return "feasible"
@@ -192,6 +162,7 @@ def _bottleneck(plan: Plan, sinr: Vector) -> list[int]:
     price, problem = plan.solution.price, plan.problem
     if price is None or not np.count_nonzero(price):
         price = problem.weight / sinr * plan.solution.powers.data_mw / problem.data.high_mw
+    price = np.where(problem.system.share > 0, price, 0)
     order = (-price).argsort(kind="stable")[:_BOTTLENECK]
     links, prices = plan.served[order].tolist(), price[order].tolist()
     return [u for u, its in zip(links, prices, strict=True) if its >= _NOTABLE_PRICE * prices[0]]
@@ -203,4 +174,4 @@ def _link_ref(network: CheckedNetwork, link: int) -> dict[str, Any]:
 
 
 def _note(network: CheckedNetwork, link: int, reason: str) -> dict[str, Any]:
-    return _link_ref(network, link) | {"reason": reason}
+    return _link_ref(network, link) | {"reason": reason.format(floor=network.floor_field(link))}

@@ -1,0 +1,106 @@
+"""What a network would get without Underlay: at full power, or under TS 38.213's open loop.
+
+Users and pairs follow the same formula, each on its own path loss, and send pilots at their data
+power. Every link is served, on the pilot that the result gives it.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from underlay.model.rates import both_sinrs, spectral_efficiency
+from underlay.model.system import Indices, Vector
+from underlay.network.checked_request import CheckedRequest
+from underlay.network.nr_power_control import ALPHAS, LEAST_P0_DBM, MOST_P0_DBM, asked_dbm, open_loop_dbm
+from underlay.network.options import OpenLoop
+from underlay.pipeline.build_problem import problem_of
+from underlay.pipeline.prediction import predict
+from underlay.planning.plan import Plan
+from underlay.solvers.objectives import objective_value
+from underlay.solvers.problem import Outcome, Powers, Problem, Solution
+
+Merit = tuple[float, float]
+# Tuning starts from the P0s that put the median link so far below its maximum. Higher ones would
+# strand it on the plateau where nearly every link is at its maximum.
+_BACK_OFFS_DB = (0, 12, 24, 36)
+_FIRST_STEP_DB = 4
+
+
+def baseline_of(request: CheckedRequest, pilot: Indices) -> dict[str, Any]:
+    """The `baseline` of a result."""
+    problem, baseline = problem_of(request), request.options.baseline
+    problem = replace(problem, system=replace(problem.system, pilot=pilot))
+    common = baseline if isinstance(baseline, OpenLoop) else None
+    if baseline == "tuned" and request.network.share.any():
+        common = tuned(request, problem)
+    power_dbm = baseline_dbm(request, common)
+    solution = Solution(_in_mw(*power_dbm), Outcome.CONVERGED, 0)
+    plan = Plan(pilot, np.arange(len(pilot)), problem, solution)
+    prediction = predict(request, plan, *power_dbm)
+    settings = common._asdict() if common else dict.fromkeys(OpenLoop._fields)
+    return {**prediction.links, "summary": prediction.summary, **settings}
+
+
+def baseline_dbm(request: CheckedRequest, common: OpenLoop | None) -> tuple[Vector, Vector]:
+    """Data and pilot powers: by a cell's own open loop, or the `common` one, or else in full."""
+    network, settings = request.network, request.network.settings
+    sent_dbm = settings.max_power_dbm
+    if network.carrier is not None:
+        cells, pairs = network.lists["cells"], network.size.pairs
+        p0_dbm, alpha = (
+            np.append(cells.number(f"baseline.{field}", value), np.full(pairs, value))
+            for field, value in (common or OpenLoop(np.inf, 0))._asdict().items()
+        )
+        sent_dbm = open_loop_dbm(network, p0_dbm[network.receiver], alpha[network.receiver])
+    if request.options.objective == "none":  # Then the pins are what is being compared.
+        return sent_dbm, sent_dbm
+    # A pinned power is under nobody's control, so it holds under the baseline too.
+    data_dbm = np.where(np.isnan(settings.data_power_dbm), sent_dbm, settings.data_power_dbm)
+    pilot_dbm = np.where(np.isnan(settings.pilot_power_dbm), data_dbm, settings.pilot_power_dbm)
+    return data_dbm, pilot_dbm
+
+
+def merit(problem: Problem, min_se: Vector, powers: Powers) -> Merit:
+    """Higher is better: first how nearly the floors are met, and then the objective."""
+    sinrs = both_sinrs(problem.system, *powers)
+    floored = min_se > 0
+    se = spectral_efficiency(problem.system, sinrs[1][floored])
+    shortfall = np.maximum(1 - se / min_se[floored], 0).sum()
+    return -float(shortfall), objective_value(problem, powers, sinrs)
+
+
+def tuned(request: CheckedRequest, problem: Problem) -> OpenLoop:
+    """The best P0 in whole dB with the best of NR's α. About 80 of the 1,816 pairs are tried."""
+    network = request.network
+
+    @cache
+    def merit_of(alpha: float, p0_dbm: int) -> Merit:
+        powers = _in_mw(*baseline_dbm(request, OpenLoop(p0_dbm, alpha)))
+        return merit(problem, network.terms.min_se, powers)
+
+    def best_with(alpha: float) -> OpenLoop:
+        headroom_db = network.settings.max_power_dbm - asked_dbm(network, 0, alpha)
+        starts = [_legal(round(np.median(headroom_db)) - back) for back in _BACK_OFFS_DB]
+        return OpenLoop(_climb(partial(merit_of, alpha), starts), alpha)
+
+    return max(map(best_with, ALPHAS), key=lambda best: merit_of(best.alpha, best.p0_dbm))
+
+
+def _climb(merit_of: Callable[[int], Merit], starts: list[int]) -> int:
+    """A P0 that neither neighbour beats, found from the best of the `starts` in halving steps."""
+    best, step = max(starts, key=merit_of), _FIRST_STEP_DB
+    while step:
+        near = max((best, _legal(best - step), _legal(best + step)), key=merit_of)
+        best, step = near, step // 2 if near == best else step
+    return best
+
+
+def _legal(p0_dbm: int) -> int:
+    return min(max(p0_dbm, LEAST_P0_DBM), MOST_P0_DBM)
+
+
+def _in_mw(data_dbm: Vector, pilot_dbm: Vector) -> Powers:
+    return Powers(10 ** (data_dbm / 10), 10 ** (pilot_dbm / 10))
