@@ -46,6 +46,12 @@ OBJECTIVES = (
     metavar="N",
     help="Keep only N receivers of each transmitter, its own and the strongest, and write maps.",
 )
+@click.option(
+    "--layers",
+    type=int,
+    metavar="N",
+    help="Schedule each cell's users, N at a time, on a 20 MHz NR carrier with link adaptation.",
+)
 @click.option("--coherence-samples", default=200, help="Samples in a coherence block.")
 @click.option(
     "--processing", type=click.Choice(["mr", "zf", "mmse"], case_sensitive=False), default="mr"
@@ -62,6 +68,11 @@ OBJECTIVES = (
     "--min-se", type=float, metavar="SE", help="A guarantee for each link, which min_power needs."
 )
 @click.option("--admission", is_flag=True, help="Drop links until every guarantee can be met.")
+@click.option(
+    "--baseline",
+    type=click.Choice(["full_power", "tuned"], case_sensitive=False),
+    help="Compare with full power, or with the best open loop on that carrier.",
+)
 @click.option("--npz", is_flag=True, help="Write a NumPy .npz archive, which is read far faster.")
 def scenario(
     seed: int,
@@ -70,6 +81,7 @@ def scenario(
     optimize: str,
     min_se: float | None,
     admission: bool,
+    baseline: str | None,
     npz: bool,
     **shape: Any,
 ) -> None:
@@ -77,6 +89,7 @@ def scenario(
 
     \b
     underlay scenario --processing zf --optimize joint | underlay solve -
+    underlay scenario --users 12 --layers 4 --antennas 16 --processing mmse --baseline tuned
     underlay scenario --cells 1000 --users 10 --pairs 2000 --pilots 20 --heard-by 32 > city.json
     underlay scenario --cells 8400 --users 10 --pairs 16800 --heard-by 32 --npz > region.npz
     """
@@ -84,7 +97,7 @@ def scenario(
     from underlay.formats.npz_body import to_npz
     from underlay.formats.reading import checked_quickly
     from underlay.network.limits import DEFAULT_LIMITS
-    from underlay.scenarios.drops import Setup, draw_with_arrays
+    from underlay.scenarios.drops import CARRIER, Setup, draw_with_arrays
 
     if npz and sys.stdout.isatty():
         raise click.UsageError("An .npz archive is binary: send it to a file or a pipe.")
@@ -102,12 +115,14 @@ def scenario(
             f"That is {gains:,} gains; the limit is {DEFAULT_LIMITS.gain_entries:,}. "
             "Keep fewer, for example with --heard-by 32."
         )
+    network = draw_with_arrays(setup, seed) | ({} if min_se is None else {"min_se": min_se})
     request = {
-        "network": draw_with_arrays(setup, seed) | ({} if min_se is None else {"min_se": min_se}),
+        "network": network | ({"carrier": CARRIER} if baseline == "tuned" else {}),
         "processing": processing,
         "objective": objective,
         "optimize": optimize,
-    } | ({"admission": True} if admission else {})
+    }
+    request |= {name: on for name, on in (("admission", admission), ("baseline", baseline)) if on}
     valid = checked_quickly(request, DEFAULT_LIMITS)  # Print nothing that a solve would refuse.
     if npz:
         body = to_npz(valid)

@@ -91,6 +91,8 @@ def only_listed(result: Json, compared: Mapping[str, Comparison]) -> dict[str, A
     ids = {kind: set(short[name]["id"]) for name, kind in KIND.items()}
     dropped = [note for note in result["dropped"] if note["id"] in ids[note["kind"]]]
     nr = result.get("nr") and {name: cut(result["nr"], name) for name in result["nr"]}
+    if baseline := result.get("baseline"):
+        short["baseline"] = baseline | {name: cut(baseline, name) for name in LINK_LISTS}
     return {**result, **short, "dropped": dropped, "nr": nr}
 
 

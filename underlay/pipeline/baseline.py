@@ -14,7 +14,13 @@ import numpy as np
 from underlay.model.rates import both_sinrs, spectral_efficiency
 from underlay.model.system import Indices, Vector
 from underlay.network.checked_request import CheckedRequest
-from underlay.network.nr_power_control import ALPHAS, LEAST_P0_DBM, MOST_P0_DBM, asked_dbm, open_loop_dbm
+from underlay.network.nr_power_control import (
+    ALPHAS,
+    LEAST_P0_DBM,
+    MOST_P0_DBM,
+    asked_dbm,
+    open_loop_dbm,
+)
 from underlay.network.options import OpenLoop
 from underlay.pipeline.build_problem import problem_of
 from underlay.pipeline.prediction import predict

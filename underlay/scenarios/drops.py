@@ -19,6 +19,8 @@ from underlay.scenarios.path_loss import path_gain_db
 CELL_SIDE_M = 1000 / 3
 NOISE_DBM = -94
 MAX_POWER_DBM = 10 * math.log10(200)
+CARRIER = {"resource_blocks": 51, "subcarrier_khz": 30}  # NR's 20 MHz, which the noise is for
+LINK_ADAPTATION = {"efficiency": 0.75, "gap_db": 1.25, "max_se": 4.6}
 DECIMALS = 3  # of a gain in dB
 GAINS_AT_ONCE = 2**15  # few enough to stay in the processor's cache
 
@@ -30,6 +32,8 @@ class Setup:
     Shadowing is log-normal and independent on every path. A user stays with the cell that it
     was dropped in even where shadowing makes another stronger, so all cells are equally full.
     With `strongest_cell` it is served by the strongest, as in a real network.
+
+    With `layers`, each cell schedules its users on so many, on a `CARRIER` with `LINK_ADAPTATION`.
     """
 
     cells: int = 9
@@ -42,6 +46,7 @@ class Setup:
     heard_by: int | None = None  # receivers kept for each transmitter; None keeps all
     coherence_samples: int = 200
     strongest_cell: bool = False
+    layers: int | None = None
 
     def __post_init__(self) -> None:
         least = {
@@ -53,6 +58,7 @@ class Setup:
             "pair_distance_m": 0,
             "shadowing_db": 0,
             "heard_by": 1,
+            "layers": 1,
         }
         for name, bound in least.items():
             value = getattr(self, name)
@@ -107,7 +113,7 @@ def draw_with_arrays(setup: Setup, seed: int | Sequence[int]) -> dict[str, Any]:
         own = np.concatenate([home, setup.cells + np.arange(setup.pairs)])
         ids = {"cells": cells, "cellular_users": users, "d2d_pairs": pairs}
         gains = _as_maps(*_heard(setup, transmitters, receivers, own, rng), ids)
-    return {
+    network = {
         "coherence_samples": setup.coherence_samples,
         "noise_dbm": NOISE_DBM,
         "max_power_dbm": MAX_POWER_DBM,
@@ -122,6 +128,18 @@ def draw_with_arrays(setup: Setup, seed: int | Sequence[int]) -> dict[str, Any]:
             "d2d": list(range(setup.d2d_pilots)) if pairs else [],
         },
         "gains": {"unit": "db"} | {name: b for name, b in gains.items() if b.values.size},
+    }
+    return network if setup.layers is None else _scheduled(network, setup.layers)
+
+
+def _scheduled(network: dict[str, Any], layers: int) -> dict[str, Any]:
+    """The same drop, with users that take turns in equal shares."""
+    return network | {
+        "cells": [cell | {"layers": layers} for cell in network["cells"]],
+        "cellular_users": [{"id": u["id"], "cell": u["cell"]} for u in network["cellular_users"]],
+        "pilots": network["pilots"] | {"cellular": list(range(layers))},
+        "carrier": dict(CARRIER),
+        "link_adaptation": dict(LINK_ADAPTATION),
     }
 
 
