@@ -7,13 +7,41 @@
 x-store-url: &store-url
   UNDERLAY_REDIS_URL: redis+sentinel://172.30.80.21:26379,172.30.80.22:26379,172.30.80.23:26379/underlay
 
-x-server: &server
+x-redis: &redis
   image: redis:8-alpine
   user: redis
   restart: unless-stopped
 
+# A replica copies its primary, even an empty one. So a server on an empty volume waits until the
+# OTHER is the primary, and follows it. Only the first start of all is exempt: the other server is
+# not up, and each of the SENTINELS says that there has never been a replica.
+x-server: &server
+  <<: *redis
+  command:
+    - sh
+    - -c
+    - |
+      is_first_start() {
+        test "$$SENTINELS" || return
+        for sentinel in $$SENTINELS; do
+          redis-cli -u redis://$$sentinel sentinel master underlay |
+            grep -A 1 -x num-slaves | grep -q -x 0 || return
+        done
+      }
+      until test -d appendonlydir; do
+        case $$(redis-cli -u redis://$$OTHER role) in
+          master*) echo "replicaof $$OTHER" | tr : ' ' > redis.conf; break ;;
+          '') is_first_start && break ;;
+        esac
+        echo "This volume is empty. Waiting for $$OTHER to be the primary."
+        sleep 1
+      done
+      touch redis.conf
+      exec redis-server redis.conf --port 6379 --protected-mode no --repl-diskless-sync-delay 0 \
+        --appendonly yes --appendfsync always --maxmemory-policy noeviction
+
 x-sentinel: &sentinel
-  <<: *server
+  <<: *redis
   command:
     - sh
     - -c
@@ -36,28 +64,17 @@ services:
     environment: *store-url
 
   redis:
-    user: redis
-    command:
-      - sh
-      - -c
-      - >-
-        touch redis.conf;
-        exec redis-server redis.conf --port 6379 --protected-mode no
-        --appendonly yes --appendfsync always --maxmemory-policy noeviction
-        --repl-diskless-sync-delay 0
+    <<: *server
+    environment:
+      OTHER: 172.30.80.12:6379
+      SENTINELS: 172.30.80.21:26379 172.30.80.22:26379 172.30.80.23:26379
     networks:
       default: {ipv4_address: 172.30.80.11}
 
   replica:
     <<: *server
-    command:
-      - sh
-      - -c
-      - >-
-        test -f redis.conf || echo 'replicaof 172.30.80.11 6379' > redis.conf;
-        exec redis-server redis.conf --port 6379 --protected-mode no
-        --appendonly yes --appendfsync always --maxmemory-policy noeviction
-        --repl-diskless-sync-delay 0
+    environment:
+      OTHER: 172.30.80.11:6379
     networks:
       default: {ipv4_address: 172.30.80.12}
     volumes: [replica:/data]

@@ -7,6 +7,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 import sysconfig
 import time
 from contextlib import ExitStack
@@ -23,6 +24,7 @@ from testbed.load import Load
 from testbed.replication import answer, can_fail_over
 from testbed.stack import (
     COLD_START_S,
+    REDIS_SERVER,
     Process,
     Roles,
     await_api,
@@ -42,7 +44,7 @@ def instruction(name):
 
 
 def with_defaults(text):
-    return re.sub(r"\$\{\w+:-([^}]*)\}", r"\1", text)
+    return re.sub(r"\$\{\w+:-([^}]*)\}", r"\1", text).replace("$$", "$")
 
 
 def services_in(file):
@@ -70,6 +72,16 @@ def settings_of(service, services=SERVICES):
 
 def needs(program):
     return pytest.mark.skipif(not shutil.which(program, path=PATH), reason=f"needs {program}")
+
+
+def redis_image(directory):
+    """The variables with which the image's two programs are found, or else their stand-ins."""
+    (programs := directory / "bin").mkdir()
+    (programs / "redis-server").symlink_to(REDIS_SERVER)
+    cli = programs / "redis-cli"
+    cli.write_text(f'#!/bin/sh\nexec "{sys.executable}" "{ROOT}/tests/support/redis_cli.py" "$@"\n')
+    cli.chmod(0o755)
+    return {"PATH": os.pathsep.join([PATH, str(programs)])}
 
 
 def test_dockerfile_passes_hadolint():
@@ -106,6 +118,7 @@ class Containers(ExitStack):
     def __init__(self, directory):
         super().__init__()
         self.directory, self.redis_port, self.api_port = directory, free_port(), free_port()
+        self._redis_env = redis_image(directory)
 
     def env(self, service):
         settings = settings_of(service)
@@ -128,11 +141,11 @@ class Containers(ExitStack):
         service = SERVICES["redis"]
         command = [*service["command"], "--bind", "127.0.0.1", "--port", self.redis_port]
         log = self.directory / "redis.log"
-        server = self.enter_context(Process(command, log, cwd=self.directory))
+        server = self.enter_context(Process(command, log, self._redis_env, self.directory))
         check = [
             word.replace("6379", str(self.redis_port)) for word in service["healthcheck"]["test"]
         ]
-        eventually(lambda: subprocess.run(check[1:], capture_output=True).returncode == 0)
+        eventually(lambda: subprocess.run(check[1:], env=self._redis_env).returncode == 0)
         return server
 
     def api_is_healthy(self):
@@ -140,7 +153,6 @@ class Containers(ExitStack):
         return subprocess.run(check, env=self.env("api"), capture_output=True).returncode == 0
 
 
-@needs("redis-server")
 def test_composed_commands_solve_and_keep_their_jobs_across_a_crash_of_redis(tmp_path):
     with Containers(tmp_path) as containers:
         url = f"http://127.0.0.1:{containers.api_port}"
@@ -166,7 +178,7 @@ class ComposedStore(ExitStack):
 
     def __init__(self, directory):
         super().__init__()
-        self._directory = directory
+        self._directory, self._env = directory, redis_image(directory)
         self._addresses = {
             name: each["networks"]["default"]["ipv4_address"]
             for name, each in WITH_SENTINELS.items()
@@ -182,22 +194,27 @@ class ComposedStore(ExitStack):
         return text
 
     def start(self, name):
-        *shell, script = WITH_SENTINELS[name]["command"]
+        service = WITH_SENTINELS[name]
+        *shell, script = service["command"]
         script = re.sub(r"--port \d+", f"--port {self.ports[name]} --bind 127.0.0.1", script)
-        (volume := self._directory / name).mkdir()
+        env = self._env | {k: self.on_loopback(v) for k, v in service["environment"].items()}
+        (volume := self._directory / name).mkdir(exist_ok=True)
         command = [*shell, self.on_loopback(script)]
-        server = self.enter_context(Process(command, volume / "log", cwd=volume))
+        server = self.enter_context(Process(command, self._directory / f"{name}.log", env, volume))
         server.client = self.enter_context(redis.Redis("127.0.0.1", self.ports[name], retry=None))
-        eventually(lambda: answer(server.client.ping))
         return server
 
+    def start_all(self):
+        return [self.start(name) for name in self.ports]
 
-@needs("redis-server")
+    def await_whole(self, primary, sentinels):
+        port = primary.client.get_connection_kwargs()["port"]
+        eventually(lambda: all(can_fail_over(each.client, port) for each in sentinels), within=90)
+
+
 def test_composed_sentinels_replace_a_killed_primary_and_nothing_accepted_is_lost(tmp_path):
     with ComposedStore(tmp_path) as store, Roles(tmp_path, "") as roles:
-        primary, replica = store.start("redis"), store.start("replica")
-        eventually(lambda: replica.client.info("replication")["master_link_status"] == "up")
-        sentinels = [store.start(name).client for name in store.ports if "sentinel" in name]
+        primary, replica, *sentinels = store.start_all()
 
         def settings(service):
             variables = WITH_SENTINELS[service]["environment"].items()
@@ -206,7 +223,7 @@ def test_composed_sentinels_replace_a_killed_primary_and_nothing_accepted_is_los
 
         roles.worker(**settings("worker"))
         api = await_api(roles.api(**settings("api")))
-        eventually(lambda: all(can_fail_over(each, store.ports["redis"]) for each in sentinels))
+        store.await_whole(primary, sentinels)
         load = Load(api.http, seed=1, networks=2)
         # Like a parser that gets no request during the failover, and so does not see it.
         idle = ApiStore(settings("api")["redis_url"], Capacity(*[10**9] * 6))
@@ -228,3 +245,22 @@ def test_composed_sentinels_replace_a_killed_primary_and_nothing_accepted_is_los
         assert '"replicas that must confirm a write","replicas":0' in api.output()
         assert loop.run(idle.totals())["networks"] == 2
         loop.run(idle.redis.aclose())
+
+
+def test_the_data_survives_the_loss_of_either_volume_while_all_is_stopped(tmp_path):
+    with ComposedStore(tmp_path) as store:
+        first, second, *sentinels = servers = store.start_all()
+        store.await_whole(first, sentinels)
+        first.client.set("job", "accepted")
+        assert first.client.wait(1, 10_000) == 1
+        # Each is the primary in its turn. The first takes a sentinel along, as its host would.
+        for lost, heir in ((["redis", "sentinel1"], second), (["replica"], first)):
+            for server in servers:
+                server.kill()
+            for name in lost:
+                shutil.rmtree(tmp_path / name)
+                (tmp_path / name).mkdir()
+            for server in servers:
+                server.start()
+            store.await_whole(heir, sentinels)
+            assert first.client.get("job") == second.client.get("job") == b"accepted"
