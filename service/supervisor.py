@@ -16,7 +16,7 @@ from service.children import Child
 from service.listener import listen, local_url
 from service.settings import Settings
 from underlay.schema.request import EXAMPLE
-from workers.embedded import embedded_server
+from workers.embedded import embedded_server, lack_of_room
 from workers.errors import CannotStart
 from workers.heap import KEEP_FREED_MEMORY
 
@@ -44,6 +44,8 @@ def supervise(settings: Settings) -> None:
         if not settings.redis_url:
             server = stack.enter_context(embedded_server(settings.data_dir))
             log.info("store chosen", extra={"program": server.command[0]})
+            if cause := lack_of_room(server.url):
+                raise CannotStart(cause)
             settings = replace(settings, redis_url=server.url)
             env = KEEP_FREED_MEMORY | dict(os.environ)
             children.append(Child("valkey", server.command, env, [server.lock]))

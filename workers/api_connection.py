@@ -13,6 +13,7 @@ from redis.exceptions import ConnectionError as RedisConnectionError
 from redis.exceptions import NoScriptError, ReadOnlyError, ResponseError
 
 from workers.addresses import parse_address
+from workers.embedded import lack_of_room
 from workers.errors import StoreUnavailable
 from workers.replicas import ReplicaQuorum
 from workers.script_call import Command, ScriptCall, raise_first, script_reply
@@ -49,7 +50,7 @@ def _client(url: str) -> Redis:
 
 class ApiConnection:
     def __init__(self, url: str, min_replicas: int, allow_lone_primary: bool) -> None:
-        self.redis = _client(url)
+        self._url, self.redis = url, _client(url)
         self.resets = 0
         """How often the connections were dropped because the primary may have moved."""
         self._quorum = ReplicaQuorum(self.redis.connection_pool, min_replicas, allow_lone_primary)
@@ -78,6 +79,10 @@ class ApiConnection:
                     raise
                 return await self._evaluate(call._replace(read_only=True), replicas)
 
+    def check_room(self, size: int = 0) -> None:
+        if cause := lack_of_room(self._url, size):
+            raise StoreUnavailable(cause)
+
     async def _on_the_primary(self, send: Callable[[], Awaitable[Any]]) -> Any:
         """Try once more on a new connection, if a restart or a failover has spoiled the old one."""
         try:
@@ -88,13 +93,17 @@ class ApiConnection:
 
     @asynccontextmanager
     async def _bounded(self, size: int) -> AsyncIterator[None]:
-        with store_errors():
-            try:
-                async with asyncio.timeout(PATIENCE_S + size / SLOWEST_BYTES_PER_S):
-                    yield
-            except TimeoutError:  # Each idle connection to a silent server would cost a request.
-                await self._reset()
-                raise
+        try:
+            with store_errors():
+                try:
+                    async with asyncio.timeout(PATIENCE_S + size / SLOWEST_BYTES_PER_S):
+                        yield
+                except TimeoutError:  # Each idle connection to it would cost another request.
+                    await self._reset()
+                    raise
+        except StoreUnavailable:
+            self.check_room(size)
+            raise
 
     async def _reset(self) -> None:
         self.resets += 1

@@ -96,6 +96,7 @@ class ApiStore:
 
     async def check_writable(self) -> None:
         """Raise `StoreUnavailable`, with the cause, unless Redis would take a job now."""
+        self.connection.check_room()  # Between its crashes, a server on a full disk answers.
         await self._confirmed("probe")
 
     async def worker_obstacle(self) -> str | None:

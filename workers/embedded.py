@@ -17,6 +17,7 @@ from workers.errors import CannotStart
 SOCKET = "valkey.sock"
 LONGEST_SOCKET_PATH = 100
 LOCK_WITHIN_S = 2.0
+MIB = 2**20
 VALKEY_MAJOR = 9
 """An older server cannot read a data directory, and a newer one would convert it for good."""
 
@@ -100,6 +101,24 @@ def embedded_server(data_dir: Path) -> Iterator[Embedded]:
             link.symlink_to(socket)
             socket = link
         yield Embedded(server_command(data_dir), f"unix://{socket}", lock)
+
+
+def lack_of_room(url: str, size: int = 0) -> str | None:
+    """What to do, if this is the embedded store and its disk cannot take `size` more bytes.
+
+    Valkey exits when it cannot log a write, so all that its clients see is that it is gone.
+    """
+    socket = Path(url.removeprefix("unix://"))
+    if not (url.startswith("unix://") and socket.name == SOCKET):
+        return None
+    with suppress(OSError):
+        data_dir = socket.resolve().parent
+        if (free := shutil.disk_usage(data_dir).free) < size + MIB:
+            return (
+                f"The disk of the data directory {data_dir} is full: {free // MIB} MiB are free. "
+                "Make room on it. Nothing that was accepted is lost."
+            )
+    return None
 
 
 def _lock(lock: int, data_dir: Path) -> None:

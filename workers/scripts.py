@@ -140,4 +140,4 @@ def _translated(error: RedisError | OSError) -> Exception:
     if isinstance(error, ResponseError):
         hint = " Underlay needs Redis 7 or later." if "compiling script" in text else ""
         return errors.StoreUnavailable(f"Redis says: {error}{hint}")
-    return errors.StoreUnavailable("Redis does not answer.")
+    return errors.StoreUnavailable("Redis does not answer. If it keeps exiting, check its disk.")
