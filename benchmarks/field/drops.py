@@ -15,7 +15,8 @@ from examples.simulator.receivers import Channels, Frame
 # Raise the folder's number whenever tr38901.py draws something else.
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "underlay", "field-1")
 CELLULAR_PILOTS, D2D_PILOTS = 4, 4
-PAIRS, INDOOR_SHARE = 21, 0.8
+SCENARIOS = ("UMi", "UMa")
+INDOOR_SHARE = {"UMi": 0.8, "UMa": 0}  # of scheduled users
 IID_SEED = 100  # Not that of any pilot noise.
 
 
@@ -52,37 +53,49 @@ def from_the_extra(module):
         sys.exit(f"The field benchmark needs {error.name}: pip install --editable '.[field]'")
 
 
-def draw_into(folder, scenario, seed, indoor):
-    draw = from_the_extra("benchmarks.field.tr38901").draw
-    print(f"Drawing {folder}, about a minute", file=sys.stderr, flush=True)
-    arrays = draw(scenario, INDOOR_SHARE * indoor, 0 if indoor else PAIRS, seed)
-    CACHE.mkdir(parents=True, exist_ok=True)
-    unfinished = Path(mkdtemp(dir=CACHE))
-    for name, array in arrays.items():
-        np.save(unfinished / f"{name}.npy", array)
-    unfinished.rename(folder)
-
-
-def load(scenario, seed, *, pairs=False, indoor=False):
-    """A drop has the same cellular users with its pairs and without."""
-    folder = CACHE / f"{scenario}-{'indoor' if indoor else 'outdoor'}-{seed}"
+def from_sionna(name, function, *arguments):
+    """The arrays that a function of tr38901.py returns, which the cache keeps under this name."""
+    folder = CACHE / name
     if not folder.exists():
-        draw_into(folder, scenario, seed, indoor)
-    stored = {path.stem: np.asarray(np.load(path, mmap_mode="r")) for path in folder.iterdir()}
-    count = PAIRS if pairs else 0
-    links, receivers = len(stored["cell"]) + count, len(stored["covariance"]) + count
-    sets = (
+        draw = getattr(from_the_extra("benchmarks.field.tr38901"), function)
+        print(f"Drawing {folder}", file=sys.stderr, flush=True)
+        arrays = draw(*arguments)
+        CACHE.mkdir(parents=True, exist_ok=True)
+        unfinished = Path(mkdtemp(dir=CACHE))
+        for field, array in arrays.items():
+            np.save(unfinished / f"{field}.npy", array)
+        unfinished.rename(folder)
+    return {path.stem: np.asarray(np.load(path, mmap_mode="r")) for path in folder.iterdir()}
+
+
+def both_sets(stored, pairs):
+    """The reported and the scored channels, with the same users with pairs and without."""
+    _, cells, *_ = stored["to_cells"].shape
+    count = len(stored["gain"]) - cells if pairs else 0
+    links = len(stored["cell"]) + count
+    return [
         Channels(
             cell=stored["cell"],
             to_cells=stored["to_cells"][which, :, :, :links],
             to_pairs=stored["to_pairs"][which, :count, :links],
-            gain=stored["gain"][:receivers, :links],
-            covariance=stored["covariance"][:, :links],
+            gain=stored["gain"][: cells + count, :links],
             noise_seed=which,
         )
         for which in range(2)
-    )
-    return Drop(seed, Frame(CELLULAR_PILOTS, D2D_PILOTS if pairs else 0), *sets)
+    ]
+
+
+def load(scenario, seed, *, pairs=False):
+    """Four outdoor users in every cell of 64 antennas, all on the air at once."""
+    stored = from_sionna(f"{scenario}-outdoor-{seed}", "draw", scenario, seed, 64, 0, False)
+    frame = Frame(CELLULAR_PILOTS, D2D_PILOTS if pairs else 0)
+    return Drop(seed, frame, *both_sets(stored, pairs))
+
+
+def load_scheduled(scenario, seed, *, pairs=False, antennas=16):
+    """The reported and the scored channels of users that are to be scheduled."""
+    name, indoors = f"{scenario}-scheduled-{antennas}-{seed}", INDOOR_SHARE[scenario]
+    return both_sets(from_sionna(name, "draw", scenario, seed, antennas, indoors, True), pairs)
 
 
 def uncorrelated(channels):
@@ -98,5 +111,4 @@ def uncorrelated(channels):
         channels,
         to_cells=rayleigh(channels.to_cells, (1, 3)),
         to_pairs=rayleigh(channels.to_pairs, 2),
-        covariance=None,
     )

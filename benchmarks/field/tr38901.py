@@ -1,20 +1,32 @@
-"""Draws a drop with Sionna's TR 38.901 models. Nothing else imports Sionna."""
+"""What Sionna gives: drops by its TR 38.901 models, and BLER tables. Nothing else imports it."""
+
+import json
+from importlib.resources import files
 
 import numpy as np
 import torch
 from sionna.phy import config
 from sionna.phy.channel.tr38901 import PanelArray, UMa, UMi
+from sionna.phy.nr.utils import decode_mcs_index
 from sionna.sys import gen_hexgrid_topology
 
 CARRIER_HZ = 3.5e9
-CELLS, USERS_PER_CELL = 21, 4
+CELLS, PAIRS = 21, 21
+USERS_PER_CELL = 4  # Without a scheduler, every cell has one for each pilot.
+SCHEDULED_USERS = 8 * CELLS
 CANDIDATES_PER_SECTOR = 40  # Enough that four of them have each cell as their strongest.
 PAIR_DISTANCE_M = (10, 30)
 SPEED_M_S = 3 / 3.6
 INSTANTS, INSTANTS_PER_S = 16, 0.5  # A device moves 19 wavelengths from one to the next.
 CELL_SAMPLES, PAIR_SAMPLES = 192, 1024  # In each of the two sets. One antenna fades more than 64.
 
-PANEL = (4, 8, "dual", "cross", "38.901", CARRIER_HZ)
+# By the number of antennas: rows, columns and polarisation.
+PANELS = {
+    1: (1, 1, "single", "V", "38.901", CARRIER_HZ),
+    4: (1, 2, "dual", "cross", "38.901", CARRIER_HZ),
+    16: (2, 4, "dual", "cross", "38.901", CARRIER_HZ),
+    64: (4, 8, "dual", "cross", "38.901", CARRIER_HZ),
+}
 DEVICE = (1, 1, "single", "V", "omni", CARRIER_HZ)
 
 
@@ -25,8 +37,8 @@ def uplink(model, receiver):
 class Layout:
     """Seven sites of three sectors with wraparound, and many places where a device could be."""
 
-    def __init__(self, scenario, indoor_share, rng):
-        self.model = uplink({"UMa": UMa, "UMi": UMi}[scenario], PANEL)
+    def __init__(self, scenario, indoor_share, antennas, rng):
+        self.model = uplink({"UMa": UMa, "UMi": UMi}[scenario], PANELS[antennas])
         topology = gen_hexgrid_topology(
             batch_size=1,
             num_rings=1,
@@ -87,12 +99,6 @@ def mean_gain(clusters):
     return (abs(clusters) ** 2).mean((-1, -2)).sum(-1)
 
 
-def covariance(clusters):
-    """E[h hᴴ] over the mean gain, as [cell, antenna, antenna]."""
-    vectors = clusters.reshape(len(clusters), -1, clusters.shape[-1])
-    return vectors.mT @ vectors.conj() / (INSTANTS * mean_gain(clusters)[:, None, None])
-
-
 def fading(clusters, samples, rng):
     """Independent samples [path, sample, antenna] from [path, cluster, instant, antenna].
 
@@ -111,7 +117,16 @@ def fading(clusters, samples, rng):
     return drawn / np.sqrt((abs(drawn) ** 2).mean((1, 2), keepdims=True))
 
 
-def attach_users(layout, candidates):
+def attach_anywhere(layout, candidates):
+    """The first candidates' clusters, by their strongest cells. So the cells' loads differ."""
+    heard = {
+        device: layout.clusters_to_cells(device, INSTANTS)
+        for device in candidates[:SCHEDULED_USERS]
+    }
+    return dict(sorted(heard.items(), key=lambda item: mean_gain(item[1]).argmax()))
+
+
+def attach_evenly(layout, candidates):
     """Take candidates in turn until each cell has four for which it is the strongest.
 
     Returns each one's clusters, cell by cell.
@@ -131,34 +146,41 @@ def attach_users(layout, candidates):
     raise RuntimeError("a cell is the strongest for too few places: raise CANDIDATES_PER_SECTOR")
 
 
-def draw(scenario, indoor_share, pairs, seed):
+def draw(scenario, seed, antennas, indoor_share, scheduled):
     """The arrays of `Channels`, with two sets of samples. Users come cell by cell."""
     torch.set_num_threads(1)
     config.seed, rng = seed, np.random.default_rng(seed)
-    layout = Layout(scenario, indoor_share, rng)
+    layout = Layout(scenario, indoor_share, antennas, rng)
     places = rng.permutation(len(layout.seeds)).tolist()
-    heard = attach_users(layout, places[pairs:])
-    heard |= {device: layout.clusters_to_cells(device, INSTANTS) for device in places[:pairs]}
-    devices = list(heard)
+    heard = (attach_anywhere if scheduled else attach_evenly)(layout, places[PAIRS:])
+    users = len(heard)
+    heard |= {device: layout.clusters_to_cells(device, INSTANTS) for device in places[:PAIRS]}
 
-    links, antennas = len(devices), PanelArray(*PANEL).num_ant
+    links = len(heard)
     to_cells = np.empty((2, CELLS, CELL_SAMPLES, links, antennas), np.complex64)
-    covariances = np.empty((CELLS, links, antennas, antennas), np.complex64)
-    gain = np.empty((CELLS + pairs, links))
+    gain = np.empty((CELLS + PAIRS, links))
     for link, clusters in enumerate(heard.values()):
-        gain[:CELLS, link], covariances[:, link] = mean_gain(clusters), covariance(clusters)
+        gain[:CELLS, link] = mean_gain(clusters)
         for samples in to_cells:
             samples[:, :, link] = fading(clusters, CELL_SAMPLES, rng)
 
-    to_pairs = np.empty((2, pairs, links, PAIR_SAMPLES), np.complex64)
-    for pair, clusters in enumerate(layout.clusters_to_pairs(devices, pairs, rng) if pairs else []):
+    pair_samples = CELL_SAMPLES if scheduled else PAIR_SAMPLES
+    to_pairs = np.empty((2, PAIRS, links, pair_samples), np.complex64)
+    for pair, clusters in enumerate(layout.clusters_to_pairs(list(heard), PAIRS, rng)):
         gain[CELLS + pair] = mean_gain(clusters)
         for samples in to_pairs:
-            samples[pair] = fading(clusters, PAIR_SAMPLES, rng)[..., 0]
+            samples[pair] = fading(clusters, pair_samples, rng)[..., 0]
+    cell = gain[:CELLS, :users].argmax(0)
+    return {"to_cells": to_cells, "to_pairs": to_pairs, "gain": gain, "cell": cell}
+
+
+def pusch_bler():
+    """The arrays of `McsTable`: PUSCH up to 64QAM, for the longest code blocks that Sionna has."""
+    tables = json.loads((files("sionna.sys") / "bler_tables/PUSCH_table1.json").read_text())
+    curves = tables["category"]["0"]["index"]["1"]["MCS"]
+    bits, code_rate = decode_mcs_index(torch.tensor([*map(int, curves)]), transform_precoding=True)
     return {
-        "to_cells": to_cells,
-        "to_pairs": to_pairs,
-        "gain": gain,
-        "covariance": covariances,
-        "cell": np.repeat(np.arange(CELLS), USERS_PER_CELL),
+        "se": (bits * code_rate).numpy(),
+        "sinr_db": np.array([curve["SNR_db"] for curve in curves.values()]),
+        "bler": np.array([curve["CBS"]["2000"]["BLER"] for curve in curves.values()]),
     }

@@ -18,7 +18,6 @@ class Channels:
     to_cells: np.ndarray  # [cell, sample, link, antenna] complex64, with a mean square of 1
     to_pairs: np.ndarray  # [pair, link, sample] likewise
     gain: np.ndarray  # [receiver, link] mean power gain per antenna; cells first, then pairs
-    covariance: np.ndarray | None = None  # [cell, link, antenna, antenna] of `to_cells`, for IRC
     noise_seed: int = 0
 
     @cached_property
@@ -69,7 +68,7 @@ def delivered_se(
 ) -> np.ndarray:
     """Each link's ergodic SE in bit/s/Hz, and 0 for one that is off the air.
 
-    `processing` is "mr", "zf" or "irc". With `hardened`, a cellular user's disturbance is averaged
+    `processing` is "mr" or "zf". With `hardened`, a cellular user's disturbance is averaged
     before the logarithm is taken, as in the use-and-then-forget bound.
     """
     se = np.zeros(len(sent.pilot))
@@ -104,10 +103,7 @@ def se_at(
     if pair >= 0:
         sinr = pair_sinr(heard, served[0], pilot, snr, pilot_snr)[:, None]
     else:
-        if processing == "irc":
-            combiners = irc(heard, channels.covariance[receiver], served, pilot, snr, pilot_snr)
-        else:
-            combiners = {"mr": maximum_ratio, "zf": zero_forcing}[processing](heard, pilot[served])
+        combiners = {"mr": maximum_ratio, "zf": zero_forcing}[processing](heard, pilot[served])
         signal, disturbance = combine(combiners, fading, served, snr)
         sinr = signal / (disturbance.mean(0, keepdims=True) if hardened else disturbance)
     return frame.data_share * np.log2(1 + sinr).mean(0)
@@ -141,32 +137,6 @@ def zero_forcing(heard: np.ndarray, own_pilots: np.ndarray) -> np.ndarray:
     adjoint = heard.conj()
     inverse = np.linalg.inv(adjoint @ heard.mT)
     return inverse[:, own_pilots] @ adjoint
-
-
-def irc(
-    heard: np.ndarray,
-    covariance: np.ndarray,
-    users: np.ndarray,
-    pilot: np.ndarray,
-    snr: np.ndarray,
-    pilot_snr: np.ndarray,
-) -> np.ndarray:
-    """MMSE on MMSE estimates of the cell's own users, whitening all else by its covariance."""
-    links, antennas, _ = covariance.shape
-    weights = np.vstack([(pilot == pilot[users, None]) * pilot_snr, snr])
-    sums = (weights @ covariance.reshape(links, -1).view(np.float32)).view(complex)
-    sums = sums.reshape(-1, antennas, antennas) + np.eye(antennas)
-    on_pilot, on_data = sums[:-1], sums[-1]
-
-    # The estimates are of sqrt(snr) h, so each user's symbols have unit power.
-    cross = np.sqrt(snr * pilot_snr)[users, None, None] * covariance[users]
-    estimator = np.linalg.solve(on_pilot, cross).conj().mT
-    estimates = heard[:, pilot[users]].swapaxes(0, 1) @ estimator.mT  # [user, sample, antenna]
-    rest = on_data - (estimator @ cross).sum(0)
-    whitened = (estimates.conj() @ np.linalg.inv(rest)).swapaxes(0, 1)
-    estimates = estimates.swapaxes(0, 1)
-    combiners = np.linalg.inv(whitened @ estimates.mT + np.eye(len(users))) @ whitened
-    return (combiners / (combiners * estimates).sum(-1, keepdims=True)).astype(np.complex64)
 
 
 def combine(

@@ -3,7 +3,6 @@
 import itertools
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from examples.simulator.open_loop import geometric_mean
@@ -17,13 +16,11 @@ def cellular():
     """The town without its pairs, on few samples."""
     full = town(1)
     users, cells = len(full.cell), len(full.to_cells)
-    to_cells = full.to_cells[:, :, :users].swapaxes(1, 2)
     channels = replace(
         full,
         to_cells=full.to_cells[:, :24, :users],
         to_pairs=full.to_pairs[:0],
         gain=full.gain[:cells, :users],
-        covariance=to_cells.mT @ to_cells.conj() / to_cells.shape[2],
     )
     return Ran(channels, Frame(cellular_pilots=4, d2d_pilots=0))
 
@@ -36,11 +33,8 @@ def test_no_point_of_a_wide_grid_beats_tuned_open_loop(cellular):
     assert geometric_mean(network.se(network.tuned_for_mean())) >= 0.995 * best_mean
 
 
-def test_irc_beats_zf_and_zf_beats_mr(cellular):
+def test_zf_beats_mr(cellular):
     network = cellular.open_loop()
     sent = network.transmission(network.usual)
-    mr, zf, irc = (
-        delivered_se(cellular.channels, cellular.frame, sent, name) for name in ("mr", "zf", "irc")
-    )
-    assert np.all(irc > zf)
+    mr, zf = (delivered_se(cellular.channels, cellular.frame, sent, name) for name in ("mr", "zf"))
     assert zf.mean() > mr.mean()
