@@ -32,7 +32,7 @@ def broken_promises(then, now, path=()):
 
 def _holds(then, now, path):
     if path[-1] in RULES:
-        return now is not None and RULES[path[-1]](then, now)
+        return then == now if None in (then, now) else RULES[path[-1]](then, now)
     if isinstance(then, list) and isinstance(now, list) and not set(path) & set(DEFAULTS):
         return all(member in now for member in then)
     if isinstance(then, str) and isinstance(now, str) and re.fullmatch(r"\w+\(\w+=.*\)", then):

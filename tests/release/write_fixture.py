@@ -8,6 +8,7 @@ The tests find the new folder by themselves. A fixture is never edited or writte
     data/          the data directory of a stopped `underlay serve`
     answers.json   what the service was sent, and what it answered
     stored/        each binary form, as it lay in the store
+    library.zip    the package `underlay`, for its client
     pickles/       the public models, pickled
     surface.json   the public names, routes and commands; see surface.py
 """
@@ -18,6 +19,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import httpx
@@ -161,13 +163,20 @@ def write_store(checkout, target, scratch):
     return openapi
 
 
+def write_library(checkout, target):
+    """In the fixture, so that a checkout without the history can run the release's client too."""
+    with zipfile.ZipFile(target / "library.zip", "w", zipfile.ZIP_DEFLATED) as library:
+        for source in sorted(checkout.glob("underlay/**/*.py")):
+            library.write(source, source.relative_to(checkout))
+
+
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("checkout", type=Path, help="a checkout of the release")
     parser.add_argument("target", type=Path, help="a new folder for the fixture")
-    parser.add_argument("--store-only", action="store_true", help="no pickles and no surface")
+    parser.add_argument("--store-only", action="store_true", help="no library, pickles or surface")
     options = parser.parse_args()
     checkout, target = options.checkout.resolve(), options.target.resolve()
     if not (checkout / "underlay").is_dir():
@@ -185,6 +194,7 @@ def main():
         draft.mkdir()
         openapi = write_store(checkout, draft, Path(scratch))
         if not options.store_only:
+            write_library(checkout, draft)
             (draft / "pickles").mkdir()
             run_released("-c", PICKLING, draft)
             script = Path(__file__).resolve().with_name("surface.py")
