@@ -2,10 +2,13 @@
 
 A version is a *chain* of jobs. The first one's body is a whole request, and each later one's is an
 edit. A process that holds a version from the chain needs only the bodies that follow it.
+Patching its arrays with them gives the same bits as converting the whole request.
+
+A change is stored whole, and so starts a new chain, when the edits grow too many or too heavy (see
+`ApiStore.amend`), or when a matrix of gains has to become a map.
 """
 
 from collections.abc import Sequence
-from operator import attrgetter
 from typing import NamedTuple
 
 from cachetools import LRUCache
@@ -74,12 +77,15 @@ def rebuilt(job: str, held: CachedVersion | None, bodies: Bodies) -> CachedVersi
 
 
 class VersionCache(LRUCache[str, CachedVersion]):
-    """The last version that this process saw of each network, as far as `maxsize` bytes go."""
+    """The last version that this process saw of each network, in about `maxsize` bytes.
+
+    One counts for at most half of that. So the largest network fits too, both as it is now and as
+    it was on the air: reading it anew for each change would take longer than solving it.
+    """
 
     def __init__(self, maxsize: int) -> None:
-        super().__init__(maxsize, attrgetter("size"))
+        super().__init__(maxsize, lambda held: min(held.size, maxsize / 2))
 
     def keep(self, name: str, held: CachedVersion) -> None:
-        self.pop(name, None)
-        if held.size <= self.maxsize:
+        if self.maxsize:
             self[name] = held

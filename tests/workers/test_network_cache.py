@@ -1,15 +1,17 @@
+import pytest
+
 from testbed.jobs import paper, tiny
 from underlay.formats.reading import checked
 from workers.network_cache import CachedVersion, VersionCache
 
 
-def test_the_networks_least_lately_used_make_room_and_one_too_large_is_not_kept():
+@pytest.mark.parametrize(("room", "kept"), [(3, "acd"), (2.5, "ad"), (0.1, "ad"), (0, "")])
+def test_the_networks_least_lately_used_make_room_but_two_fit_any_cache_that_is_on(room, kept):
     held = CachedVersion.of("job", checked(paper()))
-    recent, cramped = VersionCache(2 * held.size), VersionCache(held.size - 1)
-    for name in ("a", "b", "a", "c"):
+    recent = VersionCache(int(room * held.size))
+    for name in "abcad":
         recent.keep(name, held)
-        cramped.keep(name, held)
-    assert (set(recent), set(cramped)) == ({"a", "c"}, set())
+    assert set(recent) == set(kept)
 
 
 def test_a_network_that_shrinks_still_counts_for_the_memory_that_it_may_share():
