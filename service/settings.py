@@ -103,7 +103,10 @@ class Settings:
     max_networks: int = setting(1000, "api", "Live networks.")
     max_network_bytes: int = setting(512 * MIB, "api", "Stored size of all live networks.")
     allocation_ttl_s: float = setting(
-        10.0, "api", "How long a network remembers allocations beyond its last 64."
+        10.0,
+        "api",
+        "How long a network remembers allocations beyond its last 64.",
+        click.FloatRange(0, 1e9),
     )
     max_allocation_bytes: int = setting(
         0,
