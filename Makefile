@@ -4,7 +4,7 @@ PYTHON ?= python3
 ARGS ?=
 BIN := .venv/bin
 
-.PHONY: run install kernels test lint bench test-image test-install constraints
+.PHONY: run install kernels test lint bench test-image test-install test-lowest constraints
 
 run: .venv/.has-plot  # the service; options go in ARGS, as in: make run ARGS="--port 9000"
 	@exec $(BIN)/underlay serve $(ARGS)
@@ -32,6 +32,12 @@ test-image: .venv/.has-dev  # needs root, buildah and debootstrap
 
 test-install: .venv/.has-dev  # a wheel and a git URL, each into a new environment
 	$(BIN)/pytest tests/deploy/slow_install.py $(ARGS)
+
+test-lowest:  # the service on the oldest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear build/lowest
+	sed -n '/^dependencies/,/^]/s/^ *"\([^>]*\)>=\([^,;"]*\).*/\1==\2/p' pyproject.toml > build/lowest/pins.txt
+	build/lowest/bin/pip install --quiet --constraint build/lowest/pins.txt --editable '.[dev,plot]'
+	build/lowest/bin/pytest tests/service tests/workers tests/release $(ARGS)
 
 constraints:  # pins the newest versions that work; run it on the oldest supported Python
 	$(PYTHON) -m venv --clear build/pins
