@@ -1,11 +1,28 @@
 -- Whether Redis's ACL allows all that the service does. A job is accepted, or claimed, only by a
 -- user who could also end it. The least ACL in docs/operations.md grants exactly these.
+-- A new command or kind of key goes here too, and tests/workers/test_permissions.py denies each.
 
+-- Every kind of key, after `underlay:`. The x stands for a job's id or a network's name.
 local KEY_KINDS = {
-  'allocation:x', 'allocations:x', 'body:x', 'edits:x', 'expiry', 'histories', 'history:x',
-  'holders', 'idempotency:x', 'job:x', 'jobs', 'jobs:x', 'leases', 'line', 'network:x', 'networks',
-  'obstacle', 'result:x', 'solved:x', 'staged:x', 'start:x', 'tombstones', 'totals', 'wakeups',
-  'workers',
+  'job:x', 'network:x',  -- the records, as JSON
+  'body:x',  -- a packed request or edit, until its job ends or its chain is deleted
+  'edits:x',  -- the jobs that follow this one in its chain
+  'result:x',  -- as JSON, until the job expires
+  'solved:x',  -- a copy of it, for as long as a network remembers that allocation
+  'allocation:x',  -- the same, as formats 1 and 2 kept it
+  'allocations:x', 'history:x',  -- what a network remembers, by version
+  'start:x',  -- the warm start that goes with its newest allocation
+  'staged:x',  -- a large blob, only within the transaction that stores it
+  'idempotency:x',  -- by a key's digest, its job's id
+  'line', 'leases', 'expiry',  -- queued, running and finished jobs, by what is due first
+  'jobs', 'jobs:x', 'networks',  -- for listing; here x is a status
+  'histories',  -- networks by the bytes that could be dropped for room
+  'tombstones',  -- deleted networks by their last version
+  'wakeups',  -- Celery's queue
+  'workers',  -- those that consume, by the end of their check-in
+  'holders',  -- the latest claim of each solver process
+  'obstacle',  -- why a worker may not consume
+  'totals',  -- counters, histograms and the bytes that the limits count
 }
 -- Each command that takes one key, with the number of further arguments that it needs.
 local COMMANDS_ON_A_KEY = {

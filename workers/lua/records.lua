@@ -1,4 +1,4 @@
--- The records of jobs and networks, and the indexes that follow a job's status. See docs/store.md.
+-- The records of jobs and networks, and the indexes that follow a job's status.
 
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
