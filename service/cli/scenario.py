@@ -116,7 +116,7 @@ def scenario(
             "Keep fewer, for example with --heard-by 32."
         )
     network = draw_with_arrays(setup, seed) | ({} if min_se is None else {"min_se": min_se})
-    request = {
+    request: dict[str, Any] = {
         "network": network | ({"carrier": CARRIER} if baseline == "tuned" else {}),
         "processing": processing,
         "objective": objective,

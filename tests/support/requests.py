@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from pydantic import ValidationError
 
+from tests.support.manual import ROOT
 from underlay import InvalidRequest, SolveRequest
 from underlay.formats.reading import as_request, read_request
 from underlay.schema.pydantic_errors import faults_of
@@ -14,9 +15,9 @@ EXAMPLE_FILE = Path(__file__).with_name("request.json")
 GONE = ...
 
 
-def example(edits=None):
+def example(edits=None, file=EXAMPLE_FILE):
     """The example file's request, with the value at each JSON pointer replaced, or GONE."""
-    body = json.loads(EXAMPLE_FILE.read_text())
+    body = json.loads(file.read_text())
     for at, value in (edits or {}).items():
         *path, last = (int(step) if step.isdigit() else step for step in at.split("/")[1:])
         parent = body
@@ -27,6 +28,11 @@ def example(edits=None):
         else:
             parent[last] = value
     return body
+
+
+def scheduled(edits=None):
+    """The same for the manual's scheduled network."""
+    return example(edits, ROOT / "examples/scheduled.json")
 
 
 def mapped_gains(unit, convert):

@@ -119,6 +119,11 @@ class CheckedNetwork:
             min_se = np.fmax(min_se, self.link_numbers("min_throughput_mbps") / used_mhz)
         return given._replace(min_se=np.where(share > 0, min_se, np.nan))
 
+    @property
+    def has_floor(self) -> Mask:
+        """[links], whether each was given one, even if it is idle for now."""
+        return np.fmax(self.link_numbers("min_se"), self.link_numbers("min_throughput_mbps")) > 0
+
     def floor_field(self, link: int) -> str:
         """The name under which a link was given the floor that `settings.min_se` holds."""
         return "min_throughput_mbps" if self._floored_by_throughput[link] else "min_se"

@@ -133,8 +133,7 @@ def _min_power_faults(network: CheckedNetwork, options: Options) -> Iterator[Fau
     if options.objective != "min_power":
         return
     settings = network.settings
-    free = np.isnan(settings.data_power_dbm) & (network.share > 0)
-    aimless = np.flatnonzero(free & ~(settings.min_se > 0)).tolist()
+    aimless = np.flatnonzero(np.isnan(settings.data_power_dbm) & ~network.has_floor).tolist()
     places = {network.source(link, "min_se"): link for link in reversed(aimless)}
     for at, link in reversed(places.items()):
         name, place = network.locate(link)

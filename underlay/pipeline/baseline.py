@@ -78,14 +78,17 @@ def merit(problem: Problem, min_se: Vector, powers: Powers) -> Merit:
     return -float(shortfall), objective_value(problem, powers, sinrs)
 
 
+def merit_under(request: CheckedRequest, problem: Problem, common: OpenLoop) -> Merit:
+    return merit(problem, request.network.terms.min_se, _in_mw(*baseline_dbm(request, common)))
+
+
 def tuned(request: CheckedRequest, problem: Problem) -> OpenLoop:
-    """The best P0 in whole dB with the best of NR's α. About 80 of the 1,816 pairs are tried."""
+    """The best whole-dB P0 and NR α. About 100 of the 1,816 settings are tried."""
     network = request.network
 
     @cache
     def merit_of(alpha: float, p0_dbm: int) -> Merit:
-        powers = _in_mw(*baseline_dbm(request, OpenLoop(p0_dbm, alpha)))
-        return merit(problem, network.terms.min_se, powers)
+        return merit_under(request, problem, OpenLoop(p0_dbm, alpha))
 
     def best_with(alpha: float) -> OpenLoop:
         headroom_db = network.settings.max_power_dbm - asked_dbm(network, 0, alpha)

@@ -38,12 +38,26 @@ def test_every_option_reaches_the_request():
     }
 
 
+def test_layers_give_the_same_drop_with_users_that_take_turns():
+    options = "--users 12 --layers 4 --processing mmse --objective harmonic_mean --baseline tuned"
+    printed = json.loads(scenario(options).stdout)
+    network = printed.pop("network")
+    assert network["gains"] == draw_network(Setup(users=12), 0)["gains"]
+    assert {cell["layers"] for cell in network["cells"]} == {4}
+    assert network["cellular_users"][0] == {"id": "ue0", "cell": "cell0"}
+    assert network["carrier"] == {"resource_blocks": 51, "subcarrier_khz": 30}
+    assert list(printed.values()) == ["mmse", "harmonic_mean", "data", "tuned"]
+
+
 def test_a_guarantee_and_admission_reach_the_request():
     printed = json.loads(scenario("--objective min_power --min-se 0.5 --admission").stdout)
     assert (printed["network"]["min_se"], printed["admission"]) == (0.5, True)
 
 
-@pytest.mark.parametrize("options", ["--min-se 0.5 --admission", "--heard-by 4 --processing zf"])
+@pytest.mark.parametrize(
+    "options",
+    ["--min-se 0.5 --admission", "--layers 2", "--baseline tuned", "--heard-by 4 --processing zf"],
+)
 def test_the_archive_holds_the_same_request_as_the_json(options):
     archive, text = (scenario(f"{options} {form}").stdout_bytes for form in ("--npz", ""))
     assert archive.startswith(b"PK")
@@ -59,6 +73,7 @@ def test_it_offers_every_objective():
     [
         ("--objective min_power", "--min-se"),
         ("--min-se -1", "min_se"),
+        ("--layers 0", "layers is 0"),
         ("--cells 0", "cells is 0"),
         ("--processing zf --antennas 8", "antennas"),
         ("--users 200", "coherence_samples"),

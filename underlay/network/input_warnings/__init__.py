@@ -41,8 +41,7 @@ def input_warnings(network: CheckedNetwork, options: Options) -> Iterator[Fault]
 
 
 def _idle_options(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
-    floors = map(network.link_numbers, ("min_se", "min_throughput_mbps"))
-    if options.admission and not any((floor > 0).any() for floor in floors):
+    if options.admission and not network.has_floor.any():
         yield Fault("/admission", "No link has a min_se, so admission drops none.")
     if options.baseline is None and "baseline.p0_dbm" in network.lists["cells"].numbers:
         yield Fault(
