@@ -55,13 +55,15 @@ def _bandwidth_db(grant: Vector | int, subcarrier_khz: int) -> Vector:
 def settable_range_dbm(network: CheckedNetwork, carrier: NrCarrier) -> tuple[Vector, Vector]:
     """[links] each. P0's range bounds a pair. Closed-loop commands take a user anywhere.
 
-    No device stops by itself at a maximum below `USUAL_CAP_DBM`, so there the range ends at the
-    last whole P0 within the link's limits, if there is one.
+    The range ends at the last whole P0 within a link's limits, if there is one, wherever asking for
+    more would do harm: no device stops by itself below `USUAL_CAP_DBM`, and a scheduler narrows the
+    grant of one that is out of headroom.
     """
     rest_dbm, limits = power_at_p0_zero_dbm(network, carrier), network.settings
     is_pair = np.arange(network.links) >= network.size.users
     last_dbm = rest_dbm + np.floor(limits.max_power_dbm - rest_dbm + ROUNDING_DB)
-    ends_there = (limits.max_power_dbm < USUAL_CAP_DBM) & ~(last_dbm < limits.min_power_dbm)
+    more_harms = (limits.max_power_dbm < USUAL_CAP_DBM) | (network.schedule is not None)
+    ends_there = more_harms & ~(last_dbm < limits.min_power_dbm)
     most_dbm = np.where(ends_there, last_dbm, np.inf)
     return (
         np.where(is_pair, LEAST_P0_DBM + rest_dbm, -np.inf),
