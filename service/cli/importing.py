@@ -23,9 +23,26 @@ class AnyCase(click.Choice[str]):
         return str(choice).lower().replace("-", "_")
 
 
-@click.command("import")
-@click.argument("file")
-@click.option("--transmitter", metavar="COL", help="Reports: the column of the user or sender.")
+class NoSilentOverride(click.Command):
+    """Refuses an option that is given two values, of which Click would keep the last."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options = [each for each in self.params if isinstance(each, click.Option)]
+        tally = click.Command(None, params=[click.Option(x.opts, multiple=True) for x in options])
+        given = tally.make_context(None, list(args), resilient_parsing=True).params
+        for option in options:
+            if not option.multiple and len(set(given.get(str(option.name)) or ())) > 1:
+                raise click.UsageError(
+                    f"{option.opts[0]} is given more than once, and takes one value. A list in "
+                    "JSON is read with a star, as in ues.*.rnti, and columns are joined with +.",
+                    ctx,
+                )
+        return super().parse_args(ctx, args)
+
+
+@click.command("import", cls=NoSilentOverride)
+@click.argument("file", nargs=-1, required=True)
+@click.option("--transmitter", metavar="COL", help="The column of the user or sender.")
 @click.option(
     "--receiver",
     metavar="COL",
@@ -36,7 +53,7 @@ class AnyCase(click.Choice[str]):
 @click.option("--rows", type=AnyCase(CHOICES["rows"]), help="A matrix: what its rows are.")
 @click.option("--variable", metavar="NAME", help="An array: its name, if the file has several.")
 @click.option(
-    "--axes", metavar="LIST", help="An array: its axes in order, from bs, cell, user, drop."
+    "--axes", metavar="LIST", help="An array: its axes in order, from bs, cell, user, path, drop."
 )
 @click.option("--drop", type=int, metavar="N", help="An array: which drop, counted from 0.")
 @click.option(
@@ -47,9 +64,12 @@ class AnyCase(click.Choice[str]):
 )
 @click.option(
     "--reference-dbm",
-    type=float,
-    metavar="DBM",
-    help="For RSRP: the power sent per resource element.",
+    metavar="[PATTERN=]DBM",
+    multiple=True,
+    help="For RSRP: the power sent per resource element, by all cells or by those that match.",
+)
+@click.option(
+    "--reference", metavar="COL", multiple=True, help="Or that power's column, for each --receiver."
 )
 @click.option(
     "--where",
@@ -63,6 +83,8 @@ class AnyCase(click.Choice[str]):
     help="Keep each transmitter's newest report, by this time. Otherwise reports are averaged.",
 )
 @click.option("--serving", metavar="COL", help="Each user's cell. Otherwise its strongest.")
+@click.option("--serving-flag", metavar="COL", help="Or a column that is true on that cell's row.")
+@click.option("--share", metavar="COL", help="The fraction of the carrier that each user takes.")
 @click.option("--pairs", metavar="FILE", help="A table id,transmitter,receiver of D2D pairs.")
 @click.option(
     "--cells",
@@ -104,7 +126,7 @@ class AnyCase(click.Choice[str]):
     "--missing",
     metavar="VALUE",
     multiple=True,
-    help="A further mark for 'not measured'. May be repeated.",
+    help="A further mark for 'not measured' or 'no id'. May be repeated.",
 )
 @click.option("--sheet", metavar="NAME", help="The workbook's sheet, if several fit.")
 @click.option(
@@ -118,12 +140,13 @@ class AnyCase(click.Choice[str]):
     default=MAX_INFLATED_BYTES,
     help="What a compressed file may inflate to. By default 1 GiB.",
 )
-def import_(file: str, **options: Any) -> None:
+def import_(file: tuple[str, ...], **options: Any) -> None:
     """Print a solve request made from the measurements in FILE.
 
-    FILE is a table of reports or a matrix (CSV, TSV, JSON Lines, .xlsx), or holds an array (.mat,
-    .npz, .npy). It may be gzipped, and - is standard input. What was read and what was left out
-    goes to standard error. Begin with no options, to see what the file holds and a command to try:
+    FILE is a table of reports or a matrix (CSV, TSV, JSON, .xlsx, Parquet), or holds an array
+    (.mat, .npz, .npy). It may be gzipped, and - is standard input. A COL is a heading, a number
+    as '#3', @file, @row, or several joined by +. What was read and what was left out goes to
+    standard error. Begin with no options, to see what the file holds and a command to try:
 
     \b
     underlay import reports.csv
@@ -131,8 +154,8 @@ def import_(file: str, **options: Any) -> None:
         --noise-dbm -94 --max-power-dbm 23 | underlay solve -
     """
     with _progress_bar() as progress:
-        source = sys.stdin.buffer if file == "-" else file
-        request = underlay.import_file(source, progress=progress, **options)
+        sources = [sys.stdin.buffer if name == "-" else name for name in file]
+        request = underlay.import_file(sources, progress=progress, **options)
     text = json.dumps(request)
     tell("read", request.read)
     tell("left out", request.left_out)

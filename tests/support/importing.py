@@ -8,6 +8,7 @@ import underlay
 from tests.support.manual import ROOT
 
 EXAMPLES = ROOT / "examples"
+INPUTS = ROOT / "tests/underlay/importing/inputs"
 RADIO = {"noise_dbm": -94, "max_power_dbm": 23, "antennas": 64, "coherence_samples": 200}
 REPORTS = {"transmitter": "ue", "receiver": "cell", "value": "level", "unit": "db"}
 MATRIX = {"rows": "transmitters", "unit": "db"}

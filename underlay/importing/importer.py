@@ -1,20 +1,34 @@
 """`import_file`: a file → measurements → the nodes' roles → a checked request."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
+from underlay.importing.columns import Columns
 from underlay.importing.from_array import measure_array
-from underlay.importing.from_table import measure_table
-from underlay.importing.guessing import array_help, table_help
-from underlay.importing.measurements import MeasuredGains
+from underlay.importing.from_table import measure_tables
+from underlay.importing.guessing import array_help, not_a_gain, table_help
+from underlay.importing.measurements import NO_ID, MeasuredGains, missing_ids
 from underlay.importing.notes import Notes, refusal
 from underlay.importing.option_checks import check_format, check_options, still_needed
-from underlay.importing.options import MAX_INFLATED_BYTES, DateOrder, ImportOptions, RowNodes, Unit
+from underlay.importing.options import (
+    LISTS,
+    MAX_INFLATED_BYTES,
+    REPEATED,
+    DateOrder,
+    ImportOptions,
+    RowNodes,
+    Unit,
+)
 from underlay.importing.readers.arrays import list_variables
-from underlay.importing.readers.files import File, Source, name_of, open_file
+from underlay.importing.readers.files import File, Source, file_ids, name_of, open_file, open_files
+from underlay.importing.readers.parquet import read_parquet
+from underlay.importing.readers.records import EVERY_LIST
 from underlay.importing.readers.table import Table, trim
 from underlay.importing.readers.text import read_text
+from underlay.importing.references import less_references
 from underlay.importing.request import build_request, check_settings
 from underlay.importing.roles import PAIR_COLUMNS, Pair, assign_roles, read_pairs
 
@@ -34,7 +48,7 @@ class ImportedRequest(dict[str, Any]):
 
 
 def import_file(
-    file: Source,
+    file: Source | Sequence[Source],
     *,
     transmitter: str | None = None,
     receiver: str | Sequence[str] = (),
@@ -44,10 +58,13 @@ def import_file(
     axes: str | Sequence[str] | None = None,
     drop: int | None = None,
     serving: str | None = None,
+    serving_flag: str | None = None,
+    share: str | None = None,
     where: str | Sequence[str] | Mapping[str, str] = (),
     latest: str | None = None,
     unit: Unit | None = None,
-    reference_dbm: float | None = None,
+    reference: str | Sequence[str] = (),
+    reference_dbm: float | str | Sequence[float | str] | Mapping[str, float] | None = None,
     missing: str | float | Sequence[str | float] = (),
     sheet: str | None = None,
     encoding: str | None = None,
@@ -70,113 +87,120 @@ def import_file(
 ) -> ImportedRequest:
     """Make a request for `underlay.solve` from a table of reports, a matrix or an array.
 
-    `file` and `pairs` are paths, or files open in binary mode. The other arguments are the options
-    of `underlay import`, and messages spell them as flags. `progress` is called with the share of
-    a table that has been read, from 0 to 1.
+    `file` and `pairs` are paths, or files open in binary mode, and `file` may be a list of tables.
+    The other arguments are the options of `underlay import`, and messages spell them as flags.
+    `progress` is called with the share of the tables that has been read, from 0 to 1.
 
     Raises `InvalidRequest`. If arguments are missing, its text lists what the file holds and
     proposes values for them.
     """
-    if isinstance(where, Mapping):
-        where = [f"{column}={pattern}" for column, pattern in where.items()]
-    options = ImportOptions(
-        transmitter=transmitter or None,
-        receiver=_texts(receiver),
-        value=_texts(value),
-        rows=rows,
-        variable=variable,
-        axes=_list(axes.lower() if isinstance(axes, str) else axes),
-        drop=drop,
-        serving=serving,
-        where=_texts(where),
-        latest=latest,
-        unit=unit,
-        reference_dbm=reference_dbm,
-        missing=_texts(missing),
-        sheet=sheet,
-        encoding=encoding,
-        date_order=date_order,
-        pairs=None if pairs is None else name_of(pairs),
-        cells=_list(cells),
-        users=_list(users),
-        antennas=antennas,
-        noise_dbm=noise_dbm,
-        max_power_dbm=max_power_dbm,
-        coherence_samples=coherence_samples,
-        cellular_pilots=cellular_pilots,
-        d2d_pilots=d2d_pilots,
-        min_se=min_se,
-        processing=processing,
-        objective=objective,
-        optimize=optimize,
-        max_inflated_bytes=max_inflated_bytes,
-    )
+    options = _as_options(locals())
     check_options(options)
     if noise_dbm is not None and max_power_dbm is not None:
         objective = check_settings(options).options.objective  # in the request's own spelling
         options = replace(options, objective=objective)
     notes = Notes()
     pair_list = [] if pairs is None else _read_pairs(pairs, options, notes)
-    with open_file(file, max_inflated_bytes) as opened:
-        measured = _measure(opened, options, pair_list, notes, progress or (lambda _: None))
-    if not measured.gain_db.size:
-        raise notes.explain_absence(f"{opened.name} has no measured value.")
-    source = f"{unit} less {reference_dbm:g} dBm" if options.is_rsrp else unit
+    paired = {end for pair in pair_list for end in (pair.transmitter, pair.receiver)}
+    sources = list(file) if isinstance(file, list | tuple) else [file]
+    measured = _measure(sources, options, paired, notes, progress or (lambda _: None))
+    measured = less_references(measured, options, paired)
+    notes.warnings += filter(None, map(not_a_gain, options.value[:1]))
     low, high = measured.gain_db.min(), measured.gain_db.max()
+    sent = ", ".join(options.reference) or f"{', '.join(options.reference_dbm)} dBm"
+    source = f"{unit} less {sent}" if options.is_rsrp else unit
     notes.read.append(f"gains of {low:.1f} to {high:.1f} dB, from values in {source}")
     roles = assign_roles(measured, pair_list, options, notes)
     return ImportedRequest(build_request(measured, roles, options, notes), notes)
 
 
+def _as_options(arguments: Mapping[str, Any]) -> ImportOptions:
+    """The arguments of `import_file`, with each list in one form."""
+    given = {each.name: arguments[each.name] for each in fields(ImportOptions)}
+    given = {name: value for name, value in given.items() if value is not None}
+    for name, value in given.items():
+        if name in LISTS and isinstance(value, str):
+            text = value.lower() if name == "axes" else value
+            given[name] = tuple(filter(None, map(trim, text.split(","))))
+        elif name in LISTS or name in REPEATED:
+            given[name] = _texts(value)
+    if "pairs" in given:
+        given["pairs"] = name_of(given["pairs"])
+    return ImportOptions(**given | {"transmitter": given.get("transmitter") or None})
+
+
 def _texts(given: object) -> tuple[str, ...]:
-    """One item or several."""
+    """One item or several. Those of a mapping are `key=value`."""
+    if isinstance(given, Mapping):
+        return tuple(f"{key}={value}" for key, value in given.items())
     if isinstance(given, Iterable) and not isinstance(given, str):
         return tuple(map(str, given))
     return (str(given),)
 
 
-def _list(given: str | Sequence[str] | None) -> tuple[str, ...] | None:
-    """Several items, or one text with commas between them."""
-    if isinstance(given, str):
-        return tuple(filter(None, map(trim, given.split(","))))
-    return None if given is None else _texts(given)
-
-
-def _table(file: File, wanted: Sequence[str], sheet: str | None, encoding: str | None) -> Table:
+def _table(file: File, wanted: Sequence[str], options: ImportOptions) -> Table:
     if file.format == "text":
-        return read_text(file, encoding, wanted)
+        return read_text(file, options.encoding, wanted, options.value)
+    if file.format == "parquet":
+        return read_parquet(file, wanted, options.value)
     from underlay.importing.readers.workbook import read_workbook  # openpyxl is slow to load
 
-    return read_workbook(file, sheet, wanted)
+    return read_workbook(file, options.sheet, wanted)
 
 
 def _read_pairs(source: Source, options: ImportOptions, notes: Notes) -> list[Pair]:
     with open_file(source, options.max_inflated_bytes) as file:
-        if file.format not in ("text", "xlsx"):
+        if not file.is_table:
             raise refusal(
                 f"--pairs: {file.name} holds arrays: give a table id,transmitter,receiver."
             )
-        return read_pairs(_table(file, PAIR_COLUMNS, None, options.encoding), notes)
+        return read_pairs(_table(file, PAIR_COLUMNS, replace(options, sheet=None)), notes)
 
 
 def _measure(
-    file: File, options: ImportOptions, pairs: list[Pair], notes: Notes, progress: Progress
+    sources: Sequence[Any],
+    options: ImportOptions,
+    paired: Collection[str],
+    notes: Notes,
+    progress: Progress,
 ) -> MeasuredGains:
-    check_format(options, file)
-    if file.format not in ("text", "xlsx"):
-        variables = list_variables(file)
-        if needed := still_needed(options, variables=len(variables)):
-            raise array_help(file, variables, options, needed)
-        return measure_array(file, variables, options, notes)
-    table = _table(file, options.columns(), options.sheet, options.encoding)
-    if needed := still_needed(options):
-        raise table_help(table, options, needed)
-    measured = measure_table(
-        table,
-        options,
-        {pair.receiver for pair in pairs},
-        notes,
-        lambda: progress(file.stream.tell() / file.size),
-    )
-    progress(1.0)
+    if not (names := list(map(name_of, sources))):
+        raise refusal("The list of files is empty.")
+    with open_files(sources, options.max_inflated_bytes) as files:
+        first = next(files())
+        check_format(options, first)
+        if not first.is_table and len(names) == 1:
+            variables = list_variables(first)
+            if needed := still_needed(options, variables=len(variables)):
+                raise array_help(first, variables, options, needed)
+            measured = measure_array(first, variables, options, notes)
+        elif first.is_table and (needed := still_needed(options)):
+            wanted = options.columns()
+            if not any(re.search(r"\.\d", name) for name in wanted):  # as ues.0.rsrp would
+                wanted.append(EVERY_LIST)
+            raise table_help(_table(first, wanted, options), names, options, needed)
+        else:
+            tables = partial(_tables, files, file_ids(names), options, progress)
+            measured = measure_tables(tables, options, paired, notes)
+            progress(1.0)
+    if not measured.gain_db.size:
+        raise notes.explain_absence(f"{' or '.join(names[:3])} has no measured value.")
     return measured
+
+
+def _tables(
+    files: Callable[[], Iterator[File]], ids: list[str], options: ImportOptions, progress: Progress
+) -> Iterator[tuple[Columns, Callable[[], None]]]:
+    """Each file's table, and what to call when a part of it has been read."""
+    no_ids = NO_ID | missing_ids(options)
+    for done, file in enumerate(files()):
+        if not file.is_table:
+            raise refusal(
+                f"{file.name} holds arrays, and only tables can be joined: give it alone."
+            )
+
+        def advance(file: File = file, done: int = done) -> None:
+            progress((done + file.stream.tell() / file.size) / len(ids))
+
+        table = _table(file, options.columns(), options)
+        yield Columns(table, ids[done], no_ids, is_only_file=len(ids) == 1), advance

@@ -1,11 +1,14 @@
 """Gains between named nodes, and how a stream of reports is reduced to one gain for each path."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from underlay.errors import Fault, TooLarge
+from underlay.importing.options import ImportOptions
 from underlay.importing.readers.table import trim
 from underlay.importing.units import ANDROID_UNAVAILABLE, Floats
 from underlay.network.limits import DEFAULT_LIMITS
@@ -17,7 +20,22 @@ MAX_IDS = 1_000_000
 MIN_BATCH = 2**17  # reports to gather before they are merged
 
 # NA, null and None may be names. The long number is Android's CellInfo.UNAVAILABLE_LONG.
-_NO_ID = {"", "-", "–", "—", "n/a", "#n/a", str(ANDROID_UNAVAILABLE), str(2**63 - 1)}
+NO_ID = {"", "-", "–", "—", "n/a", "#n/a", str(ANDROID_UNAVAILABLE), str(2**63 - 1)}
+# A negative number, or all ones in the 16 bits of an RNTI, the 28 of an LTE cell, or 32.
+_FILLER = re.compile(rf"(-\d+|{2**16 - 1}|{2**28 - 1}|{2**32 - 1})(\.0)?")
+
+
+def is_filler(name: str) -> bool:
+    """Whether loggers write this where they have no id."""
+    return bool(_FILLER.fullmatch(name))
+
+
+def missing_ids(options: ImportOptions) -> set[str]:
+    """The marks of `missing` that hold for ids. Gains in dB need `0` for their values alone."""
+    marks = {trim(mark).casefold().removesuffix(".0") for mark in options.missing}
+    if options.unit in ("db", "path_loss_db"):
+        marks.discard("0")
+    return marks | {f"{mark}.0" for mark in marks}
 
 
 @dataclass(frozen=True)
@@ -34,6 +52,8 @@ class MeasuredGains:
     """Each transmitter's serving receiver or NO_NODE, if the file says."""
     pilots: Ints | None = None
     """Each transmitter's pilot, if the file says."""
+    shares: dict[str, float] = field(default_factory=dict)
+    """By the transmitter's id, where the file says."""
 
 
 def too_many(what: str, most: int) -> TooLarge:
@@ -47,15 +67,16 @@ def too_many(what: str, most: int) -> TooLarge:
 class IdNumbering(dict[str, int]):
     """Numbers the ids in the order in which they are met. The keys are cells as written."""
 
-    def __init__(self) -> None:
+    def __init__(self, no_ids: Collection[str]) -> None:
         self.names: list[str] = []
+        self._no_ids = no_ids
 
     def __missing__(self, cell: str) -> int:
         if len(self) >= MAX_IDS:
             raise too_many("different ids", MAX_IDS)
         if cell != (name := trim(cell)):
             number = self[name]
-        elif name.casefold() in _NO_ID:
+        elif name.casefold() in self._no_ids:
             number = NO_NODE
         else:
             number = len(self.names)
@@ -98,11 +119,21 @@ class PathTotals:
         self.sum = np.bincount(group, value * is_newest).astype(float)
         self.count = np.bincount(group, count * is_newest).astype(float)
 
-    def at(self, newest: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-        """Transmitter, receiver, sum and count, of each path in the `newest` reports."""
+    def newest(
+        self, scan_gap: Callable[[Floats], Floats] | None = None
+    ) -> tuple[Ints, Ints, Floats, Floats]:
+        """Transmitter, receiver, sum and count, of each path in its transmitter's newest report.
+
+        A report is what has one time, or else what follows within the `scan_gap` of a time.
+        """
         self._merge()
         transmitter, receiver = np.divmod(self.path, MAX_IDS)
-        kept = self.time == newest[transmitter]
+        order = np.lexsort((-self.time, transmitter))
+        time = self.time[order]
+        is_first = np.diff(transmitter[order], prepend=NO_NODE) != 0
+        is_older = -np.diff(time, prepend=0) > (scan_gap(time) if scan_gap else 0)
+        report = np.cumsum(is_first | is_older)
+        kept = np.sort(order[report == np.maximum.accumulate(report * is_first)])
         return transmitter[kept], receiver[kept], self.sum[kept], self.count[kept]
 
 

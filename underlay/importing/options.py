@@ -1,20 +1,30 @@
 """What the user says about a file. `underlay --help` loads this, so it imports nothing heavy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
+from fnmatch import fnmatchcase
 from typing import Literal, get_args
 
-Unit = Literal["db", "linear", "path_loss_db", "rsrp_dbm", "rsrp_nr_code", "rsrp_lte_code"]
+Unit = Literal[
+    "db", "linear", "path_loss_db", "rsrp_dbm", "rsrp_w", "rsrp_mw", "rsrp_nr_code", "rsrp_lte_code"
+]
 RowNodes = Literal["transmitters", "receivers"]
 DateOrder = Literal["dmy", "mdy"]
 
 CHOICES = {"unit": get_args(Unit), "rows": get_args(RowNodes), "date_order": get_args(DateOrder)}
-AXES = ("bs", "cell", "user", "drop")
+AXES = ("bs", "cell", "user", "path", "drop")
+REPEATED = ("receiver", "value", "where", "reference", "reference_dbm", "missing")
+LISTS = ("axes", "cells", "users")
 MAX_INFLATED_BYTES = 2**30
 
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def is_listed(name: str, items: Sequence[str] | None) -> bool:
+    """Whether a list of ids and shell-style patterns names an id. No list names all."""
+    return items is None or any(name == item or fnmatchcase(name, item) for item in items)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,10 +39,13 @@ class ImportOptions:
     axes: tuple[str, ...] | None = None
     drop: int | None = None
     serving: str | None = None
+    serving_flag: str | None = None
+    share: str | None = None
     where: tuple[str, ...] = ()
     latest: str | None = None
     unit: str | None = None
-    reference_dbm: float | None = None
+    reference: tuple[str, ...] = ()
+    reference_dbm: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
     sheet: str | None = None
     encoding: str | None = None
@@ -65,7 +78,7 @@ class ImportOptions:
                     yield from (("--receiver", receiver), ("--value", level))
             elif name == "value":
                 continue
-            elif name in ("where", "missing"):
+            elif name in REPEATED:
                 yield from ((flag(name), item) for item in value)
             else:
                 yield flag(name), ",".join(value) if isinstance(value, tuple) else str(value)
@@ -76,9 +89,10 @@ class ImportOptions:
         return [(column, pattern.strip()) for column, _, pattern in parts]
 
     def columns(self) -> list[str]:
-        """Every column that an option names."""
-        named = [self.transmitter, *self.receiver, *self.value, self.serving, self.latest]
-        return [name for name in named if name] + [column for column, _ in self.filters()]
+        """Every column that an option names, and the parts of each `a+b`."""
+        named = [self.transmitter, *self.receiver, *self.value, *self.reference, self.latest]
+        named += [self.serving, self.serving_flag, self.share, *dict(self.filters())]
+        return [part.strip() for name in named if name for part in {name, *name.split("+")}]
 
     @property
     def is_rsrp(self) -> bool:

@@ -1,7 +1,5 @@
 """Which of a file's nodes are cells, cellular users and D2D pairs, and which cell serves whom."""
 
-import re
-from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -13,15 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from underlay.fault_messages import count, show, some, suggest
-from underlay.importing.measurements import NO_NODE, Ints, MeasuredGains, best_of_each
+from underlay.importing.carriers import carrier_patterns
+from underlay.importing.measurements import NO_NODE, Ints, MeasuredGains, best_of_each, is_filler
 from underlay.importing.notes import Notes, refusal
 from underlay.importing.options import ImportOptions
 from underlay.importing.readers.encodings import check_guessed_ids
 from underlay.importing.readers.table import Table, trim
 
 PAIR_COLUMNS = ("id", "transmitter", "receiver")
-
-_BAND = re.compile(r"(.+)([/_-][bn]\d{1,3})", re.IGNORECASE)
 
 
 class Pair(NamedTuple):
@@ -54,12 +51,12 @@ def read_pairs(table: Table, notes: Notes) -> list[Pair]:
                 continue
             name, transmitter, receiver = cells = [trim(row[column]) for column in columns]
             for column, cell in zip(columns, cells, strict=True):
+                at = f"{table.name}, row {number}, column {show(table.header[column])}"
                 if not cell:
-                    raise refusal(f"{table.place(number, column)}: the cell is blank: fill it in.")
+                    raise refusal(f"{at}: the cell is blank: fill it in.")
                 if (first := first_rows.setdefault((column, cell), number)) != number:
                     raise refusal(
-                        f"{table.place(number, column)}: {show(cell)} is in row {first} too: give "
-                        "each pair its own."
+                        f"{at}: {show(cell)} is in row {first} too: give each pair its own."
                     )
             pairs.append(Pair(name, transmitter, receiver, f"{table.name}, row {number}"))
     if row_number := table.encoding_guessed_from_row:
@@ -84,7 +81,8 @@ def assign_roles(
     ids_are_devices = measured.serving is None and not measured.gain_db[to_itself].any()
     cells, users = _cells_and_users(transmitters, receivers, pairs, ids_are_devices, options, notes)
     _warn_of_lookalikes([*receivers, *transmitters], notes)
-    _warn_of_bands(cells, notes)
+    _warn_of_fillers([*users, *cells], notes)
+    _warn_of_carriers(cells, options, notes)
 
     cell_indices = np.array([receivers[name] for name in cells], np.int64)
     user_indices = np.array([transmitters[name] for name in users], np.int64)
@@ -211,12 +209,18 @@ def _warn_of_lookalikes(names: Sequence[str], notes: Notes) -> None:
             return
 
 
-def _warn_of_bands(cells: Sequence[str], notes: Notes) -> None:
-    """Ids such as c1/B13 and c1/N77 are one site's carriers, which do not interfere."""
-    parts = [match.groups() for match in map(_BAND.fullmatch, cells) if match]
-    bands = Counter(band for _, band in parts)
-    if 1 < len({site for site, _ in parts}) < len(parts):
+def _warn_of_fillers(names: Sequence[str], notes: Notes) -> None:
+    ids = (part for name in names for part in name.split("/"))
+    if fillers := list(dict.fromkeys(filter(is_filler, ids))):
         notes.warnings.append(
-            f"The cells' ids end in {some(bands)}. If those are bands, they do not interfere: "
-            f"import one at a time, as with --cells '*{bands.most_common(1)[0][0]}'."
+            f"The ids include {some(fillers)}, as loggers write where they have none. If that is "
+            f"so here, add --missing={fillers[0]}."
+        )
+
+
+def _warn_of_carriers(cells: Sequence[str], options: ImportOptions, notes: Notes) -> None:
+    if len(patterns := carrier_patterns(cells, "".join(options.receiver[:1]))) > 1:
+        notes.warnings.append(
+            f"The cells' ids match {some(patterns)}. If those are carriers, they do not interfere: "
+            f"import one at a time, as with --cells '{patterns[0]}'."
         )

@@ -1,4 +1,4 @@
-"""Times of reports, however they are spelled. Only their order matters."""
+"""Times of reports, however they are spelled. What matters is their order, and which are close."""
 
 import re
 from collections.abc import Callable
@@ -18,6 +18,17 @@ _YEAR_FIRST = re.compile(r"(\d{4})([./-])(\d\d?)\2(\d\d?)(?!\d)[_,]?(.*)")
 _DOTTED_CLOCK = re.compile(r"^ *(\d\d?)\.(\d\d)\.(\d\d)")
 _NO_DATE = datetime(1904, 1, 1)  # a leap year, so that any day without a year is valid
 _MONTHS = 12
+
+SCAN_GAP_S = 0.05  # RRC reports are at least 120 ms apart
+
+
+def scan_gap(times: Floats) -> Floats:
+    """How far apart a scan's rows may be. A number is seconds, or Unix time in ms, µs or ns."""
+    gap = np.full(len(times), SCAN_GAP_S)
+    for ticks_per_second in (1e3, 1e6, 1e9):
+        seconds = times / ticks_per_second
+        gap[(seconds > 1e9) & (seconds < 4e9)] *= ticks_per_second  # the years 2001 to 2096
+    return gap
 
 
 class DayComesFirst(Exception):

@@ -1,9 +1,9 @@
-"""From a file's values, as text or as numbers, to gains in dB. NaN stands for "not measured"."""
+"""From a file's values, as text or as numbers, to dB. NaN stands for "not measured"."""
 
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -20,6 +20,7 @@ Place = Callable[[int], str]
 
 ANDROID_UNAVAILABLE = 2**31 - 1  # CellInfo.UNAVAILABLE
 MAX_LEVEL_DB = 400  # no gain, loss or power is this far from 0 dB
+MAX_REFERENCE_DBM = 60  # TS 38.331 has ss-PBCH-BlockPower from -60 to 50
 TYPICAL_GAIN_BELOW_DB = -40  # gains that average less than this are not divided by the noise
 
 NOT_MEASURED = {"", "-", "--", "---", "–", "—", "−", "?", "n/a", "n.a.", "na", "#n/a", "<na>"} | {
@@ -35,10 +36,15 @@ _SENTINELS: dict[str | None, tuple[float, ...]] = {
     "path_loss_db": (*_FILLERS, math.inf),
     # No RSRP is as high as these. 99 is Android's unknown ASU, and TS 27.007's unknown RSSI.
     "rsrp_dbm": (*_FILLERS, -math.inf, -1, 0, 99, 127, _NOT_DETECTABLE),
+    "rsrp_w": (*_FILLERS, -1, 0),
+    "rsrp_mw": (*_FILLERS, -1, 0),
     # The lowest codes say only "below the range", and NR's 127 is not a report.
     "rsrp_nr_code": (*_FILLERS, -1, 0, 127, _NOT_DETECTABLE),
     "rsrp_lte_code": (*_FILLERS, -17, 0, 99, _NOT_DETECTABLE),
 }
+
+# The dB to add to the logarithm of a linear value.
+_LINEAR: dict[str | None, float] = {"linear": 0, "rsrp_mw": 0, "rsrp_w": 30}
 
 # The lowest and highest code, and the dBm to add for the middle of a code's 1 dB step.
 _CODES: dict[str | None, tuple[int, int, float]] = {
@@ -60,17 +66,27 @@ def parse_number(text: str) -> float:
     return float(text.replace(",", "."))
 
 
-class Converter:
-    """Converts one file's values, a batch at a time. `finish` then judges them as a whole."""
+def numbers_in(cells: Iterable[str]) -> list[float]:
+    """The finite numbers among the cells, with or without dB or dBm after them."""
+    numbers = []
+    for cell in cells:
+        with suppress(ValueError):
+            numbers.append(parse_number(cell.lower().removesuffix("dbm").removesuffix("db")))
+    return list(filter(math.isfinite, numbers))
 
-    def __init__(self, options: ImportOptions, *, comma_is_decimal: bool = False) -> None:
-        self._unit, self._reference_dbm = options.unit, options.reference_dbm or 0.0
-        self._comma_is_decimal = comma_is_decimal
+
+class Converter:
+    """Converts values, a batch at a time. `finish` then judges them as a whole."""
+
+    def __init__(self, options: ImportOptions) -> None:
+        self._unit = options.unit
+        self.comma_is_decimal = False
         self._words = NOT_MEASURED | {trim(word).casefold() for word in options.missing}
-        self._sentinels = list(_SENTINELS[options.unit])
+        self._missing: list[float] = []
         for word in options.missing:
             with suppress(ValueError):
-                self._sentinels.append(parse_number(word))
+                self._missing.append(parse_number(word))
+        self._sentinels = [*_SENTINELS[options.unit], *self._missing]
         self._blanks = 0
         self._sentinels_seen: Counter[float] = Counter()
         self._first_zero: str | None = None
@@ -94,7 +110,7 @@ class Converter:
         if text in self._words:
             return math.nan
         if self._unit == "linear":
-            if not self._comma_is_decimal and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+            if not self.comma_is_decimal and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
                 raise ValueError(
                     "may have a decimal comma or a thousands mark: write a point or none"
                 )
@@ -108,10 +124,17 @@ class Converter:
                 "that nothing was measured"
             ) from None
 
-    def to_gain_db(
+    def without_missing(self, shares: Floats) -> Floats:
+        """For a column that is no level, where 0 is a value whatever `missing` says."""
+        return np.where(np.isin(shares, self._missing) & (shares != 0), np.nan, shares)
+
+    def to_db(
         self, numbers: Floats, place: Place, on_diagonal: Callable[[int], bool] = lambda _: False
     ) -> Floats:
-        """`on_diagonal` says whether a value is from an id to itself, where 0 dB is a filler."""
+        """Gains in dB, or RSRP in dBm.
+
+        `on_diagonal` says whether a value is from an id to itself, where 0 dB is a filler.
+        """
         is_sentinel = np.isin(numbers, self._sentinels)
         if self._unit != "linear":  # a spreadsheet shortens Android's value to 2.15E+09
             is_sentinel |= np.abs(numbers / ANDROID_UNAVAILABLE - 1) < 0.01
@@ -139,6 +162,9 @@ class Converter:
         if self._unit == "linear":
             wrong = (numbers < 0) | (numbers > 10 ** (MAX_LEVEL_DB / 10))
             return wrong, "cannot be a linear gain: for values in dB, give --unit db"
+        if self._unit in _LINEAR:
+            wrong = (numbers < 0) | (numbers > 10 ** (-_LINEAR[self._unit] / 10))
+            return wrong, "is not an RSRP of 0 to 1 mW: for values in dBm, give --unit rsrp_dbm"
         if self._unit in _CODES:
             low, high, _ = _CODES[self._unit]
             wrong = (numbers < low) | (numbers > high) | (np.abs(numbers - numbers.round()) > 0)
@@ -150,18 +176,18 @@ class Converter:
             return wrong, "is too far from 0 to be in dB: check its decimal mark, and --unit"
         return numbers > 0, (
             "is too high for an RSRP in dBm: for report codes, give --unit rsrp_nr_code or "
-            "rsrp_lte_code"
+            "rsrp_lte_code, and for a linear power rsrp_w or rsrp_mw"
         )
 
     def _convert(self, numbers: Floats) -> Floats:
-        if self._unit == "linear":
-            return 10 * np.log10(numbers)
+        if self._unit in _LINEAR:
+            return 10 * np.log10(numbers) + _LINEAR[self._unit]
         if self._unit == "path_loss_db":
             return -numbers
         if self._unit in _CODES:
             # LTE's negative codes continue the scale from 1, passing over 0.
-            numbers = numbers + (numbers < 0) + _CODES[self._unit][2]
-        return numbers - self._reference_dbm
+            return numbers + (numbers < 0) + _CODES[self._unit][2]
+        return numbers
 
     def finish(self, notes: Notes) -> None:
         mean_db = self._sum_db / max(self._measured, 1)

@@ -12,7 +12,7 @@ import scipy.io
 import scipy.sparse
 
 import underlay
-from tests.support.importing import RADIO, gains, ids, imported, refused, serving
+from tests.support.importing import INPUTS, RADIO, gains, ids, imported, refused, serving
 
 # [bs, cell, user], with no two gains alike
 TENSOR = np.where(np.eye(2)[:, :, None], -90.0, -110.0) - np.arange(12).reshape(2, 2, 3)
@@ -40,8 +40,8 @@ def mat73(**variables):
     return stream.getvalue()
 
 
-def hdf5(stream, array):
-    with h5py.File(stream, "w") as file:
+def hdf5(stream, array, **options):
+    with h5py.File(stream, "w", **options) as file:
         file["run/g"] = array
 
 
@@ -53,6 +53,7 @@ FORMATS = {
     "mat struct": (lambda a: saved(scipy.io.savemat, {"s": {"t": "x", "u": {"g": a}}}), "s.u.g"),
     "mat 7.3": (lambda a: mat73(g=a), None),
     "hdf5": (lambda a: saved(hdf5, a), "run.g"),
+    "hdf5 after a user block": (lambda a: saved(hdf5, a, userblock_size=2048), "run.g"),
 }
 
 
@@ -78,6 +79,20 @@ def test_without_a_cell_axis_the_strongest_cell_serves():
     request = imported(saved(np.save, [[-90, -100, np.nan], [-95, -80, np.nan]]), DB)
     assert serving(request) == {"ue0": "bs0", "ue1": "bs1"}
     assert request.left_out[-1].ids == ("ue2",)
+
+
+def test_the_points_of_a_map_are_users_row_by_row():
+    linear = np.load(INPUTS / "array_axes.npy").astype(float)
+    for array, axes in ((linear, "bs,user,user"), (linear.transpose(1, 0, 2), "user,bs,user")):
+        request = imported(saved(np.save, array), DB, axes=axes, unit="linear")
+        gains_db = request["network"]["gains"]["cu_to_bs"]
+        assert gains_db == pytest.approx(10 * np.log10(linear).reshape(2, 12))
+
+
+def test_paths_add_up_in_power_at_the_one_cell():
+    request = imported(INPUTS / "paths.mat", DB, axes="user,path")
+    (row,) = request["network"]["gains"]["cu_to_bs"]
+    assert row == pytest.approx([-98.2, -105.2, -120.0, -94.9], abs=0.05)
 
 
 def test_a_v73_file_that_matlab_itself_wrote_is_read():

@@ -3,10 +3,13 @@
 import gzip
 import io
 import json
+import re
+import sys
 import zipfile
 from datetime import datetime
 
 import openpyxl
+import pyarrow.parquet
 import pytest
 
 from tests.support.importing import MATRIX, gains, ids, imported, left_out, refused
@@ -20,6 +23,27 @@ JSON_LINES = "".join(
     json.dumps({"ue": ue, "cell": cell, "level": float(level)}) + "\n"
     for ue, cell, level in ROWS[1:]
 )
+RECORDS = list(map(json.loads, JSON_LINES.splitlines()))
+JSON_LIST = json.dumps(RECORDS, indent=2)
+
+
+def parquet(rows):
+    columns = {name: cells for name, *cells in zip(*rows, strict=True)}
+    columns["level"] = list(map(float, columns["level"]))
+    pyarrow.parquet.write_table(pyarrow.table(columns), saved := io.BytesIO(), row_group_size=3)
+    return saved.getvalue()
+
+
+def strict_open_xml(content):
+    """With the namespaces that Excel writes for that format."""
+    with zipfile.ZipFile(io.BytesIO(content)) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    with zipfile.ZipFile(saved := io.BytesIO(), "w") as strict:
+        for name, part in parts.items():
+            usual = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/"
+            part = re.sub(usual, rb"purl.oclc.org/ooxml/\1/", part)
+            strict.writestr(name, part.replace(b"<workbook ", b'<workbook conformance="strict" '))
+    return saved.getvalue()
 
 
 def workbook(**sheets):
@@ -61,6 +85,12 @@ FORMS = {
     "R's row names": HEADER + "\n" + "".join(f"{n},{x}\n" for n, x in enumerate(BODY.split())),
     "JSON Lines": JSON_LINES,
     "JSON Lines with a bare 1e3": "# log\n" + JSON_LINES.replace('"1e3"', "1e3") + "\n",
+    "rows commented out": CLEAN.replace("\nNA", "\n# u9,c1,-90\n#u8,c1,-9,x\n% u7,c1,-90\nNA"),
+    "a JSON list": JSON_LIST,
+    "a JSON list on one long line": json.dumps([RECORDS[0] | {"pad": "x" * 2**23}, *RECORDS[1:]]),
+    "indented JSON objects": "".join(json.dumps(each, indent=2) for each in RECORDS),
+    "Parquet": parquet(ROWS),
+    "Strict Open XML": strict_open_xml(workbook(data=ROWS)),
     "xlsx": workbook(
         notes=[["see", "next"]], data=[["Title"], [], *([None, *row] for row in ROWS)]
     ),
@@ -114,7 +144,10 @@ def zipped(name, text):
         ("ue,cell,level,level\na,b,-1,-2\n", "Choose one by its number: '#3', '#4'"),
         ("ue,cell,level\nКлиент,b,-90\n".encode("cp1251"), "row 2: the text is not UTF-8"),
         (JSON_LINES[:-9], 'row 4: \'{"ue": "NA"'),
-        (f"[{JSON_LINES}]", "is one JSON list: write JSON Lines"),
+        (f"[{JSON_LINES}]", "row 2, column 1: the JSON is broken or cut off (Expecting ','"),
+        (JSON_LIST[:-1], "row 22, column 1: the JSON is broken or cut off"),
+        ("[[-90, -95], [-99, -80]]", "has a list where an object should be"),
+        (parquet(ROWS)[:-9], "damaged or cut off as Parquet"),
         ('{"network": {"gains": {"unit": "db"}}}', "is a request already"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged or cut off as gzip"),
         (workbook(a=ROWS)[:-99], "damaged or cut off as zip"),
@@ -141,6 +174,21 @@ def test_a_doubtful_table_is_refused_with_its_place_and_cause(content, message):
 )
 def test_a_matrix_without_an_id_for_each_column_is_refused(content, message):
     assert message in refused(content, MATRIX)
+
+
+def test_a_mark_is_no_comment_where_every_id_has_it_or_a_spreadsheet_wrote_it():
+    assert ids(imported("ue,cell,level\n#1,x,-90\n#2,x,-95\n")) == ["#1", "#2"]
+    request = imported("t,ue,cell,level\n1,a,x,-90\n#N/A,b,x,-95\n#2,c,x,-99\n")
+    assert (ids(request), left_out(request)) == (["a", "b"], ["1 row commented out"])
+
+
+def test_reports_without_a_header_keep_their_first_row():
+    assert gains(imported(BODY, transmitter="#1", receiver="#2", value="#3")) == GAINS
+
+
+def test_without_pyarrow_the_message_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    assert "`parquet` extra" in refused(FORMS["Parquet"])
 
 
 def test_options_settle_what_the_file_leaves_open():
@@ -197,6 +245,31 @@ def newest(*times, **options):
 )
 def test_times_are_ordered_as_times_and_not_as_text(older, newer):
     assert (newest(older, newer), newest(newer, older)) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ("2026-05-04T10:00:00.10", "2026-05-04T10:00:00.22", "2026-05-04T10:00:00.26"),
+        (0.1, 0.22, 0.26),
+        (1772442900100, 1772442900220, 1772442900260),
+        (1772442900100000, 1772442900220000, 1772442900260000),
+    ],
+    ids=str,
+)
+def test_rows_milliseconds_apart_are_one_scan_and_the_report_before_is_another(times):
+    text = "t,ue,cell,level\n{},a,old,-70\n{},a,x,-90\n{},a,y,-99\n".format(*times)
+    assert gains(imported(text, latest="t")) == {("a", "x"): -90, ("a", "y"): -99}
+
+
+def test_a_scan_that_may_have_been_split_is_warned_of():
+    request = imported("ms,ue,cell,level\n101,a,x,-90\n103,a,y,-99\n", latest="ms")
+    assert "name a column that numbers the scans" in request.warnings[0]
+
+
+def test_a_date_and_a_time_of_day_may_stand_in_two_columns():
+    text = "day,clock,ue,cell,level\n2026-03-03,08:00,a,x,-90\n2026-03-02,09:00,a,x,-80\n"
+    assert gains(imported(text, latest="day+clock")) == {("a", "x"): -90}
 
 
 def test_a_late_date_settles_the_order_of_day_and_month_for_the_earlier_ones():

@@ -56,7 +56,7 @@ class Text:
         """Scan the whole file, which also proves that it is text and that its lines are bounded."""
         name, stream = self.file.name, self.file.stream
         decoder = codecs.getincrementaldecoder(self.encoding)(self._errors)
-        row, unbroken = 1, 0
+        row, unbroken, longest = 1, 0, 0
         stream.seek(0)
         while True:
             block = stream.read(BLOCK_BYTES)
@@ -75,9 +75,12 @@ class Text:
                     "remove it, or save the data as CSV, .xlsx, .mat, .npz or .npy."
                 )
             unbroken = 0 if "\n" in text or "\r" in text else unbroken + len(block)
-            if unbroken >= MAX_LINE_BYTES:
+            if not longest:  # JSON is often written as one line
+                is_json = text.lstrip().startswith(("[", "{"))
+                longest = self.file.max_inflated_bytes if is_json else MAX_LINE_BYTES
+            if unbroken >= longest:
                 raise refusal(
-                    f"{name}, row {row}: the line is longer than the limit of {MAX_LINE_BYTES:,} "
+                    f"{name}, row {row}: the line is longer than the limit of {longest:,} "
                     "bytes: write each row on a line of its own."
                 )
             row += text.count("\n")

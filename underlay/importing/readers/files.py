@@ -5,7 +5,7 @@ import io
 import os
 import shutil
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,17 +17,19 @@ from underlay.fault_messages import some
 from underlay.importing.notes import refusal
 
 Source = str | os.PathLike[str] | BinaryIO
-Format = Literal["text", "xlsx", "npy", "npz", "mat", "mat73", "hdf5"]
+Format = Literal["text", "xlsx", "parquet", "npy", "npz", "mat", "mat73", "hdf5"]
 
 BLOCK_BYTES = 2**20
 MAT_HEADER_BYTES = 128
 
-_SIGNATURES: dict[bytes, Format] = {b"\x93NUMPY": "npy", b"\x89HDF\r\n": "hdf5"}
+_SIGNATURES: dict[bytes, Format] = {b"\x93NUMPY": "npy", b"PAR1\x15": "parquet"}
+_HDF5_SIGNATURE = b"\x89HDF\r\n"
+_HDF5_OFFSETS = (0, *(512 << n for n in range(16)))  # a user block may come first
 # A MAT-file's header is free text, and ends in its version and its byte order.
 _MAT_VERSIONS: dict[bytes, Format] = {b"\0\1IM": "mat", b"\1\0MI": "mat", b"\0\2IM": "mat73"}
 _UNREAD = {
     (b"\xd0\xcf\x11\xe0",): "an .xls workbook, or one with a password: save it as .xlsx or CSV",
-    (b"PAR1\x15", b"ARROW1"): "a Parquet or Arrow file: export it as CSV",
+    (b"ARROW1",): "an Arrow file: export it as Parquet or CSV",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
         "a pickle, which can run code and is never loaded: save the gains with numpy.save"
     ),
@@ -46,6 +48,10 @@ class File:
     size: int
     format: Format
     max_inflated_bytes: int
+
+    @property
+    def is_table(self) -> bool:
+        return self.format in ("text", "xlsx", "parquet")
 
     def check_inflated(self, size: int) -> None:
         _check_inflated(self.name, size, self.max_inflated_bytes)
@@ -89,6 +95,41 @@ def open_file(source: Source, max_inflated_bytes: int) -> Iterator[File]:
 
 
 @contextmanager
+def open_files(
+    sources: Sequence[Source], max_inflated_bytes: int
+) -> Iterator[Callable[[], Iterator[File]]]:
+    """Gives a function that goes through the files, as often as it is called.
+
+    A process may not keep hundreds of files open, so those that can be opened again are closed.
+    """
+    with ExitStack() as stack:
+        kept = {
+            index: stack.enter_context(open_file(source, max_inflated_bytes))
+            for index, source in enumerate(sources)
+            if not (index and isinstance(source, str | os.PathLike) and Path(source).is_file())
+        }
+
+        def files() -> Iterator[File]:
+            for index, source in enumerate(sources):
+                if index in kept:
+                    yield kept[index]
+                else:
+                    with open_file(source, max_inflated_bytes) as file:
+                        yield file
+
+        yield files
+
+
+def file_ids(names: Sequence[str]) -> list[str]:
+    """What `@file` stands for: each name, less its folder and ending where they all differ."""
+    stems = [Path(name.removesuffix(".gz")).stem.strip("<>") for name in names]
+    for ids in (stems, list(names)):
+        if len(set(ids)) == len(ids):
+            return ids
+    return [f"{stem}-{number}" for number, stem in enumerate(stems, 1)]
+
+
+@contextmanager
 def damage_reported(name: str, kind: str) -> Iterator[None]:
     """The readers of binary formats raise nearly any exception on a damaged file."""
     try:
@@ -127,6 +168,10 @@ def _format(name: str, stream: BinaryIO, max_inflated_bytes: int) -> Format:
         return version
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _zip_format(name, stream, max_inflated_bytes)
+    for offset in _HDF5_OFFSETS:
+        stream.seek(offset)
+        if stream.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE:
+            return "hdf5"
     for signatures, what in _UNREAD.items():
         if head.startswith(signatures):
             raise refusal(f"{name} is {what}.")

@@ -1,8 +1,10 @@
 """A table of text cells from any format: its header, its columns, and its rows in chunks."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date, time
 from itertools import chain, compress, islice
 from operator import itemgetter
 from statistics import median_high
@@ -19,14 +21,28 @@ Row = list[str]
 SAMPLE_ROWS = 200  # the header is sought among these
 CHUNK_CELLS = 2**14
 
-_KRYLOV_DIMENSIONS = " \t\r\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
+_SPACES = " \t\r\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 _LEVEL = re.compile(r"[-−]\d+([.,]\d+)?|\d*[.,]\d+|[\d.,]+e[-+]\d+", re.IGNORECASE)
 _UNIT_ROW_CELL = re.compile(r"[\[(]?(dbm?|m?s|m|-|)[\])]?", re.IGNORECASE)
+# A spreadsheet's errors, such as #N/A and #REF!, are no comments.
+_COMMENT = re.compile(r"\s*(#(?!N/A$|[A-Z/0]+[!?]$)|%|//)")
+_SPACED_COMMENT = re.compile(r"\s*(#+|%+|//)\s")
+
+
+def as_text(value: object) -> str:
+    """A typed cell, as a text file would have it."""
+    if isinstance(value, str):
+        return value
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")  # 7.0 may be the id 7
+    return value.isoformat() if isinstance(value, date | time) else str(value)
 
 
 def trim(cell: str) -> str:
     """Without the spaces around it, invisible ones included."""
-    return cell.strip(_KRYLOV_DIMENSIONS)
+    return cell.strip(_SPACES)
 
 
 def fold(name: str) -> str:
@@ -65,7 +81,11 @@ class Chunk:
 
 class Table:
     """`read_rows` starts from the top at each call. The header is the first row with most of the
-    `wanted` columns or, failing that, the first that is as wide as the rows below it."""
+    `wanted` columns or, failing that, the first that is as wide as the rows below it.
+
+    A `keyed` table is made of records. Its first row is their keys, and each other row ends in the
+    number of its record.
+    """
 
     def __init__(
         self,
@@ -78,29 +98,44 @@ class Table:
         keyed: bool = False,
     ) -> None:
         self.name, self.description, self.delimiter = name, description, delimiter
-        self._read_rows = read_rows
-        self._first_number = 0 if keyed else 1  # a header made of keys is no line of the file
+        self._read_rows, self._keyed = read_rows, keyed
         top = list(islice(read_rows(), SAMPLE_ROWS))
-        self._header_index = 0 if keyed else self._find_header(top, wanted)
-        self._header_as_written = top[self._header_index]
-        self.header = [trim(cell) for cell in self._header_as_written]
+        header_index = 0 if keyed else self._find_header(top, wanted)
+        self.header_number = header_index + 1
+        self._header_as_written: Row | None = top[header_index]
+        self.header = [trim(cell) for cell in top[header_index]]
         del self.header[_extent(self.header) :]
-        self._body_index = self._header_index + 1
-        below = top[self._body_index :]
+        self.first_data_number = self.header_number + 1
+        below = top[header_index + 1 :]
         if below and not keyed and self._is_unit_row(below[0]):
-            self._body_index += 1
+            self.first_data_number += 1
             del below[0]
         below = [row for row in below if _extent(row)]
-        if delimiter and below and self._lacks_corner(below):
+        # Where every row begins with a mark, as #1 and #2 do, it belongs to the ids.
+        all_marked = all(_COMMENT.match(row[0]) for row in below)
+        self._comment = _SPACED_COMMENT if all_marked else _COMMENT
+        self._below = [row for row in below if not self._is_comment(row)]
+        if delimiter and self._below and self._lacks_corner(top[header_index]):
             self.header.insert(0, "")
-        width = len(self.header)
-        self.sample = [[*map(trim, row), *[""] * width][:width] for row in below]
+        self.sample = self._sample()
+        self.comments = 0
         self.first_short_row: int | None = None
         self.encoding_guessed_from_row: int | None = None
 
-    @property
-    def header_number(self) -> int:
-        return self._header_index + self._first_number
+    def _sample(self) -> list[Row]:
+        width = len(self.header)
+        return [[*map(trim, row), *[""] * width][:width] for row in self._below]
+
+    def take_header_as_data(self) -> None:
+        """For a table without headings, whose columns are then known only by their numbers."""
+        if self._header_as_written and not self._keyed:
+            self._below.insert(0, self._header_as_written)
+            self.header = [""] * max(map(_extent, self._below))
+            self.sample, self._header_as_written = self._sample(), None
+            self.first_data_number = self.header_number
+
+    def _is_comment(self, row: Row) -> bool:
+        return not self._keyed and bool(self._comment.match(row[0]))
 
     def _find_header(self, top: list[Row], wanted: Sequence[str]) -> int:
         found = [names_found(row, wanted) for row in top]
@@ -129,17 +164,13 @@ class Table:
         cells = list(map(trim, row))
         return "db" in "".join(cells).lower() and all(map(_UNIT_ROW_CELL.fullmatch, cells))
 
-    def _lacks_corner(self, below: list[Row]) -> bool:
+    def _lacks_corner(self, header: Row) -> bool:
         """R's write.table names no column for its row labels, so each row has one cell more.
 
         So has a row with an unquoted decimal comma, but that one ends in bare digits.
         """
-        longer = all(len(row) == len(self._header_as_written) + 1 for row in below)
-        return longer and any(looks_like_a_level(row[-1]) for row in below)
-
-    def place(self, number: int, column: int) -> str:
-        label = show(self.header[column]) if self.header[column] else column + 1
-        return f"{self.name}, row {number}, column {label}"
+        longer = all(len(row) == len(header) + 1 for row in self._below)
+        return longer and any(looks_like_a_level(row[-1]) for row in self._below)
 
     def column(self, name: str, option: str) -> int:
         """The index of the column that an option names: by its heading, or as `#3`."""
@@ -162,15 +193,21 @@ class Table:
 
     def chunks(self) -> Iterator[Chunk]:
         """The rows of data, each at least as wide as the header. Blank rows are skipped."""
-        width = len(self.header)
-        source = islice(self._read_rows(), self._body_index, None)
-        number = self._body_index + self._first_number
+        width, number = len(self.header), self.first_data_number
+        source = islice(self._read_rows(), number - 1, None)
         while rows := list(islice(source, max(1, CHUNK_CELLS // width))):
-            chunk = Chunk(rows, np.arange(number, number + len(rows)))
+            if self._keyed:
+                chunk = Chunk(rows, np.array([int(row.pop()) for row in rows]))
+            else:
+                chunk = Chunk(rows, np.arange(number, number + len(rows)))
             number += len(rows)
             if not all(map(any, rows)) or self._has_header_again(rows):
                 is_data = [any(row) and not self._has_header_again([row]) for row in rows]
                 chunk = chunk.keep(np.array(is_data))
+            if any(map("".join(chunk.cells(0)).__contains__, "#%/")):
+                is_comment = np.array(list(map(self._is_comment, chunk.rows)))
+                self.comments += int(is_comment.sum())
+                chunk = chunk.keep(~is_comment)
             if set(map(len, chunk.rows)) - {width}:
                 self._even_out(chunk)
             if chunk.rows:
@@ -178,6 +215,8 @@ class Table:
 
     def _has_header_again(self, rows: list[Row]) -> bool:
         """As in files that were joined, each with its header and perhaps its byte-order mark."""
+        if self._header_as_written is None:
+            return False
         first, *rest = self._header_as_written
         return self._header_as_written in rows or ["\ufeff" + first, *rest] in rows
 

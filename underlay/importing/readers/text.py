@@ -1,41 +1,37 @@
-"""Tables in text files: delimited or JSON Lines."""
+"""Tables in text files: delimited, JSON or JSON Lines."""
 
 import csv
 import json
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import partial
 from itertools import islice
-from typing import Any
 
 from underlay.fault_messages import show
 from underlay.importing.notes import refusal
 from underlay.importing.readers.encodings import Text, open_text
 from underlay.importing.readers.files import File
-from underlay.importing.readers.table import SAMPLE_ROWS, Row, Table, fold, names_found, trim
-
-MAX_KEYS = 20_000
+from underlay.importing.readers.records import Record, read_records
+from underlay.importing.readers.table import SAMPLE_ROWS, Row, Table, names_found, trim
 
 # The comma comes late, as it is also a decimal mark in files that use the others.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 # Numbers stay as they are written, since any of them may be an id.
 _JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+_BETWEEN_VALUES = re.compile(r"[\s,]*")
 
 
-def read_text(file: File, encoding: str | None, wanted: Sequence[str]) -> Table:
+def read_text(
+    file: File, encoding: str | None, wanted: Sequence[str], levels: Collection[str]
+) -> Table:
     text = open_text(file, encoding)
     top = list(islice(text.lines(), SAMPLE_ROWS))
-    start = trim("".join(line for line in top if not _is_comment(line)))[:200]
-    if start.startswith("{"):
-        keys = _keys(text, wanted)
-        rows = partial(_record_rows, text, keys)
-        table = Table(file.name, f"JSON Lines, {text.label}", rows, wanted, keyed=True)
-    elif start.startswith("[") and start[1:].lstrip().startswith(("{", "[")):
-        raise refusal(
-            f"{text.file.name} is one JSON list: write JSON Lines, with an object on each line, as "
-            "`jq -c '.[]'` does."
-        )
+    filled = [line for line in map(trim, top) if line and not _is_comment(line)]
+    if re.match(r"\{|\[\s*[{[]", "".join(filled[:2])):
+        kind, records = _json_records(text, filled[0])
+        table = read_records(file.name, f"{kind}, {text.label}", records, wanted, levels)
     else:
         delimiter = _delimiter(top, wanted)
         rows = partial(_delimited_rows, text, delimiter)
@@ -85,65 +81,48 @@ def _is_comment(line: str) -> bool:
     return line.startswith(("#", "//", "```"))
 
 
-def _records(text: Text) -> Iterator[dict[str, str]]:
-    for number, line in enumerate(text.lines(), 1):
-        line = trim(line).removesuffix(",")
-        try:
-            record = _JSON.decode(line) if line and not _is_comment(line) else {}
-            cells = dict(_flatten(record, "")) if isinstance(record, dict) else None
-        except (json.JSONDecodeError, RecursionError):
-            cells = None
-        if cells is None:
+def _json_records(text: Text, first_line: str) -> tuple[str, Callable[[], Iterable[Record]]]:
+    """JSON Lines are streamed. Any other JSON is read whole."""
+    if _object_on(first_line) is not None:
+        return "JSON Lines", partial(_json_lines, text)
+    text.file.check_inflated(text.file.size)
+    records = list(_json_values(text))
+    return "JSON", lambda: records
+
+
+def _object_on(line: str) -> Record | None:
+    with suppress(json.JSONDecodeError, RecursionError):
+        if isinstance(record := _JSON.decode(line.removesuffix(",")), dict):
+            return record
+    return None
+
+
+def _json_lines(text: Text) -> Iterator[Record]:
+    for number, line in enumerate(map(trim, text.lines()), 1):
+        if (record := _object_on(line) if line and not _is_comment(line) else {}) is None:
             raise refusal(
                 f"{text.file.name}, row {number}: {show(line)} is not a whole JSON object. JSON "
-                "Lines has one on each line. If the file is a request, give it to `underlay solve`."
+                "Lines has one on each line."
             )
-        yield cells
+        yield record
 
 
-def _flatten(members: dict[str, Any] | list[Any], prefix: str) -> Iterator[tuple[str, str]]:
-    """Nested values become columns such as `neighbours.0.rsrp`."""
-    for key, value in members.items() if isinstance(members, dict) else enumerate(members):
-        if isinstance(value, str):
-            yield f"{prefix}{key}", value
-        elif isinstance(value, dict | list):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", "" if value is None else json.dumps(value)
-
-
-def _keys(text: Text, wanted: Sequence[str]) -> list[str]:
-    """The first records' keys. Records may omit keys, so go on until the wanted ones turn up."""
-    keys: dict[str, None] = {}
-    absent = set(map(fold, wanted))
-    for number, record in enumerate(_records(text), 1):
-        if not record.keys() <= keys.keys():
-            keys |= dict.fromkeys(record)
-            absent -= set(map(fold, record))
-        if len(keys) > MAX_KEYS or (wanted and number >= SAMPLE_ROWS and not absent):
-            break
-    if not 0 < len(keys) <= MAX_KEYS:
-        raise refusal(
-            f"{text.file.name} needs from 1 to {MAX_KEYS:,} different keys in its objects."
-        )
-    if "network.gains.unit" in keys:
-        raise refusal(f"{text.file.name} is a request already: give it to `underlay solve`.")
-    return list({fold(key): key for key in reversed(keys)}.values())[::-1]
-
-
-def _record_rows(text: Text, keys: list[str]) -> Iterator[Row]:
-    columns = {fold(key): index for index, key in enumerate(keys)}
-    column_of = lru_cache(MAX_KEYS)(lambda key: columns.get(fold(key)))
-    yield list(keys)
-    for number, record in enumerate(_records(text), 1):
-        row = [""] * len(keys)
-        for key, cell in record.items():
-            if (column := column_of(key)) is None:
-                continue
-            if row[column]:
+def _json_values(text: Text) -> Iterator[Record]:
+    """The objects of a list, or objects that follow each other, as a gNB's metrics log has them."""
+    name, end = text.file.name, 0
+    whole = "".join("\n" if _is_comment(line) else line for line in text.lines())
+    while (gap := _BETWEEN_VALUES.match(whole, end)) and gap.end() < len(whole):
+        try:
+            value, end = _JSON.raw_decode(whole, gap.end())
+        except json.JSONDecodeError as error:
+            at = f"{name}, row {error.lineno}, column {error.colno}"
+            raise refusal(f"{at}: the JSON is broken or cut off ({error.msg}).") from None
+        except RecursionError:
+            raise refusal(f"{name} is nested too deeply.") from None
+        for record in value if isinstance(value, list) else [value]:
+            if not isinstance(record, dict):
                 raise refusal(
-                    f"{text.file.name}, row {number}: the key {show(key)} differs from another "
-                    "only in case or spacing: rename one."
+                    f"{name} has {show(record)} where an object should be: write each report as "
+                    "an object, or save a matrix as CSV."
                 )
-            row[column] = cell
-        yield row
+            yield record

@@ -1,27 +1,38 @@
 """Tables in .xlsx workbooks."""
 
+import io
 import warnings
+import zipfile
 from collections.abc import Iterator, Sequence
-from datetime import date, time
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, BinaryIO
 
 import openpyxl
 
 from underlay.fault_messages import show, some, suggest
 from underlay.importing.notes import refusal
 from underlay.importing.readers.files import File, damage_reported
-from underlay.importing.readers.table import SAMPLE_ROWS, Row, Table, fold, names_found
+from underlay.importing.readers.table import SAMPLE_ROWS, Row, Table, as_text, fold, names_found
 
 MAX_SHEET_ROWS = 2**20  # Excel's own limit
+
+# Strict Open XML has other namespaces for the same cells, and openpyxl knows only the usual ones.
+_STRICT, _USUAL = b"http://purl.oclc.org/ooxml/", b"http://schemas.openxmlformats.org/"
+_NAMESPACES = {
+    _STRICT + b"spreadsheetml/": _USUAL + b"spreadsheetml/2006/",
+    _STRICT + b"officeDocument/": _USUAL + b"officeDocument/2006/",
+}
 
 
 def read_workbook(file: File, sheet: str | None, wanted: Sequence[str]) -> Table:
     with damage_reported(file.name, "xlsx"), warnings.catch_warnings(action="ignore"):
+        stream = _in_usual_namespaces(file.stream)
         # The warnings are about styles and extensions, which are not read.
-        book = openpyxl.load_workbook(file.stream, read_only=True, data_only=True, keep_links=False)
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
     sheets = {each.title: each for each in book.worksheets}
+    if not sheets:
+        raise refusal(f"{file.name} has no sheet that can be read: save it again, or as CSV.")
     if sheet is None:
         title = _only_fitting_sheet(file, sheets, wanted)
     elif not (title := {fold(each): each for each in sheets}.get(fold(sheet), "")):
@@ -30,6 +41,19 @@ def read_workbook(file: File, sheet: str | None, wanted: Sequence[str]) -> Table
             f"Its sheets are {some(sheets, 20)}."
         )
     return Table(file.name, f"sheet {show(title)}", partial(_rows, file, sheets[title]), wanted)
+
+
+def _in_usual_namespaces(stream: BinaryIO) -> BinaryIO:
+    with zipfile.ZipFile(stream) as book:
+        if _STRICT not in book.read("xl/workbook.xml"):
+            return stream
+        with zipfile.ZipFile(rewritten := io.BytesIO(), "w") as copy:
+            for name in book.namelist():
+                part = book.read(name)
+                for strict, usual in _NAMESPACES.items():
+                    part = part.replace(strict, usual)
+                copy.writestr(name, part)
+    return rewritten
 
 
 def _only_fitting_sheet(file: File, sheets: dict[str, Any], wanted: Sequence[str]) -> str:
@@ -56,12 +80,4 @@ def _rows(file: File, sheet: Any) -> Iterator[Row]:
         for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
             if number > MAX_SHEET_ROWS:
                 raise ValueError("more rows than a sheet can have")
-            yield list(map(_text, row))
-
-
-def _text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")  # a sheet has no integers, and 7 may be an id
-    return value.isoformat() if isinstance(value, date | time) else str(value)
+            yield list(map(as_text, row))
