@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 import underlay
 from service.cli.terminal import tell
@@ -102,7 +103,10 @@ class NoSilentOverride(click.Command):
 )
 @click.option("--antennas", type=int, metavar="N", help="At each base station. By default 100.")
 @click.option(
-    "--coherence-samples", type=int, metavar="N", help="In a coherence block. By default 200."
+    "--coherence-samples",
+    type=int,
+    metavar="N",
+    help="In a coherence block. By default 200, or 168 with --layers.",
 )
 @click.option(
     "--cellular-pilots",
@@ -112,15 +116,34 @@ class NoSilentOverride(click.Command):
 )
 @click.option("--d2d-pilots", type=int, metavar="N", help="By default one for each pair.")
 @click.option("--min-se", type=float, metavar="SE", help="A guarantee for each link, in bit/s/Hz.")
-@click.option("--processing", metavar="NAME", default="mr", help="mr, the default, or zf.")
+@click.option(
+    "--layers",
+    type=int,
+    metavar="N",
+    help="How many users a cell serves on one resource. They take turns, so any number fits.",
+)
+@click.option("--resource-blocks", type=int, metavar="N", help="Of the carrier.")
+@click.option("--subcarrier-khz", type=int, metavar="KHZ", help="Of the carrier.")
+@click.option(
+    "--baseline",
+    metavar="P0,ALPHA",
+    help="The open loop to compare with; or full_power; or tuned, the default with --layers.",
+)
+@click.option("--nr", type=AnyCase(CHOICES["nr"]), help="Ask for NR settings for each of these.")
+@click.option(
+    "--processing", metavar="NAME", default="mr", help="mr, or mmse with --layers; or give zf."
+)
 @click.option(
     "--objective",
     metavar="NAME",
     default="max_min",
-    help="max_min, the default, or any other of a request's, such as max_product or none.",
+    help="max_min, or harmonic_mean with --layers; or give any other of a request's.",
 )
 @click.option(
-    "--optimize", metavar="NAME", default="data", help="data, the default, joint or tied."
+    "--optimize",
+    metavar="NAME",
+    default="data",
+    help="data, or tied with --layers or --nr; or give joint.",
 )
 @click.option(
     "--missing",
@@ -153,6 +176,8 @@ def import_(file: tuple[str, ...], **options: Any) -> None:
     underlay import losses.csv --rows transmitters --unit path_loss_db \\
         --noise-dbm -94 --max-power-dbm 23 | underlay solve -
     """
+    source_of = click.get_current_context().get_parameter_source
+    options = {name: x for name, x in options.items() if source_of(name) != ParameterSource.DEFAULT}
     with _progress_bar() as progress:
         sources = [sys.stdin.buffer if name == "-" else name for name in file]
         request = underlay.import_file(sources, progress=progress, **options)

@@ -26,7 +26,7 @@ from underlay.importing.options import ImportOptions, flag
 from underlay.importing.readers.arrays import Variable
 from underlay.importing.readers.files import File, damage_reported
 from underlay.importing.readers.table import Table, fold, looks_like_a_level
-from underlay.importing.request import DEFAULT_ANTENNAS, DEFAULT_COHERENCE_SAMPLES
+from underlay.importing.settings import DEFAULT_ANTENNAS, DEFAULT_COHERENCE_SAMPLES
 from underlay.importing.units import MAX_LEVEL_DB, TYPICAL_GAIN_BELOW_DB, numbers_in
 from underlay.network.limits import DEFAULT_LIMITS
 
@@ -289,6 +289,8 @@ def _proposal(
     guess = {name: value for name, value in guess.items() if value and name not in given.given()}
     options = replace(given, **guess)
     typical: Guess = dict(_TYPICAL)
+    if options.layers:
+        del typical["coherence_samples"]
     if options.is_rsrp and not options.reference:
         typical["reference_dbm"] = _TYPICAL_REFERENCE_DBM
     if normalised := options.unit == "linear" and max(numbers, default=0) > _MAX_PHYSICAL_GAIN:

@@ -19,6 +19,7 @@ from underlay.importing.options import (
     REPEATED,
     DateOrder,
     ImportOptions,
+    NrPer,
     RowNodes,
     Unit,
 )
@@ -29,10 +30,18 @@ from underlay.importing.readers.records import EVERY_LIST
 from underlay.importing.readers.table import Table, trim
 from underlay.importing.readers.text import read_text
 from underlay.importing.references import less_references
-from underlay.importing.request import build_request, check_settings
+from underlay.importing.request import build_request
 from underlay.importing.roles import PAIR_COLUMNS, Pair, assign_roles, read_pairs
+from underlay.importing.settings import check_settings
 
 Progress = Callable[[float], None]
+
+
+class _Default(str):
+    """A default that `layers` changes, unlike the same word when it is given."""
+
+
+_MR, _MAX_MIN, _DATA = map(_Default, ("mr", "max_min", "data"))
 
 
 class ImportedRequest(dict[str, Any]):
@@ -79,9 +88,14 @@ def import_file(
     cellular_pilots: int | None = None,
     d2d_pilots: int | None = None,
     min_se: float | None = None,
-    processing: str = "mr",
-    objective: str = "max_min",
-    optimize: str = "data",
+    layers: int | None = None,
+    resource_blocks: int | None = None,
+    subcarrier_khz: int | None = None,
+    baseline: str | tuple[float, float] | None = None,
+    nr: NrPer | None = None,
+    processing: str = _MR,
+    objective: str = _MAX_MIN,
+    optimize: str = _DATA,
     max_inflated_bytes: int = MAX_INFLATED_BYTES,
     progress: Progress | None = None,
 ) -> ImportedRequest:
@@ -89,6 +103,7 @@ def import_file(
 
     `file` and `pairs` are paths, or files open in binary mode, and `file` may be a list of tables.
     The other arguments are the options of `underlay import`, and messages spell them as flags.
+    With `layers`, the defaults become `mmse`, `harmonic_mean` and `tied`.
     `progress` is called with the share of the tables that has been read, from 0 to 1.
 
     Raises `InvalidRequest`. If arguments are missing, its text lists what the file holds and
@@ -117,7 +132,9 @@ def import_file(
 def _as_options(arguments: Mapping[str, Any]) -> ImportOptions:
     """The arguments of `import_file`, with each list in one form."""
     given = {each.name: arguments[each.name] for each in fields(ImportOptions)}
-    given = {name: value for name, value in given.items() if value is not None}
+    given = {name: x for name, x in given.items() if not isinstance(x, _Default | None)}
+    if not given.get("transmitter"):
+        given.pop("transmitter", None)
     for name, value in given.items():
         if name in LISTS and isinstance(value, str):
             text = value.lower() if name == "axes" else value
@@ -126,7 +143,7 @@ def _as_options(arguments: Mapping[str, Any]) -> ImportOptions:
             given[name] = _texts(value)
     if "pairs" in given:
         given["pairs"] = name_of(given["pairs"])
-    return ImportOptions(**given | {"transmitter": given.get("transmitter") or None})
+    return ImportOptions(**given)
 
 
 def _texts(given: object) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from underlay.network.limits import DEFAULT_LIMITS
 _REPORT_OPTIONS = ("transmitter", "receiver", "value")
 _USER_COLUMNS = ("serving", "serving_flag", "share", "latest")
 _TABLE_OPTIONS = (*_REPORT_OPTIONS, *_USER_COLUMNS, "rows", "reference", "where", "sheet")
+_CARRIER_OPTIONS = ("resource_blocks", "subcarrier_khz")
 _ARRAY_OPTIONS = ("variable", "axes", "drop")
 _COUNTS = {
     "drop": math.inf,
@@ -35,6 +36,7 @@ def check_options(options: ImportOptions) -> None:
             upper = f" to {most:,}" if most < math.inf else ""
             raise refusal(f"{flag(name)} is {show(value)}: give a whole number from 0{upper}.")
     _check_references(options)
+    _check_carrier(options)
     for condition in options.where:
         if "=" not in condition[1:]:
             raise refusal(
@@ -60,6 +62,17 @@ def check_options(options: ImportOptions) -> None:
             raise refusal(f"--axes is {show(','.join(axes))}: {AXES_ADVICE}")
         if "drop" not in axes:
             _refuse_any(options, ("drop",), "needs an axis named drop in --axes")
+
+
+def _check_carrier(options: ImportOptions) -> None:
+    needing = [name for name in ("nr", "baseline", *_CARRIER_OPTIONS) if name in options.given()]
+    if options.baseline == ("full_power",):
+        needing.remove("baseline")
+    if needing and (absent := [flag(x) for x in _CARRIER_OPTIONS if x not in options.given()]):
+        raise refusal(
+            f"{flag(needing[0])} needs {' and '.join(absent)}. NR's 20 MHz, for one, are "
+            "--resource-blocks 51 --subcarrier-khz 30."
+        )
 
 
 def _check_references(options: ImportOptions) -> None:

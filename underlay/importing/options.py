@@ -9,12 +9,18 @@ Unit = Literal[
     "db", "linear", "path_loss_db", "rsrp_dbm", "rsrp_w", "rsrp_mw", "rsrp_nr_code", "rsrp_lte_code"
 ]
 RowNodes = Literal["transmitters", "receivers"]
+NrPer = Literal["user", "cell"]
 DateOrder = Literal["dmy", "mdy"]
 
-CHOICES = {"unit": get_args(Unit), "rows": get_args(RowNodes), "date_order": get_args(DateOrder)}
+CHOICES = {
+    "unit": get_args(Unit),
+    "rows": get_args(RowNodes),
+    "date_order": get_args(DateOrder),
+    "nr": get_args(NrPer),
+}
 AXES = ("bs", "cell", "user", "path", "drop")
 REPEATED = ("receiver", "value", "where", "reference", "reference_dbm", "missing")
-LISTS = ("axes", "cells", "users")
+LISTS = ("axes", "cells", "users", "baseline")
 MAX_INFLATED_BYTES = 2**30
 
 
@@ -60,9 +66,14 @@ class ImportOptions:
     cellular_pilots: int | None = None
     d2d_pilots: int | None = None
     min_se: float | None = None
-    processing: str = "mr"
-    objective: str = "max_min"
-    optimize: str = "data"
+    layers: int | None = None
+    resource_blocks: int | None = None
+    subcarrier_khz: int | None = None
+    baseline: tuple[str, ...] | None = None
+    nr: str | None = None
+    processing: str | None = None
+    objective: str | None = None
+    optimize: str | None = None
     max_inflated_bytes: int = MAX_INFLATED_BYTES
 
     def given(self) -> list[str]:

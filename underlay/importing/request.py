@@ -1,32 +1,25 @@
 """The request that a file's measurements and the user's options make."""
 
-import re
 from typing import Any
 
 import numpy as np
 
-from underlay.errors import Fault, InvalidRequest
 from underlay.fault_messages import count, show, some
-from underlay.formats.reading import checked
 from underlay.importing.measurements import Ints, MeasuredGains
 from underlay.importing.notes import Notes, refusal
-from underlay.importing.options import ImportOptions, flag
+from underlay.importing.options import ImportOptions
 from underlay.importing.roles import Roles
-from underlay.network.checked_request import CheckedRequest
+from underlay.importing.settings import (
+    cell_settings,
+    coherence_samples,
+    note_defaults,
+    scheduled_pilots,
+    validate,
+    with_settings,
+)
 from underlay.network.limits import DEFAULT_LIMITS
 
-# The paper's setup, as in `underlay scenario`.
-DEFAULT_ANTENNAS = 100
-DEFAULT_COHERENCE_SAMPLES = 200
-
-DECIMALS_DB = 9  # hides the round-off of averaging, and so the order of the rows
-
-_OPTION_FIELD = re.compile(r"(?:/network(?:/cells/\d+)?)?/(\w+)")
-
-
-def check_settings(options: ImportOptions) -> CheckedRequest:
-    """Try the options on a network with no links, so that a slip shows before a long read."""
-    return _validate(_request(options, {"cells": [_cell("any", options)], "gains": {"unit": "db"}}))
+DECIMALS = 9  # hides the round-off of averaging, and so the order of the rows
 
 
 def build_request(
@@ -46,13 +39,18 @@ def build_request(
         _pilots_in_order(roles.serving) if measured.pilots is None else measured.pilots[roles.users]
     )
     cellular_pool, d2d_pool = _pool_sizes(measured, roles, pilots, options)
-    users: list[dict[str, Any]] = [
-        {"id": name, "cell": measured.receivers[cell]}
+
+    def share_of(transmitter: str) -> dict[str, Any]:
+        share = measured.shares.get(transmitter)
+        return {} if share is None else {"share": round(share, DECIMALS)}
+
+    users = [
+        {"id": name, "cell": measured.receivers[cell]} | share_of(name)
         for name, cell in zip(user_ids, roles.serving, strict=True)
     ]
     # The solver chooses pilots to raise the objective, so it cannot where there is none.
-    solver_assigns = measured.pilots is None and options.objective != "none"
-    if not solver_assigns:
+    solver_assigns = measured.pilots is None and options.objective != "none" and not options.layers
+    if not (solver_assigns or options.layers):
         users = [user | {"pilot": k} for user, k in zip(users, pilots.tolist(), strict=True)]
     receivers = {"bs": (roles.cells, cell_ids), "d2d": (roles.pair_receivers, roles.pair_ids)}
     transmitters = {"cu": (roles.users, user_ids), "d2d": (roles.pair_transmitters, roles.pair_ids)}
@@ -62,15 +60,19 @@ def build_request(
         for sender in transmitters
     }
     network = {
-        "cells": [_cell(name, options) for name in cell_ids],
+        "cells": [{"id": name} | cell_settings(options) for name in cell_ids],
         "cellular_users": users,
-        "d2d_pairs": [{"id": name} for name in roles.pair_ids],
+        "d2d_pairs": [
+            {"id": name} | share_of(measured.transmitters[transmitter])
+            for name, transmitter in zip(roles.pair_ids, roles.pair_transmitters, strict=True)
+        ],
         "pilots": {"cellular": list(range(cellular_pool)), "d2d": list(range(d2d_pool))},
         "gains": {"unit": "db"} | {name: block for name, block in blocks.items() if block},
     }
-    request = _request(options, network) | ({"assign_pilots": "all"} if solver_assigns else {})
-    notes.warnings += _validate(request).warnings
+    request = with_settings(network, options) | ({"assign_pilots": "all"} if solver_assigns else {})
+    notes.warnings += validate(request).warnings
     _describe(measured, roles, cellular_pool, d2d_pool, options, notes)
+    note_defaults(request, options, notes)
     return request
 
 
@@ -84,62 +86,12 @@ def _describe(
 ) -> None:
     if users := len(roles.users):
         cell = "its strongest cell" if measured.serving is None else "the cell that the file names"
-        pilots = count(cellular_pool, "pilot")
-        notes.read.append(f"{count(users, 'cellular user')} on {pilots}, each served by {cell}")
+        on = count(options.layers, "layer") if options.layers else count(cellular_pool, "pilot")
+        notes.read.append(f"{count(users, 'cellular user')} on {on}, each served by {cell}")
     if pairs := len(roles.pair_ids):
         notes.read.append(f"{count(pairs, 'D2D pair')} on {count(d2d_pool, 'pilot')}")
     if cells := [measured.receivers[cell] for cell in roles.cells]:
         notes.read.append(f"{count(len(cells), 'cell')}: {some(cells)}")
-        if options.antennas is None:
-            notes.warnings.append(f"No --antennas was given, so each cell has {DEFAULT_ANTENNAS}.")
-    if options.coherence_samples is None:
-        notes.warnings.append(
-            f"No --coherence-samples was given, so a block has {DEFAULT_COHERENCE_SAMPLES}."
-        )
-
-
-def _cell(name: str, options: ImportOptions) -> dict[str, Any]:
-    return {
-        "id": name,
-        "antennas": DEFAULT_ANTENNAS if options.antennas is None else options.antennas,
-    }
-
-
-def _coherence_samples(options: ImportOptions) -> int:
-    given = options.coherence_samples
-    return DEFAULT_COHERENCE_SAMPLES if given is None else given
-
-
-def _request(options: ImportOptions, lists_and_gains: dict[str, Any]) -> dict[str, Any]:
-    network = {
-        "coherence_samples": _coherence_samples(options),
-        "noise_dbm": options.noise_dbm,
-        "max_power_dbm": options.max_power_dbm,
-    } | ({} if options.min_se is None else {"min_se": options.min_se})
-    return {
-        "network": network | lists_and_gains,
-        "processing": options.processing,
-        "objective": options.objective,
-        "optimize": options.optimize,
-    }
-
-
-def _validate(request: dict[str, Any]) -> CheckedRequest:
-    """Refuse what a solve would refuse, naming the option where one is at fault."""
-    try:
-        return checked(request)
-    except InvalidRequest as error:
-        first: dict[str, Fault] = {}
-        for at, detail in error.faults:
-            field = _OPTION_FIELD.fullmatch(at)
-            if field and hasattr(ImportOptions, field[1]) and field[1] != "cells":
-                first.setdefault(field[1], Fault("", f"{flag(field[1])} {detail}"))
-            else:
-                cause = "Check --unit, --noise-dbm and --max-power-dbm. " * ("/gains" in at)
-                first.setdefault(
-                    "", Fault("", f"{cause}The request would be refused at {at}: {detail}")
-                )
-        raise InvalidRequest(first.values()) from None
 
 
 def _pilots_in_order(serving: Ints) -> Ints:
@@ -155,9 +107,12 @@ def _pool_sizes(
 ) -> tuple[int, int]:
     """By default, as many cellular pilots as the fullest cell needs, and a D2D pilot a pair."""
     needed, pairs = int(pilots.max(initial=-1)) + 1, len(roles.pair_ids)
-    cellular = needed if options.cellular_pilots is None else options.cellular_pilots
+    cellular = needed
+    if options.layers:  # the users take turns, however many they are
+        needed, cellular = 0, scheduled_pilots(options)
+    cellular = cellular if options.cellular_pilots is None else options.cellular_pilots
     d2d = pairs if options.d2d_pilots is None else options.d2d_pilots
-    samples = _coherence_samples(options)
+    samples = coherence_samples(options)
     if pairs and not d2d:
         raise refusal(f"--d2d-pilots is 0, but there are {count(pairs, 'pair')}: give at least 1.")
     if cellular < needed or needed >= samples:
@@ -171,8 +126,9 @@ def _pool_sizes(
         raises += [f"--coherence-samples above {needed + d2d}"] * (needed + d2d >= samples)
         raise refusal(
             f"Cell {show(fullest)} has {count(needed, 'user')}, and each needs a pilot of its "
-            f"own, but the network has only {room}. Keep the users that send at the same time, "
-            f"with --users or --where, or raise {' and '.join(raises)}."
+            f"own, but the network has only {room}. If users take turns, give --layers. If not, "
+            "keep those that send at the same time, with --users or --where, or raise "
+            f"{' and '.join(raises)}."
         )
     if cellular + d2d >= samples:
         raise refusal(
@@ -191,7 +147,7 @@ def _block(
     column = _places(columns, len(measured.transmitters))[measured.transmitter]
     paths = np.flatnonzero((row >= 0) & (column >= 0))
     paths = paths[np.lexsort((column[paths], row[paths]))]
-    row, column, gain_db = row[paths], column[paths], measured.gain_db[paths].round(DECIMALS_DB)
+    row, column, gain_db = row[paths], column[paths], measured.gain_db[paths].round(DECIMALS)
     if not len(paths):
         return None
     if len(rows) * len(columns) <= min(2 * len(paths), DEFAULT_LIMITS.gain_entries):

@@ -186,7 +186,7 @@ class Converter:
             return -numbers
         if self._unit in _CODES:
             # LTE's negative codes continue the scale from 1, passing over 0.
-            return numbers + (numbers < 0) + _CODES[self._unit][2]
+            return np.where(numbers < 0, numbers + 1, numbers) + _CODES[self._unit][2]
         return numbers
 
     def finish(self, notes: Notes) -> None:

@@ -15,12 +15,12 @@ from underlay.network.gain_blocks import Block, GainMap, GainMatrix
 from underlay.network.gain_set import BLOCKS
 from underlay.network.linear_units import Dimensions
 from underlay.scenarios.path_loss import path_gain_db
+from underlay.schema.radio import TYPICAL_LINK_ADAPTATION
 
 CELL_SIDE_M = 1000 / 3
 NOISE_DBM = -94
 MAX_POWER_DBM = 10 * math.log10(200)
 CARRIER = {"resource_blocks": 51, "subcarrier_khz": 30}  # NR's 20 MHz, which the noise is for
-LINK_ADAPTATION = {"efficiency": 0.75, "gap_db": 1.25, "max_se": 4.6}
 DECIMALS = 3  # of a gain in dB
 GAINS_AT_ONCE = 2**15  # few enough to stay in the processor's cache
 
@@ -33,7 +33,7 @@ class Setup:
     was dropped in even where shadowing makes another stronger, so all cells are equally full.
     With `strongest_cell` it is served by the strongest, as in a real network.
 
-    With `layers`, each cell schedules its users on so many, on a `CARRIER` with `LINK_ADAPTATION`.
+    With `layers`, each cell schedules its users on so many, on a `CARRIER` with link adaptation.
     """
 
     cells: int = 9
@@ -139,7 +139,7 @@ def _scheduled(network: dict[str, Any], layers: int) -> dict[str, Any]:
         "cellular_users": [{"id": u["id"], "cell": u["cell"]} for u in network["cellular_users"]],
         "pilots": network["pilots"] | {"cellular": list(range(layers))},
         "carrier": dict(CARRIER),
-        "link_adaptation": dict(LINK_ADAPTATION),
+        "link_adaptation": dict(TYPICAL_LINK_ADAPTATION),
     }
 
 

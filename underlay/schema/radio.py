@@ -11,6 +11,8 @@ from underlay.schema.base import Model
 from underlay.schema.fields import AnySpelling, Defaulted, Omissible, Within
 from underlay.schema.nr import ResourceBlocks, SubcarrierKhz
 
+TYPICAL_LINK_ADAPTATION = {"efficiency": 0.75, "gap_db": 1.25, "max_se": 4.6}
+
 
 class Carrier(Model):
     """The band that all links share. `noise_dbm` is over all of it, and a power is a total."""

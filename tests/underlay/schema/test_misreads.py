@@ -201,6 +201,25 @@ def test_a_cube_with_its_axes_in_another_order_gets_a_warning(axes):
     assert ELSEWHERE in doubts(request(turned))[0].detail
 
 
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(("listed", "columns"), [("cell", "user"), ("user", "cell")])
+def test_a_few_columns_by_user_for_a_list_by_cell_get_a_warning_and_so_does_the_reverse(
+    listed, columns, seed
+):
+    network = drop(seed, cells=4, users=3, pairs=0)
+    orders = {"cell": np.arange(12), "user": np.arange(12).reshape(4, 3).T.ravel()}
+
+    def warnings(order):
+        users = [network["cellular_users"][k] for k in orders[listed]]
+        gains = {"unit": "db", "cu_to_bs": np.array(network["gains"]["cu_to_bs"])[:, orders[order]]}
+        return doubts(request(network | {"cellular_users": users, "gains": gains}, optimize="tied"))
+
+    assert warnings(listed) == []
+    ((at, detail),) = warnings(columns)
+    assert at == f"{G}/cu_to_bs"
+    assert f"ran {columns} by {columns}" in detail or ELSEWHERE in detail
+
+
 def test_a_sparse_matrix_in_another_order_is_refused_with_that_cause():
     gains = {"cu_to_bs": [[None, None, -96, -86], [-88, -97, None, None]]}
     assert "check the order" in refusal(checked, body_of(gains=gains)).faults[0].detail

@@ -25,6 +25,8 @@ HYSTERESIS_DB = 1  # A smaller difference does not count as stronger.
 # Crowded pairs are often nearer to another's receiver than to their own, but then many share
 # their strongest receiver. With the rows in another order, nearly each has one to itself.
 PAIR_MARGIN_DB, ONE_TO_ONE_SHARE = 10, 0.85
+# Where one particular other order of the columns is tried, far less evidence will do.
+REGROUPED_DB, REGROUPED_CHANCE_DB = 3, 10  # for the mean of how much stronger users then are
 
 
 def wrong_order(network: CheckedNetwork, user_shortfall_db: Vector) -> Iterator[Fault]:
@@ -41,6 +43,12 @@ def wrong_order(network: CheckedNetwork, user_shortfall_db: Vector) -> Iterator[
             "Most users are stronger at another cell than at their own. Check the order of the "
             "rows, columns or axes of cu_to_bs against the lists, and each user's cell."
             + report_code_hint(network.gains),
+        )
+    elif order := _likelier_column_order(network, user_shortfall_db):
+        yield Fault(
+            "/gains/cu_to_bs",
+            f"Users would be far stronger at their own cells if the columns of cu_to_bs ran {order}"
+            ". Check the order of the columns: it must be that of the list of users.",
         )
     elif _pairs_mixed_up(network):
         yield Fault(
@@ -87,6 +95,31 @@ def _median_beyond_chance(shortfall: Vector) -> bool:
     links, ordered = len(shortfall), np.sort(shortfall)
     median = (ordered[(links - 1) // 2] + ordered[links // 2]) / 2  # np.median takes far longer
     return bool(median > SHADOWED_DB + CHANCE_DB / math.sqrt(links))
+
+
+def _likelier_column_order(network: CheckedNetwork, shortfall: Vector) -> str:
+    """The usual two ways to flatten [cell, user], if one fits the gains better than the list's."""
+    block, users = network.gains.blocks["cu_to_bs"], len(shortfall)
+    if (
+        not isinstance(block, GainMatrix)
+        or 4 * np.count_nonzero(shortfall > HYSTERESIS_DB) <= users
+    ):
+        return ""
+    listed = network.receiver[:users]
+    by_cell = np.sort(listed)
+    rank_in_cell = np.arange(users) - np.searchsorted(by_cell, by_cell)
+    by_user = by_cell[np.argsort(rank_in_cell, kind="stable")]
+    for order, cell in (
+        ("user by user (each cell's first user, then each cell's second)", by_user),
+        ("cell by cell", by_cell),
+    ):
+        moved = np.flatnonzero(cell != listed)
+        own_db = to_db(block.values[cell[moved], moved], network.gains.unit)
+        if len(moved) and np.mean(own_db - network.own_gain_db[moved]) > (
+            REGROUPED_DB + REGROUPED_CHANCE_DB / math.sqrt(len(moved))
+        ):
+            return order
+    return ""
 
 
 def _pairs_mixed_up(network: CheckedNetwork) -> bool:
