@@ -1,5 +1,6 @@
 """Which of a file's nodes are cells, cellular users and D2D pairs, and which cell serves whom."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -19,6 +20,9 @@ from underlay.importing.readers.encodings import check_guessed_ids
 from underlay.importing.readers.table import Table, trim
 
 PAIR_COLUMNS = ("id", "transmitter", "receiver")
+
+# What a terminal, a web page or a second line leaves in an id, and pandas' 101.0 for 101.
+_DECORATION = re.compile(r"\x1b\[[\d;]*m|</?\w+>|&nbsp;|\*\*|[\t\r\n].*|\.0$", re.DOTALL)
 
 
 class Pair(NamedTuple):
@@ -197,10 +201,10 @@ def _serve(
 
 
 def _warn_of_lookalikes(names: Sequence[str], notes: Notes) -> None:
-    """pandas writes 101 as 101.0 in a column with blanks, and that would split a cell in two."""
+    """An id that is written in two ways would split a node in two."""
     first: dict[str, str] = {}
     for name in names:
-        other = first.setdefault(normalize("NFC", name).casefold().removesuffix(".0"), name)
+        other = first.setdefault(_DECORATION.sub("", normalize("NFC", name).casefold()), name)
         if other != name:
             notes.warnings.append(
                 f"The ids {show(other)} and {show(name)} are read as two nodes. If they are one, "

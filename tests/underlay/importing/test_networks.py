@@ -82,6 +82,12 @@ def test_mixed_bands_and_ids_that_look_alike_are_warned_of():
     assert "'101' and '101.0' are read as two nodes" in warning
 
 
+@pytest.mark.parametrize("decorated", ["\x1b[32mvan\x1b[0m", "<b>van</b>", '"van\n(spare)"'])
+def test_an_id_that_is_once_decorated_is_warned_of(decorated):
+    (warning,) = imported(f"ue,cell,level\nvan,x,-90\n{decorated},x,-91\n").warnings
+    assert "are read as two nodes" in warning
+
+
 def test_a_value_with_no_cell_id_is_counted():
     request = imported("ue,cell,level\na,x,-90\na,2147483647,-80\na,,-70\n")
     assert (ids(request, "cells"), left_out(request)) == (["x"], ["2 values with no receiver's id"])
