@@ -9,7 +9,7 @@ from typing import Any
 from underlay.importing.columns import Columns
 from underlay.importing.from_array import measure_array
 from underlay.importing.from_table import measure_tables
-from underlay.importing.guessing import array_help, not_a_gain, table_help
+from underlay.importing.guessing import not_a_gain
 from underlay.importing.measurements import NO_ID, MeasuredGains, missing_ids
 from underlay.importing.notes import Notes, refusal
 from underlay.importing.option_checks import check_format, check_options, still_needed
@@ -23,6 +23,7 @@ from underlay.importing.options import (
     RowNodes,
     Unit,
 )
+from underlay.importing.proposal import array_help, table_help
 from underlay.importing.readers.arrays import list_variables
 from underlay.importing.readers.files import File, Source, file_ids, name_of, open_file, open_files
 from underlay.importing.readers.parquet import read_parquet

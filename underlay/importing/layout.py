@@ -48,7 +48,10 @@ def is_bare_matrix(table: Table) -> bool:
     filled = _filled(table.header)
     if len(numbers_in(filled)) < len(filled):
         return False
-    return any(map(looks_like_a_level, filled)) or max(numbers_in(table.header[:1]), default=0) > 1
+    if corner := numbers_in(table.header[:1]):
+        return corner[0] > 1 or any(map(looks_like_a_level, filled))
+    edge = _filled(row[0] for row in table.sample)
+    return any(map(looks_like_a_level, filled)) and all(map(looks_like_a_level, edge))
 
 
 class RowFilter:

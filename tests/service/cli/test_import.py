@@ -143,6 +143,8 @@ def test_what_a_file_does_not_show_is_left_open_in_a_command_that_does_not_run(n
         ("ue,enb,cellid,rsrp\na,100,1,-80\n", "--receiver COL"),
         ("ue,pci,ss_rsrp,csi_rsrp\na,1,-80,-85\n", "--value COL"),
         ("ue,pci,earfcn,rsrp,pci_1,rsrp_1\na,1,100,-80,,\nb,1,200,-85,,\n", "--where COL"),
+        ("tx,rx,pathloss\nbs1,ue1,90\n", "--receiver COL"),
+        ("ue,cell,serving,rsrp\na,0,1,-80\na,1,1,-85\n", "--serving-flag COL"),
         ("ue,lon,north\na,-73.9,-95\n", "--cells LIST"),
     ],
 )
@@ -175,7 +177,7 @@ def test_the_listing_has_shapes_and_the_guess_keeps_what_was_given():
     ["a,b\nx,y\n", "a,b\n", "a,b,c\nx,y,-90\n", ",\n1,2\n", "rsrp,pci\n-90,1\n", "a;a;b\n1;2;x\n"],
 )
 @pytest.mark.parametrize(
-    "options", ["", "--rows receivers", "--value b", "--receiver a --receiver b"]
+    "options", ["", "--rows receivers", "--value b", "--value #1", "--receiver a --receiver b"]
 )
 def test_any_table_with_options_missing_gets_a_message(text, options):
     outcome = run("-", *options.split(), input=text)

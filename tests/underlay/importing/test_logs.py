@@ -213,6 +213,11 @@ def test_a_matrix_without_ids_is_numbered_as_an_array_is(content, unit):
     assert serving(request) == {"ue0": "bs0", "ue1": "bs1", "ue2": "bs0"}
 
 
+def test_the_first_rows_of_a_bare_matrix_may_be_narrow():
+    request = imported("Gains\n-90,,,\n,-91,,\n-99,,,-92\n,-99,,-93\n,,-99,-94\n", MATRIX)
+    assert list(serving(request).values()) == ["bs0", "bs1", "bs3", "bs3", "bs3"]
+
+
 def test_a_matrix_may_name_its_column_of_ids_and_have_anything_outside_its_cells():
     text = "x,n,,note,site1\n612.5,7,3,1st floor,-95\n"
     assert gains(imported(text, MATRIX, transmitter="n", cells="site*")) == {("7", "site1"): -95}

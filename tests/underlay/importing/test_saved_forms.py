@@ -75,6 +75,7 @@ FORMS = {
     "a title and empty rows": "Level by cell,,\n,,\n\n" + CLEAN.replace("\n1e3", "\n,,\n  \n1e3"),
     "spaces and capitals": " UE , Cell\xa0,LEVEL \n" + BODY.replace(",", " , "),
     "a commented header": "# " + CLEAN,
+    "a commented header and spaces": "# " + CLEAN.replace(",", " "),
     "a row of units": f"{HEADER}\n,,dB\n{BODY}",
     "units in the cells": CLEAN.replace("-95", "-95 dB"),
     "a typeset minus": CLEAN.replace("-", "−"),
@@ -168,6 +169,7 @@ def test_a_doubtful_table_is_refused_with_its_place_and_cause(content, message):
     ("content", "message"),
     [
         ("a,-90.5,-100\nb,-100,-80\n", "row 1, column 2: '-90.5' is not an id"),
+        (",1.0,2.0\n0,-90,-100\n", "row 1, column 2: '1.0' is not an id"),
         ("ue,x,x\na,-90,-100\n", "row 1, column 3: 'x' heads two columns"),
         ("ue,x,,z\na,-90,-95,-100\n", "row 1, column 3: '' is not an id"),
     ],

@@ -23,6 +23,7 @@ CHUNK_CELLS = 2**14
 
 _SPACES = " \t\r\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
 _LEVEL = re.compile(r"[-−]\d+([.,]\d+)?|\d*[.,]\d+|[\d.,]+e[-+]\d+", re.IGNORECASE)
+_NUMBER = re.compile(rf"\d+|{_LEVEL.pattern}", re.IGNORECASE)
 _UNIT_ROW_CELL = re.compile(r"[\[(]?(dbm?|m?s|m|-|)[\])]?", re.IGNORECASE)
 # A spreadsheet's errors, such as #N/A and #REF!, are no comments.
 _COMMENT = re.compile(r"\s*(#(?!N/A$|[A-Z/0]+[!?]$)|%|//)")
@@ -117,6 +118,9 @@ class Table:
         self._below = [row for row in below if not self._is_comment(row)]
         if delimiter and self._below and self._lacks_corner(top[header_index]):
             self.header.insert(0, "")
+        elif delimiter == " " and self.header[0] in ("#", "%") and self._is_one_too_wide():
+            del self.header[0]  # a comment mark, as numpy.savetxt writes before its header
+        self._above = top[:header_index]
         self.sample = self._sample()
         self.comments = 0
         self.first_short_row: int | None = None
@@ -130,9 +134,14 @@ class Table:
         """For a table without headings, whose columns are then known only by their numbers."""
         if self._header_as_written and not self._keyed:
             self._below.insert(0, self._header_as_written)
+            self.first_data_number = self.header_number
+            for row in reversed(self._above):  # narrow rows of data were taken for titles
+                if not any(map(_NUMBER.fullmatch, map(trim, row))) or self._is_comment(row):
+                    break
+                self._below.insert(0, row)
+                self.first_data_number -= 1
             self.header = [""] * max(map(_extent, self._below))
             self.sample, self._header_as_written = self._sample(), None
-            self.first_data_number = self.header_number
 
     def _is_comment(self, row: Row) -> bool:
         return not self._keyed and bool(self._comment.match(row[0]))
@@ -171,6 +180,9 @@ class Table:
         """
         longer = all(len(row) == len(header) + 1 for row in self._below)
         return longer and any(looks_like_a_level(row[-1]) for row in self._below)
+
+    def _is_one_too_wide(self) -> bool:
+        return all(_extent(row) < len(self.header) for row in self._below)
 
     def column(self, name: str, option: str) -> int:
         """The index of the column that an option names: by its heading, or as `#3`."""
