@@ -17,8 +17,14 @@ from service.settings import MIB, Settings
 from underlay.errors import Fault, InvalidRequest
 from underlay.formats.reading import checked_quickly, decode_request, pointers_into, read_change
 from underlay.formats.stored_request import bulk_bytes, pack, pack_edit
-from underlay.live.changes import EditedRequest, apply_change, needs_allocation
-from underlay.live.link_state import last_reported_version, last_reports
+from underlay.live.changes import (
+    EditedRequest,
+    apply_change,
+    needs_allocation,
+    version_without_reports,
+)
+from underlay.live.late_reports import best_fit, versions_to_try
+from underlay.live.link_state import last_reports
 from underlay.live.on_air import OnAir
 from underlay.live.pilots_in_force import AllocatedPilots, first_version, with_allocated_pilots
 from underlay.network.checked_request import CheckedRequest
@@ -164,12 +170,21 @@ class Submitter:
         self, name: str, change: Change, newest: Version, held: CachedVersion
     ) -> OnAir:
         """The allocation that `apply_change` asks for."""
-        if change.measured is not None:
-            return await self._on_air(name, change.measured.version, newest, held)
-        with suppress(UnknownAllocation):
-            version = last_reported_version(held.request.network)
-            return await self._on_air(name, version, newest, held)
-        return await self._on_air(name, None, newest, held)
+        if change.measured is None:
+            with suppress(UnknownAllocation):
+                return await self._on_air(name, version_without_reports(held.request), newest, held)
+            return await self._on_air(name, None, newest, held)
+        on_air = await self._on_air(name, change.measured.version, newest, held)
+        if change.measured.version is not None:
+            return on_air
+        candidates = []
+        for version in versions_to_try(held.request, change.measured, on_air.version):
+            with suppress(UnknownAllocation):
+                is_newest = version == on_air.version
+                candidates.append(
+                    on_air if is_newest else await self._on_air(name, version, newest, held)
+                )
+        return best_fit(change.measured, candidates, held.request)
 
     async def _on_air(
         self, name: str, version: int | None, newest: Version, held: CachedVersion

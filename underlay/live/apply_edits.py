@@ -15,7 +15,7 @@ from underlay.live.patch_snr_gains import merge_snr_gains
 from underlay.model.system import Mask, SparseGains
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
-from underlay.network.edit import Edit, GainEdit, ListEdit, combined_gains
+from underlay.network.edit import Edit, GainEdit, ListEdit, Patch, combined_gains
 from underlay.network.gain_blocks import NO_ENTRIES, Entries, GainMap, GainMatrix, Positions
 from underlay.network.gain_set import BLOCKS, GainSet
 from underlay.network.linear_units import snr_entries
@@ -72,6 +72,12 @@ def with_lists(network: CheckedNetwork, edits: Mapping[str, ListEdit]) -> Checke
     """The first step of an edit: the network with its new lists, but still its old gains."""
     lists = {name: edit.applied_to(network.lists[name]) for name, edit in edits.items()}
     return replace(network, lists={**network.lists, **lists}, inherited_snr_gains=None)
+
+
+def with_patches(network: CheckedNetwork, patches: Mapping[str, Patch]) -> CheckedNetwork:
+    """With new values for some links' fields, which must leave its gains alone."""
+    edits = {name: ListEdit(len(network.lists[name]), patches=(p,)) for name, p in patches.items()}
+    return replace(with_lists(network, edits), inherited_snr_gains=network.snr_gains_at_hand)
 
 
 def with_gains(before: CheckedNetwork, after: CheckedNetwork, edit: GainEdit) -> CheckedNetwork:

@@ -9,14 +9,23 @@ import numpy as np
 
 from underlay.errors import Fault, InvalidRequest
 from underlay.fault_messages import pointers_under, refuse
-from underlay.live.apply_edits import apply_edits, with_converted_gains, with_gains, with_lists
+from underlay.live.apply_edits import (
+    apply_edits,
+    is_only_feedback,
+    with_converted_gains,
+    with_gains,
+    with_lists,
+    with_patches,
+)
 from underlay.live.change_checks import change_warnings, fresh_gain_faults, id_faults
 from underlay.live.error_pointers import pointer_into_change
-from underlay.live.feedback import fresh_gain_patches, renews_gains, report_patches
-from underlay.live.link_state import patches_for
+from underlay.live.feedback import report_patches
+from underlay.live.fresh_gains import fresh_gain_patches, renews_gains
+from underlay.live.link_state import last_reported_version, patches_for
 from underlay.live.list_edits import list_edit, preceded_by
 from underlay.live.on_air import OnAir
 from underlay.live.reports import read_reports
+from underlay.live.silence import fading_patches, overdue
 from underlay.model.system import Indices
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
@@ -43,13 +52,11 @@ class EditedRequest(NamedTuple):
         """Also set some links' fields. They must leave the network valid and its gains alone."""
         if not patches:
             return self
-        network, edit = self.request.network, self.edit
-        more = {n: ListEdit(len(network.lists[n]), patches=(p,)) for n, p in patches.items()}
-        network = replace(with_lists(network, more), inherited_snr_gains=network.snr_gains_at_hand)
+        network, edit = with_patches(self.request.network, patches), self.edit
         if edit is not None:
             lists = dict(edit.lists)
             for name, patch in patches.items():
-                listed = lists.get(name, ListEdit(more[name].length))
+                listed = lists.get(name, ListEdit(len(network.lists[name])))
                 lists[name] = listed._replace(patches=(*listed.patches, patch))
             edit = edit._replace(lists=lists)
         return EditedRequest(replace(self.request, network=network), edit)
@@ -102,7 +109,15 @@ def with_pools(request: CheckedRequest) -> CheckedRequest:
 
 def needs_allocation(request: CheckedRequest, change: Change) -> bool:
     """Whether `apply_change` must be told what was on the air."""
-    return change.measured is not None or renews_gains(request.network, change)
+    return bool(change.measured or len(overdue(request)) or renews_gains(request.network, change))
+
+
+def version_without_reports(request: CheckedRequest) -> int | None:
+    """The allocation that a change without reports needs. None means the newest.
+
+    Fresh gains need the powers at which the offsets were learned, and overdue links the newest.
+    """
+    return None if len(overdue(request)) else last_reported_version(request.network)
 
 
 def apply_change(
@@ -114,34 +129,45 @@ def apply_change(
     """The request after the change, or `InvalidRequest` with pointers into the change.
 
     `on_air` is given if it `needs_allocation`: the one that its reports name. Without reports it is
-    the one that links last reported on, whose powers their offsets were learned at, or the newest.
+    that of `version_without_reports`.
     """
     request, change = with_pools(request), validate(Change, change, limits)
-    measured: Mapping[str, Patch] = {}
+    patches: list[Mapping[str, Patch]] = []
     warnings: list[Fault] = []
+    reporting = np.empty(0, np.int64)
     if change.measured is not None:
         assert on_air is not None
         reports = read_reports(change.measured, on_air, request)
-        measured = report_patches(request.network, reports, change.measured.accuracy_db)
-        on_air, warnings = reports.on_air, reports.warnings
-    changed = _with_links_and_gains(request, change, measured, limits)
-    if on_air is not None and (change.measured is None or renews_gains(request.network, change)):
+        patches += report_patches(request, reports)
+        on_air, warnings, reporting = reports.on_air, reports.warnings, reports.now
+    patches.append(fading_patches(request, on_air, reporting))
+    by_list = {
+        name: found for name in LINK_LISTS if (found := [p[name] for p in patches if name in p])
+    }
+    changed = _with_links_and_gains(request, change, by_list, limits)
+    if on_air is not None and renews_gains(request.network, change):
         after = changed.request.network
         changed = changed.patched(fresh_gain_patches(request.network, after, on_air))
     return changed.with_warnings(warnings)
 
 
 def _with_links_and_gains(
-    request: CheckedRequest, change: Change, measured: Mapping[str, Patch], limits: ReadLimits
+    request: CheckedRequest,
+    change: Change,
+    measured: Mapping[str, Sequence[Patch]],
+    limits: ReadLimits,
 ) -> EditedRequest:
     before, parts = request.network, (change.leave, change.join, change.update)
     touched = [name for name in LINK_LISTS if any(getattr(part, name) for part in parts)]
-    if not (touched or change.gains):  # Reports alone cannot make a network invalid or doubtful.
-        lists = {n: ListEdit(len(before.lists[n]), patches=(p,)) for n, p in measured.items()}
-        return EditedRequest(apply_edits(request, [Edit(lists, {})]), Edit(lists, {}))
+    if not (touched or change.gains):
+        lists = {n: ListEdit(len(before.lists[n]), patches=(*p,)) for n, p in measured.items()}
+        changed = apply_edits(request, [edit := Edit(lists, {})])
+        if not is_only_feedback(edit):  # Of what reports set, only shares are ever refused.
+            changed.check()
+        return EditedRequest(changed, edit)
     refuse(fault for name in touched for fault in id_faults(request, change, name))
     lists = {
-        name: list_edit(request, change, name, measured.get(name))
+        name: list_edit(request, change, name, measured.get(name, ()))
         for name in LINK_LISTS
         if name in touched or name in measured
     }

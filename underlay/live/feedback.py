@@ -1,103 +1,134 @@
-"""Closing the loop: what a change's reports and fresh gains do to the links' SINR offsets."""
+"""Closing the loop: what a change's reports do to the links' SINR offsets and shares."""
 
+import time
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from underlay.live import offset_filter
+from underlay.live.credibility import Heard, Run, judge
 from underlay.live.link_state import (
     ESTIMATE,
     LAST_REPORT,
     REPORT_PILOT,
+    RUN,
+    SUSPECT,
+    Suspicion,
     estimate_of,
     estimate_on,
-    has_reported,
     patches_for,
-    same_links,
+    run_of,
 )
-from underlay.live.on_air import OnAir
+from underlay.live.offset_filter import Estimate
 from underlay.live.reports import Reports
-from underlay.model.rates import spectral_efficiency
-from underlay.model.system import Vector
-from underlay.network.checked_network import CheckedNetwork
+from underlay.live.shares import share_patches
+from underlay.live.silence import heard_now
+from underlay.model.rates import sinr_for, spectral_efficiency
+from underlay.model.system import Indices, Mask, Vector
+from underlay.network.checked_network import MOST_OFFSET_DB, CheckedNetwork
+from underlay.network.checked_request import CheckedRequest
 from underlay.network.edit import Patch
-from underlay.network.gain_blocks import GainMap
-from underlay.network.gain_set import BLOCKS
-from underlay.network.listing import places
-from underlay.schema.change import Change
-from underlay.schema.gains import gain_set
 
-_NEGLIGIBLE_DB = 1e-6  # less than this is rounding, as when a gain is sent again in another unit
+# Until a link has answered to its power, its offset moves only so far from the one that was on the
+# air: this many times the median miss of all links, which is three standard deviations.
+REACH_IN_MEDIANS, LEAST_REACH_DB = 4.5, 6.0
 
 
-def renews_gains(network: CheckedNetwork, change: Change) -> bool:
-    """Whether the change updates the gains or the noise of links that stay, once there are reports.
+class Compared(NamedTuple):
+    """Reports beside the model. Each vector is over `reports.links`."""
 
-    The learned offsets may already make up for the old values' errors, and must then be adjusted.
-    """
-    if not (has_reported(network) or change.measured):
-        return False
-    if any("noise_dbm" in pair.model_fields_set for pair in change.update.d2d_pairs):
-        return True
-    for name, block in gain_set(change.gains).blocks.items() if change.gains else ():
-        assert isinstance(block, GainMap)
-        receivers, transmitters = (network.ids[end] for end in BLOCKS[name])
-        row = places(block.receivers, receivers)[block.row]
-        column = places(block.transmitters, transmitters)[block.column]
-        if ((row >= 0) & (column >= 0)).any():
-            return True
-    return False
+    pilot: Indices
+    model_db: Vector  # the SINR without any offset
+    estimate: Estimate  # of the offset, before these reports
+    observed_db: Vector  # the offset that they show; NaN where they show nothing
+    at_cap: Mask
 
 
-def report_patches(
-    network: CheckedNetwork, reports: Reports, accuracy_db: float
-) -> Mapping[str, Patch]:
-    """The new offsets of the links that reported, by their places in the network as it stands."""
-    on_air, links = reports.on_air, reports.links
-    if on_air.request is None or not len(links):
-        return {}
-    then, now = on_air.request.network, on_air.links_in(network)[links]
+def compare(network: CheckedNetwork, reports: Reports) -> Compared:
+    on_air, links, then = reports.on_air, reports.links, reports.on_air.network
     model_db = on_air.model_sinr_db(then, on_air.sending)[links]
     pilot = then.pilot_numbers(on_air.pilot_labels)[links]
-    estimate, observed_db = estimate_on(network, now, pilot), reports.sinr_db - model_db
+    estimate, observed_db = estimate_on(network, reports.now, pilot), reports.sinr_db - model_db
     if network.snr_gains is not then.snr_gains:
         shift_db = np.nan_to_num(on_air.shift_db(then, network)[links])
         observed_db = offset_filter.against_fresh_gains(estimate, observed_db, shift_db)
-    estimate = offset_filter.after_reports(estimate, observed_db, accuracy_db)
 
-    def se(sinr_db: Vector) -> Vector:
-        return spectral_efficiency(then.system, 10 ** (sinr_db / 10))
+    # A report at the top MCS, or within its noise of that, says only "at least this", and one of
+    # nothing says "at most this". Neither is news if the prediction is already beyond it.
+    cap_db = 10 * np.log10(sinr_for(then.system, np.array(then.system.link_adaptation.max_se)))
+    at_cap = reports.sinr_db > cap_db - 2 * reports.accuracy_db - 0.01
+    miss_db = observed_db - estimate.offset_db
+    is_no_news = at_cap & (miss_db < 0) | (reports.se == 0) & (miss_db > 0)
+    return Compared(pilot, model_db, estimate, np.where(is_no_news, np.nan, observed_db), at_cap)
 
-    columns = dict(zip(ESTIMATE, estimate, strict=True)) | {
+
+def report_patches(request: CheckedRequest, reports: Reports) -> list[Mapping[str, Patch]]:
+    """All that reports set, by the links' places in the network as it stands."""
+    if not len(reports.links):
+        return []
+    network, on_air, links, now = request.network, reports.on_air, reports.links, reports.now
+    compared, then = compare(network, reports), on_air.network
+    heard = {
         LAST_REPORT["version"]: np.full(len(links), float(on_air.version)),
-        LAST_REPORT["se"]: se(reports.sinr_db),
-        LAST_REPORT["predicted_se"]: se(model_db + estimate_of(then, links).offset_db),
-        REPORT_PILOT: pilot.astype(np.float64),
+        LAST_REPORT["share"]: then.share[links],
+        LAST_REPORT["reported_at"]: np.full(len(links), round(time.time(), 3)),
     }
-    return patches_for(network, now, columns)
+    predicted = 10 ** ((compared.model_db + estimate_of(then, links).offset_db) / 10)
+    learned = _learned(network, reports, compared) | {
+        LAST_REPORT["se"]: reports.se,
+        LAST_REPORT["predicted_se"]: spectral_efficiency(then.system, predicted),
+        LAST_REPORT["data_power_dbm"]: on_air.data_dbm[links],
+        REPORT_PILOT: compared.pilot.astype(np.float64),
+    }
+    sent = ~np.isnan(reports.se)
+    return [
+        patches_for(network, now, heard | heard_now(request, now)),
+        patches_for(network, now[sent], {field: values[sent] for field, values in learned.items()}),
+        share_patches(network, now, reports.share),
+    ]
 
 
-def fresh_gain_patches(
-    before: CheckedNetwork, after: CheckedNetwork, on_air: OnAir
-) -> Mapping[str, Patch]:
-    """The offsets that keep fresh gains from being corrected twice, by their places `after`."""
-    now = same_links(before, after)
-    own_shift_db = np.zeros(after.links)
-    own_shift_db[now[now >= 0]] = _own_snr_db(after)[now[now >= 0]] - _own_snr_db(before)[now >= 0]
-    # A link that was silent or not yet there has no SINR to compare, so its own SNR stands in.
-    shift_db = own_shift_db.copy()
-    if on_air.request is not None:
-        modelled_db, link = on_air.shift_db(before, after), on_air.links_in(after)
-        known = (link >= 0) & np.isfinite(modelled_db)
-        shift_db[link[known]] = modelled_db[known]
+def _learned(network: CheckedNetwork, reports: Reports, compared: Compared) -> dict[str, Vector]:
+    """Each link's offset after its report, as far as that is believed."""
+    before, observed_db, run = compared.estimate, compared.observed_db, run_of(network, reports.now)
+    is_impossible = np.abs(observed_db) > MOST_OFFSET_DB
+    is_news = np.abs(observed_db) <= MOST_OFFSET_DB
+    miss_db = np.where(is_news, observed_db - before.offset_db, 0)
 
-    has_learned = ~np.isnan(after.link_numbers(LAST_REPORT["se"]))
-    links = np.flatnonzero(has_learned & (np.abs(shift_db) > _NEGLIGIBLE_DB))
-    shifts_db = shift_db[links], own_shift_db[links]
-    estimate = offset_filter.after_fresh_gains(estimate_of(after, links), *shifts_db)
-    return patches_for(after, links, dict(zip(ESTIMATE, estimate, strict=True)))
+    last_se = network.link_numbers(LAST_REPORT["se"])[reports.now]
+    heard = Heard(reports.sinr_db, observed_db, reports.se == last_se, miss_db * before.miss_db > 0)
+    verdict = judge(run, heard, before.offset_db, reports.accuracy_db)
+    is_judged = is_news & ~compared.at_cap
+    is_stuck, failed = is_judged & verdict.suspect, is_judged & verdict.failed
+
+    filtered = offset_filter.after_reports(before, before.offset_db + miss_db, reports.accuracy_db)
+    on_air_db = estimate_of(reports.on_air.network, reports.links).offset_db
+    reach_db = np.where(verdict.answered, np.inf, _reach_db(network, reports.now, miss_db))
+    within_reach_db = np.clip(
+        filtered.offset_db,
+        np.minimum(on_air_db - reach_db, before.offset_db),
+        np.maximum(on_air_db + reach_db, before.offset_db),
+    )
+    is_believed = is_news & ~is_stuck & ~failed
+    offset_db = np.select(
+        [is_believed, is_stuck], [within_reach_db, verdict.run.sound_db], before.offset_db
+    )
+    after = Estimate(
+        offset_db,
+        np.where(is_believed, filtered.variance, before.variance),
+        before.learned_db + offset_db - before.offset_db,
+        miss_db,
+    )
+    run = Run(*np.where(is_judged, verdict.run, np.where(is_impossible, run, np.nan)))
+    suspect = np.select([is_stuck, is_impossible], [Suspicion.STUCK, Suspicion.IMPOSSIBLE], np.nan)
+    return dict(zip((*ESTIMATE, *RUN, SUSPECT), (*after, *run, suspect), strict=True))
 
 
-def _own_snr_db(network: CheckedNetwork) -> Vector:
-    """[links], for 1 mW sent."""
-    return network.own_gain_db - network.noise_dbm[network.receiver]
+def _reach_db(network: CheckedNetwork, links: Indices, miss_db: Vector) -> float:
+    misses_db = network.link_numbers("_offset_miss_db")
+    misses_db[links] = miss_db
+    misses_db = np.abs(misses_db[~np.isnan(misses_db) & (misses_db != 0)])
+    return max(
+        REACH_IN_MEDIANS * float(np.median(misses_db)) if len(misses_db) else 0, LEAST_REACH_DB
+    )

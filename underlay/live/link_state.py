@@ -1,19 +1,23 @@
 """Each link's hidden state on a live network, as extra columns of its list.
 
-They hold its SINR offset's filter, its last report, and the changes at which it joined and was
-given a pilot.
+They hold its SINR offset's filter, its last report and whether that is believed, and the changes at
+which it joined and was given a pilot.
 """
 
 from collections.abc import Mapping
+from datetime import UTC, datetime
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from underlay.live.credibility import Run
 from underlay.live.offset_filter import PRIOR_DB, Estimate
 from underlay.model.system import Indices, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.edit import Patch
+from underlay.network.gain_blocks import with_nulls
 from underlay.network.listing import LINK_LISTS
 
 # These names are stored.
@@ -27,11 +31,45 @@ ESTIMATE = {  # `Estimate`'s fields, with their values before any report
     "_offset_learned_db": 0.0,
     "_offset_miss_db": 0.0,
 }
-LAST_REPORT = {"version": "_report_version", "se": "_report_se", "predicted_se": "_predicted_se"}
-FEEDBACK = (*ESTIMATE, *LAST_REPORT.values(), REPORT_PILOT)  # all that reports set
+RUN = ("_run_reported_db", "_run_observed_db", "_run_sound_db", "_run_doubt")  # `Run`'s fields
+LAST_REPORT = {
+    "version": "_report_version",
+    "se": "_report_se",
+    "predicted_se": "_predicted_se",
+    "share": "_report_share",  # 0 if the link has said since that it was idle
+    "data_power_dbm": "_report_power_dbm",
+    "reported_at": "_report_time_s",
+}
+HEARD_AT = "_heard_at"  # the number of the change with its last report
+PACE = "_report_pace"  # how many changes there usually are from one of its reports to the next
+SUSPECT = "_suspect"  # a `Suspicion`, if its reports are not being believed
+# All that reports set, but for the link's `share`.
+FEEDBACK = (*ESTIMATE, *RUN, *LAST_REPORT.values(), REPORT_PILOT, HEARD_AT, PACE, SUSPECT)
 
 # How far an offset may move with the pilot: it holds the model's error for the link's copilots too.
 PILOT_CHANGE_DB = 3.0
+
+
+class Suspicion(IntEnum):
+    STUCK = 1
+    IMPOSSIBLE = 2
+    SILENT = 3
+
+
+_REASONS = {
+    Suspicion.STUCK: "its reports do not answer to its power: they are stuck, or stop at a top MCS "
+    "that link_adaptation's max_se should give",
+    Suspicion.IMPOSSIBLE: "its last report is over 60 dB from the model, so it is no measurement",
+    Suspicion.SILENT: "it has stopped reporting, so it is tried again on the default offset",
+}
+
+
+def suspects(network: CheckedNetwork) -> dict[int, str]:
+    """The links whose reports are not being believed, and why."""
+    if not any(SUSPECT in network.lists[name].numbers for name in LINK_LISTS):
+        return {}
+    why = network.link_numbers(SUSPECT, 0).astype(int)
+    return {link: _REASONS[why[link]] for link in np.flatnonzero(why).tolist()}
 
 
 def same_ids(earlier: CheckedNetwork, later: CheckedNetwork) -> Indices:
@@ -58,6 +96,10 @@ def estimate_of(network: CheckedNetwork, links: Indices) -> Estimate:
     # The first report replaces a given offset, so what is learned counts from 0 dB, not from that.
     is_given = np.isnan(network.link_numbers(LAST_REPORT["se"]))[links]
     return estimate._replace(learned_db=np.where(is_given, estimate.offset_db, estimate.learned_db))
+
+
+def run_of(network: CheckedNetwork, links: Indices) -> Run:
+    return Run._make(network.link_numbers(field)[links] for field in RUN)
 
 
 def estimate_on(network: CheckedNetwork, links: Indices, pilot: Indices) -> Estimate:
@@ -107,11 +149,17 @@ def patches_for(
 
 def last_reports(network: CheckedNetwork) -> dict[str, Any]:
     """As `schema.job.Measurements` has them."""
-    found = {}
+    found, bandwidth_mhz = {}, network.carrier.bandwidth_mhz if network.carrier else np.nan
     for name in LINK_LISTS:
         links = network.lists[name]
         links = links.keeping(~np.isnan(links.number(LAST_REPORT["se"])))
         columns = {shown: links.number(field) for shown, field in LAST_REPORT.items()}
-        vectors = columns | {"version": columns["version"].astype(np.int64)}
-        found[name] = {"id": links.ids.values} | {f: v.tolist() for f, v in vectors.items()}
+        columns["throughput_mbps"] = columns["share"] * columns["se"] * bandwidth_mhz
+        found[name] = {shown: with_nulls(column) for shown, column in columns.items()} | {
+            "id": links.ids.values,
+            "version": columns["version"].astype(np.int64).tolist(),
+            "reported_at": [
+                s and datetime.fromtimestamp(s, UTC) for s in with_nulls(columns["reported_at"])
+            ],
+        }
     return found

@@ -15,8 +15,10 @@ from underlay.schema.change import Change
 from underlay.schema.to_columns import listing_of
 
 
-def list_edit(request: CheckedRequest, change: Change, name: str, first: Patch | None) -> ListEdit:
-    """Its ids must be valid. `first` is a patch to apply beforehand, indexed by the old list.
+def list_edit(
+    request: CheckedRequest, change: Change, name: str, first: Sequence[Patch]
+) -> ListEdit:
+    """Its ids must be valid. `first` has patches to apply beforehand, indexed by the old list.
 
     A link that leaves and joins again is a new one, with none of its old gains or reports.
     """
@@ -55,7 +57,7 @@ def list_edit(request: CheckedRequest, change: Change, name: str, first: Patch |
     patches = [reset_feedback(afresh)] if afresh else []
     patches += (Patch.of([*new], {field: [*new.values()]}) for field, new in values.items())
     listed = ListEdit(len(links), left, joining, tuple(patches))
-    return listed if first is None else preceded_by(listed, [first])
+    return preceded_by(listed, first) if first else listed
 
 
 def _has_layers(request: CheckedRequest, cell: Label) -> bool:

@@ -1,4 +1,4 @@
-"""An allocation as it was on the air: who sent, on which pilot and at what power."""
+"""An allocation as it was on the air: who sent, how much, on which pilot and at what power."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from underlay.live.link_state import same_ids, same_links
+from underlay.live.apply_edits import with_patches
+from underlay.live.link_state import patches_for, same_ids, same_links
 from underlay.model.rates import both_sinrs
-from underlay.model.system import Indices, Vector
+from underlay.model.system import Indices, Mask, Schedule, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.listing import LINK_LISTS, Ids, Labels
 from underlay.planning.subsets import without_others
+
+SILENCED_DBM = -100  # Some objectives switch a link off by a power that no device can send.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +45,29 @@ class OnAir:
         pilots = {name: Labels(tuple(result[name]["pilot"])) for name in LINK_LISTS}
         return cls(version, request, ids, pilots, data_dbm, pilot_dbm)
 
+    @property
+    def network(self) -> CheckedNetwork:
+        assert self.request is not None
+        return self.request.network
+
+    @property
+    def is_off_air(self) -> Mask:
+        """Whether each link was dropped or silenced, and so has nothing to measure."""
+        return ~(self.data_dbm > SILENCED_DBM)
+
     @cached_property
     def sending(self) -> Indices:
-        return np.flatnonzero(~np.isnan(self.data_dbm))
+        return np.flatnonzero(~np.isnan(self.data_dbm) & (self.network.share > 0))
+
+    def with_shares(self, used: Vector) -> "OnAir":
+        """With the shares that its links really used, where those are not NaN."""
+        assert self.request is not None
+        then = self.request.network
+        links = np.flatnonzero(~np.isnan(used) & (used != then.share))
+        if not len(links):
+            return self
+        then = with_patches(then, patches_for(then, links, {"share": used[links]}))
+        return replace(self, request=replace(self.request, network=then))
 
     def links_in(self, later: CheckedNetwork) -> Indices:
         """Each link's number in a later version, as `same_links` gives it."""
@@ -55,7 +78,7 @@ class OnAir:
     def model_sinr_db(self, network: CheckedNetwork, links: Indices) -> Vector:
         """The SINR of these links on a network's gains, with no offsets, if only they send.
 
-        Each keeps the cell, the pilot and the powers that it had on the air, and must still have
+        Each keeps the cell, pilot, share and powers that it had on the air, and must still have
         its id in the network. A pair's SINR is the one that gives its exact SE. Others get NaN.
         """
         assert self.request is not None
@@ -69,13 +92,18 @@ class OnAir:
             network.receiver.copy(),
             links < then.size.users,
         )
-        pilot[there] = network.pilot_numbers(self.pilot_labels)[links]
+        pilot[there] = then.pilot_numbers(self.pilot_labels)[links]
         receiver[there[is_user]] = then.receiver[links[is_user]]
         system = replace(network.system, pilot=pilot, receiver=receiver, sinr_offset=None)
+        layers = network.layers
         if len(links) < system.links:
             system = without_others(system, there)
+            layers = layers[np.unique(then.receiver[links[links < then.size.users]])]
         powers_mw = (10 ** (dbm[links] / 10) for dbm in (self.data_dbm, self.pilot_dbm))
-        system = replace(system, processing=self.request.options.processing)
+        schedule = then.schedule and Schedule(
+            then.schedule.share[links], then.schedule.band[links], layers
+        )
+        system = replace(system, processing=self.request.options.processing, schedule=schedule)
         _, sinr = both_sinrs(system, *powers_mw)
         # A user that was handed over may have no gain to its old cell, and so no SINR there.
         with np.errstate(all="ignore"):
@@ -88,8 +116,7 @@ class OnAir:
         Both SINRs count only the links whose ids are in both versions, so that joins and leaves do
         not look like corrections of gains. NaN for the other links, and for those that were silent.
         """
-        assert self.request is not None
-        is_in = (same_ids(self.request.network, network) >= 0 for network in (earlier, later))
+        is_in = (same_ids(self.network, network) >= 0 for network in (earlier, later))
         staying = self.sending[np.logical_and(*is_in)[self.sending]]
         with np.errstate(invalid="ignore"):
             return self.model_sinr_db(later, staying) - self.model_sinr_db(earlier, staying)

@@ -1,6 +1,6 @@
 """Reading the reports of a change against the allocation that they were taken under."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,63 +8,129 @@ import numpy as np
 
 from underlay.errors import Fault
 from underlay.fault_messages import pointer, refuse, show, some, suggest
+from underlay.live.link_state import LAST_REPORT
 from underlay.live.on_air import OnAir
-from underlay.model.rates import sinr_for
-from underlay.model.system import Indices, Vector
+from underlay.model.rates import sinr_for, spectral_efficiency
+from underlay.model.system import Indices, Mask, System, Vector
+from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
-from underlay.network.listing import LINK_LISTS, NOUN, places
+from underlay.network.listing import LINK_LISTS, NOUN, Listing, places
 from underlay.schema.measured import Measured
 from underlay.schema.to_columns import listing_of
 
 # An SE of 0 has no value in dB. It is read as about the least SINR at which NR decodes anything.
-_OUTAGE_DB = -10
-_DROPPED = "dropped in version {}, and so silent"
-_GONE = "left, handed over or replaced by a PUT since version {}"
+OUTAGE_DB = -10
+_OUTAGE = (
+    f"An SE of 0 is read as an SINR of {OUTAGE_DB} dB, for {{links}}. Report a share of 0 for a "
+    "link that was idle, and sinr_db for one that was in outage."
+)
+_IGNORED = "Cannot use the report{s} of {links}: %s. Report only on links that are on the air."
+_DROPPED = _IGNORED % "dropped in version {version}, and so silent"
+_GONE = _IGNORED % "left, handed over or replaced by a PUT since version {version}"
 
 
 class Reports(NamedTuple):
+    """Of the links that were on the air and are still there. Each vector is over those."""
+
+    on_air: OnAir  # with the powers and the shares that devices say they really used
     links: Indices  # of the allocation
-    sinr_db: Vector
-    on_air: OnAir  # with the powers that devices say they really sent
+    now: Indices  # the same, of the network as it stands
+    share: Vector  # NaN if the report does not tell
+    se: Vector  # NaN for a link that was idle, or gave only its share
+    sinr_db: Vector  # likewise
+    accuracy_db: float
     warnings: list[Fault]
 
 
-def read_reports(measured: Measured, on_air: OnAir, now: CheckedRequest) -> Reports:
-    """The reports as SINRs in dB. Those of dropped, departed or handed-over links become warnings.
+def read_reports(measured: Measured, on_air: OnAir, request: CheckedRequest) -> Reports:
+    """Reports of dropped, departed or handed-over links become warnings.
 
-    Unknown or repeated ids raise `InvalidRequest`.
+    Unknown or repeated ids, and throughputs without a carrier, raise `InvalidRequest`.
     """
-    is_gone, is_dropped = on_air.links_in(now.network) < 0, np.isnan(on_air.data_dbm)
-    data_dbm, pilot_dbm = on_air.data_dbm.copy(), on_air.pilot_dbm.copy()
-    usable, sinr_db, warnings = [], [], []
-    for name, first in zip(LINK_LISTS, (0, len(on_air.ids["cellular_users"])), strict=True):
-        reports = listing_of(getattr(measured, name))
-        ids, index = reports.ids.values, on_air.ids[name]
-        place = places(map(str, ids), index)
-        if (place < 0).any() or len(reports.ids.index) < len(ids):
-            refuse(_id_faults(ids, name, on_air))
-        link = first + place.astype(np.int64)
-        dropped, gone = is_dropped[link], is_gone[link] & ~is_dropped[link]
-        for unusable, why in ((dropped, _DROPPED), (gone, _GONE)):
-            if unusable.any():
-                warnings.append(_ignored(name, ids, np.flatnonzero(unusable), why, on_air.version))
+    network, lists = request.network, {n: listing_of(getattr(measured, n)) for n in LINK_LISTS}
+    refuse(_faults(lists, on_air, network))
+    users = len(on_air.ids["cellular_users"])
+    links = np.concatenate(
+        [
+            first + places(lists[name].ids.texts, on_air.ids[name]).astype(np.int64)
+            for name, first in zip(LINK_LISTS, (0, users), strict=True)
+        ]
+    )
 
-        # What a link sent disturbed the others, even if it has left since.
-        data, pilot = reports.number("data_power_dbm"), reports.number("pilot_power_dbm")
-        if now.options.optimize == "tied":
-            pilot = np.where(np.isnan(pilot), data, pilot)
-        for allocated, sent in ((data_dbm, data), (pilot_dbm, pilot)):
-            differs = ~np.isnan(sent) & ~dropped
-            allocated[link[differs]] = sent[differs]
+    def column(field: str) -> Vector:
+        return np.concatenate([lists[name].number(field) for name in LINK_LISTS])
 
-        se, given = reports.number("se"), reports.number("sinr_db", _OUTAGE_DB)
-        given[se > 0] = 10 * np.log10(sinr_for(now.network.system, se[se > 0]))
-        if (outage := np.flatnonzero((se == 0) & ~(dropped | gone))).size:
-            warnings.append(_outage(name, ids, outage))
-        usable.append(link[~(dropped | gone)])
-        sinr_db.append(given[~(dropped | gone)])
-    on_air = replace(on_air, data_dbm=data_dbm, pilot_dbm=pilot_dbm)
-    return Reports(np.concatenate(usable), np.concatenate(sinr_db), on_air, warnings)
+    now, dropped = on_air.links_in(network)[links], np.isnan(on_air.data_dbm[links])
+    warnings = [
+        *_warnings(lists, dropped, _DROPPED, on_air.version),
+        *_warnings(lists, (now < 0) & ~dropped, _GONE, on_air.version),
+    ]
+    if on_air.request is None:
+        nobody, nothing = np.empty(0, np.int64), np.empty(0)
+        return Reports(on_air, nobody, nobody, nothing, nothing, nothing, 0, warnings)
+
+    # What a link sent disturbed the others, even if it has left since.
+    data_dbm, pilot_dbm = column("data_power_dbm"), column("pilot_power_dbm")
+    if request.options.optimize == "tied":
+        pilot_dbm = np.where(np.isnan(pilot_dbm), data_dbm, pilot_dbm)
+    on_air = replace(
+        on_air,
+        data_dbm=_overwritten(on_air.data_dbm, links[~dropped], data_dbm[~dropped]),
+        pilot_dbm=_overwritten(on_air.pilot_dbm, links[~dropped], pilot_dbm[~dropped]),
+    )
+    se, sinr_db, mbps, share = map(column, ("se", "sinr_db", "throughput_mbps", "share"))
+    delivers = (np.fmax(se, mbps) > 0) | ~np.isnan(sinr_db)
+    was_idle = np.append(network.link_numbers(LAST_REPORT["share"]), np.nan)[now] == 0
+    is_back = np.isnan(share) & delivers & (was_idle | (on_air.network.share[links] == 0))
+    if is_back.any():
+        share[is_back] = on_air.network.equal_share[links[is_back]]
+    on_air = on_air.with_shares(_overwritten(_shares_reported_on(on_air, network), links, share))
+
+    usable = (now >= 0) & ~on_air.is_off_air[links]
+    used = np.where(usable, on_air.network.share[links], 0)
+    used[used == 0] = np.nan
+    if network.carrier is not None:
+        se = np.fmax(se, mbps / (used * network.carrier.bandwidth_mhz))
+    se[np.isnan(used)] = sinr_db[np.isnan(used)] = np.nan
+    warnings += _warnings(lists, se == 0, _OUTAGE, on_air.version)
+    se, sinr_db = _both_measures(network.system, se, sinr_db)
+    kept = (vector[usable] for vector in (links, now, share, se, sinr_db))
+    return Reports(on_air, *kept, measured.accuracy_db, warnings)
+
+
+def _both_measures(system: System, se: Vector, sinr_db: Vector) -> tuple[Vector, Vector]:
+    """Each from the other, where only that is given."""
+    from_se = 10 * np.log10(sinr_for(system, np.where(se > 0, se, np.nan)))
+    sinr_db = np.where(se == 0, OUTAGE_DB, np.fmax(sinr_db, from_se))
+    return np.where(np.isnan(se), spectral_efficiency(system, 10 ** (sinr_db / 10)), se), sinr_db
+
+
+def _overwritten(values: Vector, links: Indices, given: Vector) -> Vector:
+    values = values.copy()
+    values[links] = np.where(np.isnan(given), values[links], given)
+    return values
+
+
+def _shares_reported_on(on_air: OnAir, network: CheckedNetwork) -> Vector:
+    """For the allocation's links: what earlier changes, as from other cells, said of its shares."""
+    version, share = (network.link_numbers(LAST_REPORT[field]) for field in ("version", "share"))
+    known: Vector = np.append(np.where(version == on_air.version, share, np.nan), np.nan)
+    return known[on_air.links_in(network)]
+
+
+def _faults(
+    lists: Mapping[str, Listing], on_air: OnAir, network: CheckedNetwork
+) -> Iterator[Fault]:
+    for name, reports in lists.items():
+        ids = reports.ids
+        if len(ids.index) < len(reports) or not ids.index.keys() <= on_air.ids[name].keys():
+            yield from _id_faults(ids.values, name, on_air)
+        if network.carrier is None and "throughput_mbps" in reports.numbers:
+            place = int(np.isnan(reports.numbers["throughput_mbps"]).argmin())
+            yield Fault(
+                pointer("measured", name, place, "throughput_mbps"),
+                "needs the bandwidth: PUT the network with a `carrier`, or report `se`.",
+            )
 
 
 def _id_faults(ids: tuple[int | str, ...], name: str, on_air: OnAir) -> Iterator[Fault]:
@@ -80,21 +146,14 @@ def _id_faults(ids: tuple[int | str, ...], name: str, on_air: OnAir) -> Iterator
         seen.add(text)
 
 
-def _ignored(
-    name: str, ids: tuple[int | str, ...], which: Indices, why: str, version: int
-) -> Fault:
-    plural, named = "s" * (len(which) > 1), some([ids[k] for k in which.tolist()])
-    return Fault(
-        pointer("measured", name, int(which[0])),
-        f"Cannot use the report{plural} of {NOUN[name]}{plural} {named}: {why.format(version)}. "
-        "Report only on links that are on the air.",
-    )
-
-
-def _outage(name: str, ids: tuple[int | str, ...], which: Indices) -> Fault:
-    named = f"{NOUN[name]}{'s' * (len(which) > 1)} {some([ids[k] for k in which.tolist()])}"
-    return Fault(
-        pointer("measured", name, int(which[0]), "se"),
-        f"An SE of 0 is read as an SINR of {_OUTAGE_DB} dB, for {named}. Leave out links that "
-        "were idle, and give sinr_db for one that was in outage.",
-    )
+def _warnings(
+    lists: Mapping[str, Listing], applies: Mask, text: str, version: int
+) -> Iterator[Fault]:
+    """One for each list. `applies` is over the reports of both."""
+    parts = np.split(applies, [len(lists["cellular_users"])])
+    for name, part in zip(LINK_LISTS, parts, strict=True):
+        if which := np.flatnonzero(part).tolist():
+            plural = "s" * (len(which) > 1)
+            links = f"{NOUN[name]}{plural} {some([lists[name].ids.values[k] for k in which])}"
+            detail = text.format(s=plural, links=links, version=version)
+            yield Fault(pointer("measured", name, which[0]), detail)

@@ -145,11 +145,16 @@ class CheckedNetwork:
     @cached_property
     def share(self) -> Vector:
         """[links], the fraction of the carrier on which each sends. By default an equal one."""
+        given = self.link_numbers("share")
+        return np.where(np.isnan(given), self.equal_share, given)
+
+    @property
+    def equal_share(self) -> Vector:
+        """[links], if the users of each cell with layers took equal turns."""
         equal = np.ones(self.links)
         cell = self.receiver[: self.size.users][self.takes_turns]
         equal[np.flatnonzero(self.takes_turns)] = self.layers[cell] / np.bincount(cell)[cell]
-        given = self.link_numbers("share")
-        return np.where(np.isnan(given), np.minimum(equal, 1), given)
+        return np.minimum(equal, 1)
 
     @cached_property
     def grant(self) -> Vector:

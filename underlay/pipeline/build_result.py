@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import orjson
 
+from underlay.fault_messages import some
+from underlay.live.link_state import suspects
 from underlay.model.kernels.compilation import kernel
 from underlay.model.system import Indices, Vector
 from underlay.network.checked_network import CheckedNetwork
@@ -53,6 +55,11 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
             why = plan.given_up.get(u)
             unmet.append(_note(network, u, otherwise if why is None else _REASONS[why]))
 
+    suspect = [_link_ref(network, u) | {"reason": why} for u, why in suspects(network).items()]
+    if suspect:
+        doubted = some([note["id"] for note in suspect])
+        warnings.append(f"The reports of {doubted} are not being believed: see `suspect`.")
+
     if summary["objective_db"] is not None:
         summary["gap_db"] = _gap_db(request, plan, summary["objective_db"], bool(unmet))
         if objective_of(plan.problem).has_bottleneck:
@@ -73,6 +80,7 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
             "warnings": warnings,
             "dropped": dropped,
             "unmet": unmet,
+            "suspect": suspect,
             "nr": nr,
             "baseline": options.baseline and baseline_of(request, plan.pilot),
             "options": options.in_full(),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from underlay.live.link_state import LAST_REPORT
+from underlay.live.link_state import LAST_REPORT, SUSPECT, has_reported
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.figures import figures
@@ -25,7 +25,7 @@ def history_item(request: CheckedRequest, result: Result, start: bytes | None) -
     if start is not None:
         named = _since(roster_of(start), network, dropped)
     named["suspect"] = [(note.kind, note.id) for note in result.suspect]
-    reporting, measured = _measured(network)
+    reporting, measured = _measured(network, dropped) if has_reported(network) else (0, None)
     counts = {
         "links": network.links,
         "served": network.links - len(dropped),
@@ -49,12 +49,19 @@ def _figures(summary: Summary) -> dict[str, Any]:
     return {name: getattr(summary, name) for name in Figures.model_fields}
 
 
-def _measured(network: CheckedNetwork) -> tuple[int, dict[str, Any] | None]:
-    se = network.link_numbers(LAST_REPORT["se"])
-    se = se[~np.isnan(se)]
-    if not len(se):
+def _measured(network: CheckedNetwork, dropped: Links) -> tuple[int, dict[str, Any] | None]:
+    """Over the links whose last report is believed, and that are neither idle nor dropped."""
+    se, power_dbm = (network.link_numbers(LAST_REPORT[f]) for f in ("se", "data_power_dbm"))
+    share = network.link_numbers(LAST_REPORT["share"])
+    counts = (share > 0) & ~np.isnan(se) & np.isnan(network.link_numbers(SUSPECT))
+    for name, first in zip(LINK_LISTS, (0, network.size.users), strict=True):
+        counts[[first + network.ids[name][str(i)] for kind, i in dropped if kind == KIND[name]]] = (
+            False
+        )
+    if not counts.any():
         return 0, None
-    return len(se), figures(se, None, np.zeros(len(se))) | {"mean_power_dbm": None}
+    mbps = (share * se)[counts] * network.carrier.bandwidth_mhz if network.carrier else None
+    return int(counts.sum()), figures(se[counts], mbps, power_dbm[counts])
 
 
 def _since(before: Roster, network: CheckedNetwork, dropped: Links) -> dict[str, Links]:

@@ -92,6 +92,13 @@ class LastReports(Answer):
     """What it measured, in bit/s/Hz."""
     predicted_se: list[float]
     """What that version predicts, for the powers that were really sent."""
+    share: list[float | None] | None = None
+    """0 for a link that has said since that it was idle."""
+    throughput_mbps: list[float | None] | None = None
+    """Null without a carrier."""
+    data_power_dbm: list[float | None] | None = None
+    reported_at: list[datetime | None] | None = None
+    """When it arrived. These last four are null for a report that an older release took."""
 
 
 class Measurements(Answer):
