@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
+from ctypes import c_int64
 from functools import partial
 from typing import Any, cast
 
@@ -53,6 +54,8 @@ class ApiConnection:
         self._url, self.redis = url, _client(url)
         self.resets = 0
         """How often the connections were dropped because the primary may have moved."""
+        self.backlog = c_int64()
+        """Bytes that other processes may be storing. Redis answers nobody while it logs them."""
         self._quorum = ReplicaQuorum(self.redis.connection_pool, min_replicas, allow_lone_primary)
 
     async def command(self, *words: Any, size: int = 0) -> Any:
@@ -93,10 +96,11 @@ class ApiConnection:
 
     @asynccontextmanager
     async def _bounded(self, size: int) -> AsyncIterator[None]:
+        within_s = PATIENCE_S + (size + self.backlog.value) / SLOWEST_BYTES_PER_S
         try:
             with store_errors():
                 try:
-                    async with asyncio.timeout(PATIENCE_S + size / SLOWEST_BYTES_PER_S):
+                    async with asyncio.timeout(within_s):
                         yield
                 except TimeoutError:  # Each idle connection to it would cost another request.
                     await self._reset()
@@ -123,7 +127,7 @@ class ApiConnection:
         for command in commands:
             pipeline.execute_command(*command)
         if replicas:
-            within_s = REPLICAS_WITHIN_S + size / SLOWEST_BYTES_PER_S
+            within_s = REPLICAS_WITHIN_S + (size + self.backlog.value) / SLOWEST_BYTES_PER_S
             pipeline.execute_command("WAIT", replicas, round(1000 * within_s))
         replies = await pipeline.execute(raise_on_error=False)
         # This comes before a refusal, since a former primary would call a new job missing.

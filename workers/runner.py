@@ -5,8 +5,10 @@ import math
 import os
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from underlay.errors import SolveCancelled, UnderlayError
 from underlay.model.kernels.compilation import uncompiled_if_sooner, working_time
@@ -20,10 +22,11 @@ from workers.worker_store import Failure, Lease, Success, WorkerStore
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
 RENEW_EVERY_S = 0.25
 STOP_WITHIN_S = 2.0  # for a solve whose lease is lost, before its process is ended
 OVERRUN_S = 60.0  # past a request's time limit, before its job is failed
-REPORT_WITHIN_S = 60.0  # for retrying to store an outcome while Redis is away
+INSIST_FOR_S = 60.0  # on fetching a request or storing an outcome, while Redis is busy or away
 LINGER_S = 0.5  # for the next job, before the process goes back to Celery
 SHIFT_S = 60.0  # after which a Celery task takes no further job, since the task has a time limit
 
@@ -42,6 +45,15 @@ class Attempt:
 
     def log(self, level: int, event: str, **fields: object) -> None:
         log.log(level, event, extra={"job": self.lease.job, "attempt": self.lease.attempt} | fields)
+
+
+def _insist(call: Callable[[], T]) -> T:
+    give_up_at = time.monotonic() + INSIST_FOR_S
+    while time.monotonic() < give_up_at:
+        with suppress(StoreUnavailable):
+            return call()
+        time.sleep(RENEW_EVERY_S)
+    return call()
 
 
 class Runner:
@@ -71,7 +83,7 @@ class Runner:
         except SolveCancelled:
             attempt.log(logging.INFO, "job called off")
         except StoreUnavailable as error:  # The lease will run out.
-            attempt.log(logging.WARNING, "cannot fetch the request", cause=str(error))
+            attempt.log(logging.WARNING, "job left to run again", cause=str(error))
         finally:
             with self._ending_attempt:
                 self._attempt = None
@@ -88,7 +100,7 @@ class Runner:
 
     def _fetch(self, lease: Lease) -> tuple[CheckedRequest, bytes | None]:
         held = self._recent.get(lease.network) if lease.network else None
-        bodies, warm_start = self._store.fetch(lease, held.job if held else None)
+        bodies, warm_start = _insist(lambda: self._store.fetch(lease, held.job if held else None))
         if bodies is None:
             raise SolveCancelled
         held = rebuilt(lease.job, held, bodies)
@@ -112,22 +124,14 @@ class Runner:
 
     def _report(self, attempt: Attempt, outcome: Success | Failure) -> None:
         attempt.overrun_at = math.inf
-        give_up_at = time.monotonic() + REPORT_WITHIN_S
-        while time.monotonic() < give_up_at:
-            try:
-                accepted = self._store.finish(attempt.lease, outcome)
-            except StoreUnavailable:
-                time.sleep(RENEW_EVERY_S)
-                continue
-            seconds = round(time.monotonic() - attempt.started_at, 4)
-            if not accepted:
-                attempt.log(logging.INFO, "job no longer ours")
-            elif isinstance(outcome, Failure):
-                attempt.log(logging.WARNING, "job failed", seconds=seconds, cause=outcome.detail)
-            else:
-                attempt.log(logging.INFO, "job succeeded", seconds=seconds)
-            return
-        attempt.log(logging.WARNING, "cannot report the job, which will run again")
+        accepted = _insist(lambda: self._store.finish(attempt.lease, outcome))
+        seconds = round(time.monotonic() - attempt.started_at, 4)
+        if not accepted:
+            attempt.log(logging.INFO, "job no longer ours")
+        elif isinstance(outcome, Failure):
+            attempt.log(logging.WARNING, "job failed", seconds=seconds, cause=outcome.detail)
+        else:
+            attempt.log(logging.INFO, "job succeeded", seconds=seconds)
 
     def _keep_leases(self) -> None:
         """Renew the lease and enforce the time limit, in a thread beside the solver.

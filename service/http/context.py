@@ -37,6 +37,7 @@ class Context:
         self.store = self.submitter.store
         self.events = Events(self.store.connection)
         self.parsers = Parsers(settings)
+        self.store.connection.backlog = self.parsers.backlog
         self.responses: Counter[int] = Counter()
         self.waiting = 0
         self._upload_bytes = self._outages = 0

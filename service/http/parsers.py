@@ -13,13 +13,14 @@ import traceback
 from collections.abc import AsyncIterator, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
+from ctypes import c_int64
 from io import BufferedRWPair
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import uvloop
 
 from service.http.errors import NotReady
-from service.http.submissions import Submitter
+from service.http.submissions import Submission, Submitter
 from service.logs import configure_logs
 from service.settings import Settings
 from underlay.model.kernels.compilation import uncompiled_if_sooner
@@ -38,15 +39,16 @@ class Parser:
     A standard process pool would not let us pick the process that has a network in its cache.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._thread = settings, ThreadPoolExecutor(1, "parser")
+    def __init__(self, settings: Settings, backlog: c_int64) -> None:
+        self._settings, self._backlog = settings, backlog
+        self._thread = ThreadPoolExecutor(1, "parser")
         # Forking saves seconds of imports, but is safe only now, with no loop, thread or client.
         self._start("fork" if sys.platform == "linux" else "spawn")
 
     def _start(self, method: str) -> None:
         context: Any = multiprocessing.get_context(method)
         (ours, theirs), self._warm = socket.socketpair(), context.RawValue("b")
-        arguments = self._settings, theirs, self._warm
+        arguments = self._settings, theirs, self._warm, self._backlog
         self._process = context.Process(target=_serve, args=arguments, daemon=True)
         self._process.start()
         theirs.close()
@@ -63,9 +65,14 @@ class Parser:
 
     async def run(self, step: Step[P, T], *args: P.args, **_: P.kwargs) -> T:
         """Call a method of the parser's own `Submitter`, which talks to Redis itself."""
-        answer: T | Exception = await asyncio.wrap_future(
-            self._thread.submit(_ask, self._pipe, step, args)
-        )
+        size = sum(len(sent.body) for sent in args if isinstance(sent, Submission))
+        self._backlog.value += size
+        try:
+            answer: T | Exception = await asyncio.wrap_future(
+                self._thread.submit(_ask, self._pipe, step, args)
+            )
+        finally:
+            self._backlog.value -= size
         if isinstance(answer, Exception):
             raise answer
         return answer
@@ -80,7 +87,9 @@ class Parsers:
     """The parsers of one API process, each lent to one request at a time."""
 
     def __init__(self, settings: Settings) -> None:
-        self._all = [Parser(settings) for _ in range(settings.parsers)]
+        self.backlog: c_int64 = multiprocessing.RawValue(c_int64)
+        """The bytes of the bodies that they are working on, in memory that they share."""
+        self._all = [Parser(settings, self.backlog) for _ in range(settings.parsers)]
         self._idle, self._free = self._all.copy(), asyncio.Semaphore(settings.parsers)
 
     @property
@@ -125,12 +134,13 @@ def _ask(pipe: BufferedRWPair, step: Step[..., Any], args: tuple[Any, ...]) -> A
         raise NotReady("The process that was reading the request died.") from error
 
 
-def _serve(settings: Settings, connection: socket.socket, warm: Any) -> None:
+def _serve(settings: Settings, connection: socket.socket, warm: Any, backlog: c_int64) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     configure_logs(settings)
     load_kernels()
     runner, submitter = asyncio.Runner(loop_factory=uvloop.new_event_loop), Submitter(settings)
+    submitter.store.connection.backlog = backlog
     gc.freeze()
     warm.value = True
 

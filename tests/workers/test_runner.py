@@ -1,4 +1,4 @@
-"""A solver process states the cause when a job goes wrong in its hands."""
+"""A solver process outlasts a busy Redis, and states the cause when a job goes wrong."""
 
 import asyncio
 import subprocess
@@ -6,11 +6,13 @@ import sys
 
 import pytest
 
-from testbed.jobs import endless
+from testbed.jobs import endless, large
 from testbed.stack import RedisServer
 from underlay.formats.reading import checked
 from underlay.formats.stored_request import pack
 from workers.api_store import ApiStore, Capacity, Idempotency
+from workers.runner import Runner
+from workers.worker_store import PATIENCE_S, WorkerStore
 
 # Our solvers heed their limit, so the watch is set to run out at the start of the longest one.
 RUN_THREE_JOBS = """
@@ -51,3 +53,16 @@ def errors(tmp_path_factory):
 def test_failed_job_names_its_cause(errors, job, kind, cause):
     assert errors[job]["type"] == f"urn:underlay:{kind}"
     assert cause in errors[job]["detail"]
+
+
+@pytest.mark.anyio
+async def test_a_busy_redis_costs_a_job_no_attempt(store, redis, redis_server):
+    class BusyAfterAClaim(WorkerStore):
+        def claim(self):
+            lease = super().claim()
+            redis.client_pause(round(1000 * PATIENCE_S) + 200)
+            return lease
+
+    job = await store.submit(pack(checked(large(objective="none"))), Idempotency())
+    Runner(BusyAfterAClaim(redis_server.url, "worker", 60), cache_bytes=0).work()
+    assert (await store.job(job.id)).record["status"] == "succeeded"
