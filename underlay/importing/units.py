@@ -181,7 +181,8 @@ class Converter:
 
     def _convert(self, numbers: Floats) -> Floats:
         if self._unit in _LINEAR:
-            return 10 * np.log10(numbers) + _LINEAR[self._unit]
+            level_db: Floats = 10 * np.log10(numbers)
+            return level_db + _LINEAR[self._unit]
         if self._unit == "path_loss_db":
             return -numbers
         if self._unit in _CODES:
