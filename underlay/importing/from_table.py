@@ -116,6 +116,8 @@ class _Reader:
             chunk = keep((each not in self.missing_ids for each in ids), "whose id is --missing")
         if not layout.peers:
             return keep((not is_total(cell) for cell in chunk.cells(layout.node)), "of totals")
+        if layout.node >= len(layout.table.header):  # an id such as @row would hide a total
+            chunk = keep((not is_total(cell) for cell in chunk.cells(0)), "of totals")
         if all(map(str.strip, chunk.cells(layout.peers[0]))):
             return chunk
         return keep(map(self._is_report, chunk.rows), "with no report")

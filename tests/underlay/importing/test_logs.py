@@ -59,6 +59,11 @@ def test_each_row_or_each_file_may_be_a_user():
     assert ids(imported(phones, layout, transmitter="@row")) == ["phone1/3", "phone1/4", "phone2/2"]
 
 
+def test_a_spreadsheets_row_of_means_is_not_made_a_user():
+    text = "time,cell,level\n1,10,-90\n2,20,-100\nAverage,15,-95\n"
+    assert ids(imported(text, transmitter="@row")) == ["2", "3"]
+
+
 def test_files_may_share_a_name_differ_in_form_and_outnumber_what_a_process_may_open(tmp_path):
     paths = [tmp_path / str(n) / "log.csv" for n in range(300)]
     for n, path in enumerate(paths):
