@@ -73,6 +73,10 @@ class System:
         return np.ones(self.links) if self.schedule is None else self.schedule.share
 
     @property
+    def band(self) -> Vector | float:
+        return 1.0 if self.schedule is None else self.schedule.band
+
+    @property
     def links(self) -> int:
         return len(self.receiver)
 
@@ -110,6 +114,13 @@ class System:
             return self.antennas
         spare = self.antennas - self.pilots_in_use
         return spare if self.schedule is None else spare - self.schedule.layers
+
+    @property
+    def link_array_gain(self) -> Vector:
+        """Of each link's receiver. A pair's has one antenna."""
+        gain = np.ones(self.links)
+        gain[: self.users] = self.array_gain[self.receiver[: self.users]]
+        return gain
 
     def _pilots_sent_by(self, first_links: int) -> int:
         pilot = self.pilot[:first_links]

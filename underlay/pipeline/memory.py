@@ -5,7 +5,7 @@ from underlay.network.linear_units import count_couplings
 from underlay.network.listing import LINK_LISTS
 from underlay.planning.pilots.user_search import fewest_pilots
 from underlay.solvers import reference
-from underlay.solvers.interior_point.method import LARGEST_CORE
+from underlay.solvers.methods.interior_point.method import LARGEST_CORE
 
 # Upper estimates, with every option on.
 _PER_GAIN = 400

@@ -7,15 +7,14 @@ from underlay.live.changes import apply_change
 from underlay.model.kernels.compilation.background import assisted_by, note_completion
 from underlay.model.kernels.compilation.dispatcher import without_collections
 from underlay.pipeline.solving import solve_version
-from underlay.solvers.interior_point.method import CORE
+from underlay.solvers.methods.interior_point.method import CORE
 
 # Two processes take these from opposite ends. In this order, they seldom wait for each other.
 _OPTIONS: tuple[dict[str, Any], ...] = (
     {"objective": "max_min", "optimize": "joint", "assign_pilots": "all"},
     {"objective": "min_power", "optimize": "joint", "admission": True},
     {"objective": "max_product", "admission": True, "power_step_db": 1},
-    {"objective": "max_sum_se"},
-    {"objective": "max_sum_se", "optimize": "joint"},
+    {"objective": "harmonic_mean", "optimize": "tied", "processing": "mmse"},
 )
 
 

@@ -1,25 +1,20 @@
 """Rounding powers to the grid that devices can set, without breaking a floor.
 
-Powers z are in ln mW. Values and levels are those of `standard_form`, so lower is better.
+Powers z are in ln mW. Values and levels are those of `LogProblem`, so lower is better.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
-from math import ceil, inf
+from math import inf
 from operator import itemgetter
 
 import numpy as np
 
-from underlay.model.kernels.compilation import kernel
-from underlay.model.kernels.derivative_matrices import diagonal, link_blocks
-from underlay.model.kernels.derivatives import caused_interference, own_sensitivity
-from underlay.model.kernels.sinr_state import SinrState, evaluate
 from underlay.model.system import Vector
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.log_problem import LogProblem
-from underlay.solvers.problem import PowerGrid, Powers, Problem, Range
-from underlay.solvers.standard_form import StandardForm, mean_derivatives, mean_gradient, value
+from underlay.solvers.problem import Powers, Problem, Range
 
 _SLACK = 1e-9  # a limit this many steps off the grid is on it
 _SHIFTS = (0, -0.25, 0.25, -0.5, -1, -2)  # in steps, added before rounding: each gives a candidate
@@ -58,10 +53,9 @@ class Rounding:
     def __init__(self, problem: Problem) -> None:
         assert problem.grid is not None
         self._log_problem = LogProblem(problem)
-        self._state, self._form = self._log_problem.state, self._log_problem.form
         # With an origin for each variable: the data powers, then the pilot powers if they are free.
         self._grid = problem.grid._replace(
-            origin=np.resize(problem.grid.origin, len(self._form.high))
+            origin=np.resize(problem.grid.origin, len(self._log_problem.high))
         )
 
     def meet_floors(self, powers: Powers) -> Powers | None:
@@ -80,13 +74,13 @@ class Rounding:
         if valid is not None and free_pilots and tried[0][0] == inf:
             tried += self._towards_valid(z, valid, deadline)
         tried.sort(key=itemgetter(0))
-        if self._form.counts_power:  # A climb from below ends at the least powers for its pilots.
+        # A climb from below ends at the least powers for its pilots.
+        if self._log_problem.counts_power:
             return self._log_problem.powers(tried[0][1])
-        if not self._form.levels:
+        if not self._log_problem.has_level:
             return self._log_problem.powers(self._descend(*tried[0], deadline))
-        evaluate(self._state, z)
-        rows = self._state.cost[self._form.detector] + self._form.log_target
-        ideal = rows[: self._form.levels].max()
+        self._log_problem.evaluate(z)
+        ideal = self._log_problem.levels().max()
         # Bisection moves only data powers, so it is worth repeating on other pilot powers.
         starts = tried[
             : _PILOT_CANDIDATES if self._log_problem.problem.has_free_pilot_powers else 1
@@ -98,7 +92,7 @@ class Rounding:
         """Grid points from which to search."""
         for shift in _SHIFTS:
             yield self._nearest(z, shift)
-        if self._form.counts_power:
+        if self._log_problem.counts_power:
             yield self._bottom(z)
         if valid is None:
             return
@@ -137,19 +131,34 @@ class Rounding:
     def _nearest(self, z: Vector, shift: float) -> Vector:
         step, origin, _ = self._grid
         rounded = origin + step * np.round((z - origin) / step + shift)
-        clipped: Vector = np.clip(rounded, self._form.low, self._form.high)
-        return clipped
+        return self._log_problem.within_limits(rounded)
 
     def _bottom(self, z: Vector) -> Vector:
         """Data powers below any that a solution needs, and the nearest pilots."""
         lowered = z.copy()
-        lowered[: len(self._state.data_mw)] -= _DEPTH
+        lowered[: self._log_problem.links] -= _DEPTH
         return self._nearest(lowered, 0)
 
     def _climb(self, z: Vector, level: float) -> float:
-        """The value once z has been raised, in place, to meet the floors and the level; or inf."""
-        met = _climb(self._state, self._form, z, self._grid, level)
-        return value(self._form, self._state) if met else inf
+        """The value once z has been raised, in place, to meet the floors and the level.
+
+        It is inf if a link runs out of power. This is fixed-point power control (Yates, IEEE JSAC,
+        1995) on a grid. Each link that is short rises by the least that could do, so with fixed
+        pilots no solution above z is skipped.
+        """
+        log_problem, links, step = self._log_problem, self._log_problem.links, self._grid.step
+        x, high, origin = z[:links], log_problem.high[:links], self._grid.origin[:links]
+        for _ in range(_SWEEPS):
+            log_problem.evaluate(z)
+            short = np.maximum(log_problem.shortfalls(), log_problem.levels() - level)
+            rise, rising = np.maximum(short, 0) / log_problem.model.signal_slope[:links], short > 0
+            if not rising.any():
+                return log_problem.value()
+            if (rising & ((x >= high) | (x + rise > high + step * _SLACK))).any():
+                break
+            steps = np.rint((x - origin) / step) + np.ceil(rise / step)
+            np.copyto(x, np.minimum(origin + step * steps, high), where=rising)
+        return inf
 
     def _bisect(
         self, reached: float, z: Vector, beyond: float, deadline: Deadline
@@ -175,7 +184,7 @@ class Rounding:
         for _ in range(_DESCENTS):
             if deadline.passed():
                 break
-            moves, gain = _best_moves(self._state, self._form, z, self._grid)
+            moves, gain = self._best_moves(z)
             order = np.argsort(-gain)[: np.count_nonzero(gain > 0)]
             # Moves interact, so try fewer and fewer together, and then the next few alone.
             batches = [order[: len(order) >> i] for i in range(len(order).bit_length())]
@@ -191,48 +200,14 @@ class Rounding:
                 break
         return z
 
-
-@kernel
-def _climb(state: SinrState, form: StandardForm, z: Vector, grid: PowerGrid, level: float) -> bool:
-    """Raise z in place until the floors and the level hold. False if a link runs out of power.
-
-    This is fixed-point power control (Yates, IEEE JSAC, 1995) on a grid. Each link that is short
-    rises by the least that could do, so with fixed pilots no solution above z is skipped.
-    """
-    step, origin, _ = grid
-    for _ in range(_SWEEPS):
-        evaluate(state, z)
-        before, met = z.copy(), True
-        for i, u in enumerate(form.detector):
-            short = state.cost[u] + form.log_target[i] - (level if i < form.levels else 0.0)
-            if short > 0:
-                j, met = state.groups.detector_link[u], False
-                rise = short / own_sensitivity(state, u, len(z))
-                if before[j] >= form.high[j] or before[j] + rise > form.high[j] + step * _SLACK:
-                    return False
-                steps = np.rint((before[j] - origin[j]) / step) + ceil(rise / step)
-                z[j] = max(z[j], min(origin[j] + step * steps, form.high[j]))
-        if met:
-            return True
-    return False
-
-
-@kernel
-def _best_moves(
-    state: SinrState, form: StandardForm, z: Vector, grid: PowerGrid
-) -> tuple[Vector, Vector]:
-    """Each variable's downhill neighbour on the grid, and its gain to second order."""
-    evaluate(state, z)
-    grad, (weight, bend) = mean_gradient(form, state), mean_derivatives(form, state)
-    blocks = link_blocks(state, weight, caused_interference(state, weight), bend)
-    curvature = diagonal(blocks, len(z))
-    step, origin, _ = grid
-    moves, gain = np.empty(len(z)), np.empty(len(z))
-    for j in range(len(z)):
+    def _best_moves(self, z: Vector) -> tuple[Vector, Vector]:
+        """Each variable's downhill neighbour on the grid, and its gain to second order."""
+        log_problem, (step, origin, _) = self._log_problem, self._grid
+        log_problem.evaluate(z)
+        grad, (_, slope, bend) = log_problem.mean_gradient(), log_problem.mean
+        curvature = log_problem.model.hessian(slope).blocks(bend).diagonal()
         # Rounded up, so that the step down from a maximum between two points reaches the lower.
-        steps = ceil((z[j] - origin[j]) / step - _SLACK) - np.sign(grad[j])
-        wanted = origin[j] + step * steps
-        moves[j] = min(max(wanted, form.low[j]), form.high[j])
-        move = moves[j] - z[j]
-        gain[j] = -grad[j] * move - curvature[j] * move**2 / 2 if abs(move) > step * _SLACK else 0.0
-    return moves, gain
+        steps = np.ceil((z - origin) / step - _SLACK) - np.sign(grad)
+        moves = log_problem.within_limits(origin + step * steps)
+        move = moves - z
+        return moves, -(grad + curvature * move / 2) * move * (np.abs(move) > step * _SLACK)

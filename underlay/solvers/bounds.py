@@ -1,136 +1,97 @@
-"""Proven bounds on the optimum of a convex problem in standard form.
+"""Proven bounds on the least value of a `LogProblem`, from the point last evaluated.
 
-For any multipliers the Lagrangian is at most the optimum there (weak duality: Boyd and
-Vandenberghe, "Convex Optimization", chapter 5), and being convex it lies above its tangent plane.
-So its value at z, less the *tangent drop*, is a bound. That drop is the most that the plane with
-the gradient `grad` can fall between z and an optimum.
+Apart from `bracket`, they are for convex problems. For any multipliers the Lagrangian is at most
+the optimum there (weak duality: Boyd and Vandenberghe, "Convex Optimization", chapter 5), and being
+convex it lies above its tangent plane. So its value at z, less the *tangent drop*, is a bound. That
+drop is the most that the plane with the gradient `grad` can fall between z and an optimum.
 
-The drop is finite only if each variable has a lower limit. Powers need not have one, so each
-function here derives limits that an optimum is known to respect.
+The drop is finite only if each variable has a lower limit. Powers need not have one, so the
+functions here derive limits that an optimum is known to respect.
 """
 
-from math import inf, log
+from math import inf
 
 import numpy as np
 
-from underlay.model.kernels.compilation import kernel
-from underlay.model.kernels.gain_products import sum_columns
-from underlay.model.kernels.sinr_state import SinrState
 from underlay.model.system import Vector
-from underlay.solvers import utility_functions
-from underlay.solvers.standard_form import StandardForm
+from underlay.solvers.log_problem import LogProblem
+from underlay.solvers.objectives import Goal
 
 _FAR_BELOW = 20.0  # in ln mW: a minimum power this far under a derived limit gives the weaker bound
+# In ln mW. Where nothing can be proven, the drop down to here measures how stationary a point is.
+_LOCAL_REACH = 10.0
 
 
-@kernel
-def unit_sinr_powers(state: SinrState, size: int) -> Vector:
-    """The ln power at which each link's bound on its SINR is 1, [variables].
+def bracket(log_problem: LogProblem, levels: Vector) -> float:
+    """No data powers bring all these `levels` below this, with the pilots held or tied.
 
-    From SINR ≤ A p G and SINR ≤ A τ q G, each variable is at least this plus ln SINR.
+    Take any other powers, and the link whose power they cut by the largest factor. By the seam's
+    promise, its SINR cannot have risen. If they cut none, that holds for every link that is now at
+    its maximum. The argument is that of Collatz and Wielandt.
     """
-    groups, links, unit = state.groups, len(state.data_mw), np.empty(size)
-    for u in range(links):
-        gain = state.array_gain[u] if u < state.exact_from else 1.0
-        gain *= groups.member_gain[groups.group_start[groups.detector_group[u]]]
-        unit[u] = -log(gain) - state.log_offset[u]
-        if size > links:
-            unit[links + u] = unit[u] - log(state.pilot_length)
-    return unit
+    x, low, high = (v[: len(levels)] for v in (log_problem.z, log_problem.low, log_problem.high))
+    at_maximum = levels.max(where=x >= high, initial=-inf)
+    return float(min(at_maximum, levels.min(where=x > low, initial=inf)))
 
 
-@kernel
-def _least_costs(form: StandardForm, unit: Vector) -> Vector:
-    """No link's cost is below this, at any powers up to its maxima, [links]."""
-    least = np.full(form.links, -inf)
-    for j in range(len(unit)):
-        least[j % form.links] = max(least[j % form.links], unit[j] - form.high[j])
-    return least
+def tangent_drop(log_problem: LogProblem, grad: Vector, reached: float) -> float:
+    """Given a value that has been `reached`, and that no optimum is worse than."""
+    # At an optimum each link's SINR is at least its floor, and what the level asks of it.
+    least_sinr = log_problem.log_floor
+    if log_problem.has_level:
+        least_sinr = np.maximum(least_sinr, log_problem.log_weight - reached)
+    unit = log_problem.model.unit_powers
+    least = (unit.reshape(-1, log_problem.links) + least_sinr).ravel()
+    if not log_problem.convex:
+        least = np.maximum(least, log_problem.z - _LOCAL_REACH)
+    drop = drop_to(log_problem, log_problem.within_limits(least), grad)
+    if log_problem.objective.goal is Goal.MEAN and log_problem.convex:
+        return min(drop, _drop_within_budget(log_problem, grad, reached))
+    return drop
 
 
-@kernel
-def drop_under_a_level(
-    form: StandardForm, state: SinrState, z: Vector, grad: Vector, reached: float
-) -> float:
-    """The tangent drop for max-min: at an optimum no link is worse than the level `reached`.
+def drop_to(log_problem: LogProblem, least: Vector, grad: Vector) -> float:
+    """The plane's fall from z to its lowest corner of the box from `least` to the maxima."""
+    return float(grad @ (log_problem.z - np.where(grad > 0, least, log_problem.high)))
 
-    A link without a level constraint is pinned, and so has no lower limit to derive.
+
+def least_useful_powers(log_problem: LogProblem, reached: float) -> Vector:
+    """Lower limits on z for a convex mean without floors: below them, more power pays.
+
+    A power's harm is at most the model's `greatest_harm`, since no cost has a slope above 1 in the
+    mean. Its benefit is at least the slope in its own link's cost. That is least at the least cost,
+    but for a factor that the value `reached` limits.
     """
-    unit, least = unit_sinr_powers(state, len(z)), z.copy()
-    for i in range(form.levels):
-        for j in range(form.detector[i], len(z), form.links):
-            least[j] = min(max(unit[j] - reached + form.log_target[i], form.low[j]), form.high[j])
-    return drop_to(form, least, z, grad)
+    model, links = log_problem.model, log_problem.links
+    best = log_problem.objective.mean(log_problem.problem, _least_costs(log_problem))
+    with np.errstate(divide="ignore"):
+        least = np.log(best.slope / model.greatest_harm.reshape(-1, links)) + best.value - reached
+    return log_problem.within_limits(least.ravel())
 
 
-@kernel
-def drop_under_a_mean(
-    form: StandardForm, state: SinrState, z: Vector, grad: Vector, reached: float
-) -> float:
+def _drop_within_budget(log_problem: LogProblem, grad: Vector, reached: float) -> float:
     """The tangent drop for a convex mean, which at an optimum is at most that `reached`.
 
     So the costs share one budget above their least values, and each spends it at least at the
     mean's slope there. The plane falls furthest if all of it goes to the link along which the plane
     is steepest.
     """
-    unit, least = unit_sinr_powers(state, len(z)), np.empty(len(z))
-    least_cost, weight = _least_costs(form, unit), form.mean_weight[: form.links]
-    budget = reached - form.constant - utility_functions.combined(form.utility, weight, least_cost)
-    slope, steepest = utility_functions.derivatives(form.utility, weight, least_cost)[0], 0.0
-    for u in range(form.links):
-        downhill = 0.0
-        for j in range(u, len(z), form.links):
-            least[j] = unit[j] - least_cost[u]
-            if form.low[j] > least[j] - _FAR_BELOW:
-                least[j] = form.low[j]
-            else:
-                downhill += max(grad[j], 0.0)
-        steepest = max(steepest, downhill / slope[u])
-    return drop_to(form, least, z, grad) + steepest * budget
+    links, least_cost = log_problem.links, _least_costs(log_problem)
+    best = log_problem.objective.mean(log_problem.problem, least_cost)
+    least = (log_problem.model.unit_powers.reshape(-1, links) - least_cost).ravel()
+    has_minimum = log_problem.low > least - _FAR_BELOW
+    downhill = np.where(has_minimum, 0, np.maximum(grad, 0)).reshape(-1, links).sum(axis=0)
+    spent = float((downhill / best.slope).max()) * (reached - best.value)
+    return drop_to(log_problem, np.where(has_minimum, log_problem.low, least), grad) + spent
 
 
-@kernel
-def drop_above_floors(
-    form: StandardForm, state: SinrState, z: Vector, grad: Vector, reached: float
-) -> float:
-    """The tangent drop where each link has a floor or a minimum power, whatever is `reached`."""
-    unit, least = unit_sinr_powers(state, len(z)), form.low.copy()
-    for i in range(form.levels, len(form.detector)):
-        for j in range(state.groups.detector_link[form.detector[i]], len(z), form.links):
-            least[j] = min(max(unit[j] + form.log_target[i], form.low[j]), form.high[j])
-    return drop_to(form, least, z, grad)
-
-
-@kernel
-def least_useful_powers(form: StandardForm, state: SinrState) -> Vector:
-    """Tighter lower limits on z for a convex mean without floors: below them, more power pays.
-
-    A unit of ln p adds at most (A + 2) p G to any detector's cost, and one of ln q at most
-    (A + 2) τ q G, whatever the other powers are. Either takes 1 from its own link's. Tied, the
-    two add, and the second is the larger. The mean's slope in a cost is at most the link's weight,
-    and at least its slope at the least cost.
-    """
-    groups, weight, links = state.groups, form.mean_weight, form.links
-    slope = weight
-    if form.utility != utility_functions.MEAN_COST:
-        least_cost = _least_costs(form, unit_sinr_powers(state, len(form.low)))
-        slope = utility_functions.derivatives(form.utility, weight[:links], least_cost)[0]
-    price = np.zeros(len(groups.row_is_full))
-    for u, r in enumerate(groups.detector_row):
-        price[r] += weight[u] * (state.array_gain[u] + 2)
-    harm, least = sum_columns(groups, groups.gain, price, links, False), np.empty(len(form.low))
-    tied = state.pilot_powers_vary and len(least) == links
-    for j in range(len(least)):
-        energy = state.pilot_length if tied or j >= links else 1
-        least[j] = log(slope[j % links] / (energy * harm[j % links]))
-        least[j] = min(max(least[j], form.low[j]), form.high[j])
+def _least_costs(log_problem: LogProblem) -> Vector:
+    """No link's cost is below this, at any powers up to its maxima, [links]."""
+    at_maxima = log_problem.model.unit_powers - log_problem.high
+    least: Vector = at_maxima.reshape(-1, log_problem.links).max(axis=0)
     return least
 
 
-@kernel
-def drop_to(form: StandardForm, least: Vector, z: Vector, grad: Vector) -> float:
-    """The plane's fall from z to its lowest corner of the box from `least` to the maxima."""
-    drop = 0.0
-    for j in range(len(z)):
-        drop += grad[j] * (z[j] - (least[j] if grad[j] > 0 else form.high[j]))
-    return drop
+def local_limits(log_problem: LogProblem) -> Vector:
+    """What stands in for `least_useful_powers` where the mean is not known to be convex."""
+    return np.maximum(log_problem.z - _LOCAL_REACH, log_problem.low)

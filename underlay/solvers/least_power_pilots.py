@@ -8,20 +8,20 @@ its own data powers meet the last floor, so they are levelled every few steps.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from math import inf, nan
+from functools import partial, wraps
+from math import inf
 
 import numpy as np
 
 from underlay.model.system import Vector
-from underlay.solvers import feasibility, least_power
-from underlay.solvers.bounds import drop_above_floors
+from underlay.solvers import choice
+from underlay.solvers.bounds import tangent_drop
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import Incumbent
-from underlay.solvers.interior_point import method as interior_point
-from underlay.solvers.interior_point.step import lagrangian
-from underlay.solvers.log_problem import Iterate, LogProblem, Method, Start
-from underlay.solvers.problem import Outcome, Powers, Problem, Range, Restart, Solution
+from underlay.solvers.log_problem import WARM, Iterate, LogProblem, Method, Start
+from underlay.solvers.methods import least_power
+from underlay.solvers.methods.interior_point import method as interior_point
+from underlay.solvers.problem import Powers, Problem, Range, Solution, without_prices
 
 _FOR_LEVELLING = 0.1  # of the tolerance
 _FIRST_STEPS, _BETWEEN_LEVELLING = 9, 3  # of the augmented Lagrangian
@@ -39,14 +39,14 @@ def solve(problem: Problem, deadline: Deadline, earlier: Powers | None, valid: P
     best.learn_from(_levelled(best, Powers(valid.data_mw, problem.pilot.high_mw)))
     if earlier is not None:
         best.learn_from(_levelled(best, earlier))
-    if (method := feasibility.binding_method(best)) is not interior_point.iterates:
-        best.run(partial(_with_levelling, best, method), best.z)
+    if (method := choice.method_for(problem)) is not interior_point.iterates:
+        best.run(_with_levelling(method, best), best.z)
     for _ in range(2):  # The interior-point method may stall once where a fresh start does not.
-        if best.outcome is Outcome.STALLED:
+        if best.stalled:
             best.run(interior_point.iterates, best.z)
             best.learn_from(_levelled(best, best.log_problem.powers(best.z)))
     powers = best.log_problem.powers(best.z)
-    return replace(best.solution(), restart=lambda: Restart(*powers, np.full(len(low), nan)))
+    return replace(best.solution(), restart=partial(without_prices, powers))
 
 
 def _levelled(best: Incumbent, powers: Powers) -> Solution:
@@ -55,32 +55,31 @@ def _levelled(best: Incumbent, powers: Powers) -> Solution:
     fixed = problem.with_pilots_at(powers.pilot_mw)
     fixed = replace(fixed, tolerance=_FOR_LEVELLING * problem.tolerance)
     least = Incumbent(LogProblem(fixed), best.deadline)
-    least.run(least_power.iterates, least.offer(powers), Start.WARM)
+    least.run(least_power.iterates, least.offer(powers), WARM)
     return least.solution()
 
 
-def _with_levelling(
-    best: Incumbent, method: Method, log_problem: LogProblem, z: Vector, start: Start
-) -> Iterator[Iterate]:
-    """The method's iterates, and every few steps the levelled powers for its pilots."""
-    state, form, problem = log_problem.state, log_problem.form, log_problem.problem
-    # A proof cannot use the floors of pairs, which are not known to be convex.
-    provable = log_problem.convex and not problem.floor[problem.system.users :].any()
-    before = inf
-    for steps, now in enumerate(method(log_problem, z, start)):
-        yield now
-        if steps < _FIRST_STEPS or steps % _BETWEEN_LEVELLING or now.price is None:
-            continue
-        multiplier = now.price[state.groups.detector_link[form.detector]]
-        _, grad, priced, _ = lagrangian(state, form, multiplier, len(z))
-        levelled = _levelled(best, log_problem.powers(now.z))
-        assert levelled.objective is not None
-        reached, bound, local_bound = -levelled.objective, -inf, -inf
-        if provable:
-            bound = priced - drop_above_floors(form, state, now.z, grad, reached)
-        elif max(reached, before) < inf:
-            local_bound = reached - max(abs(reached - before), _OF_DUAL_GAP * abs(reached - priced))
-        yield Iterate(
-            log_problem.variables(levelled.powers), reached, bound, local_bound, now.price
-        )
-        before = reached
+def _with_levelling(method: Method, best: Incumbent) -> Method:
+    """The method, and every few steps the levelled powers for its pilots."""
+
+    @wraps(method)
+    def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Iterate]:
+        before = inf
+        for steps, now in enumerate(method(log_problem, z, start)):
+            yield now
+            if steps < _FIRST_STEPS or steps % _BETWEEN_LEVELLING or now.price is None:
+                continue
+            _, grad, priced = log_problem.lagrangian(now.price[log_problem.constraints.link])
+            levelled = _levelled(best, log_problem.powers(now.z))
+            assert levelled.objective is not None
+            reached, bound, local_bound = -levelled.objective, -inf, -inf
+            if log_problem.convex and log_problem.in_proof.all():
+                bound = priced - tangent_drop(log_problem, grad, reached)
+            elif max(reached, before) < inf:
+                distance = max(abs(reached - before), _OF_DUAL_GAP * abs(reached - priced))
+                local_bound = reached - distance
+            z = log_problem.variables(levelled.powers)
+            yield Iterate(z, reached, bound, local_bound, now.price)
+            before = reached
+
+    return iterates

@@ -1,169 +1,175 @@
 """The objectives. Each is one object, which holds all that depends on what is optimised."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from enum import Enum, auto
-from math import log
+from math import inf, log
+from typing import NamedTuple
 
 import numpy as np
 
-from underlay.model.rates import spectral_efficiency
+from underlay.model.models import model_of
+from underlay.model.rates import log_se, spectral_efficiency
 from underlay.model.system import Vector
-from underlay.solvers import bounds, utility_functions
 from underlay.solvers.problem import Powers, Problem
 
 
-class Algorithm(Enum):
-    PERRON = auto()
-    PROJECTED_NEWTON = auto()
-    INTERIOR_POINT = auto()
-    SUM_RATE = auto()
-    LEAST_POWER = auto()
+class Goal(Enum):
+    """The kind of objective, by which `choice.py` picks a method."""
+
+    LEVEL = auto()  # the worst link alone counts
+    MEAN = auto()  # a convex mean of the costs
+    SUM = auto()  # a sum that is not convex, and may silence links
+    POWER = auto()  # the total data power
+
+
+class Mean(NamedTuple):
+    """Minus an objective that is smooth in the costs g = −ln SINR, and its derivatives in each."""
+
+    value: float
+    slope: Vector
+    bend: Vector  # It leaves out that of an outer logarithm, which moves no optimum.
 
 
 class Objective(ABC):
     """What is maximised. Values are in natural-log units, so `objective_db` is a multiple."""
 
-    # Whether the worst link alone sets the value. If so, the result names a bottleneck, the pilot
-    # search focuses on it, and parts of the network that share no gain are solved separately.
-    has_bottleneck = False
-    # The kernel of `bounds` by which the interior-point method proves its gap.
-    tangent_drop: Callable[..., float]
-    # The mean of `standard_form`: how the costs add up, and whether the total data power counts.
-    utility = utility_functions.MEAN_COST
-    counts_power = False
-    # Whether an optimum may turn a link off. If so, `build_problem` gives each power a minimum.
-    may_silence = False
+    goal: Goal
+
+    @property
+    def has_bottleneck(self) -> bool:
+        """If so, the result names it, and parts that share no gain are solved separately."""
+        return self.goal is Goal.LEVEL
+
+    @property
+    def may_silence(self) -> bool:
+        """Whether an optimum may turn a link off. If so, each power must have a minimum."""
+        return self.goal in (Goal.SUM, Goal.POWER)
 
     @abstractmethod
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
-        """In natural-log units. A pair's `sinr` is exact or closed-form, by `problem.exact_d2d`."""
+        """A pair's `sinr` is exact or closed-form, by `problem.exact_d2d`."""
 
-    @abstractmethod
-    def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
-        """Each link's weight in the mean and in the level of `standard_form`.
-
-        The methods take the objective's derivatives from these.
-        """
-
-    def constant(self, problem: Problem) -> float:
-        """What the standard form must add, for its value to be minus the objective's."""
-        return 0.0
-
-    @abstractmethod
-    def algorithm(self, pilot_powers_vary: bool) -> Algorithm:
-        """The fastest one for a problem without floors."""
+    def mean(self, problem: Problem, cost: Vector) -> Mean:
+        """The part that is smooth in the links' costs."""
+        return Mean(0.0, np.zeros(len(cost)), np.zeros(len(cost)))
 
     def pilot_search_weights(self, problem: Problem) -> Vector:
         """The weights of the sum of ln SINR that stands in for it while pilots are chosen."""
         return problem.weight
 
-    def is_convex(self, problem: Problem, pilot_powers_vary: bool, exact_pairs: bool) -> bool:
-        """Whether it is known to be convex in the log powers, so that a gap can be proven.
-
-        −ln SINR is, except for a ZF user while pilot powers move (the paper's section IV-C) and
-        for a pair that counts with its exact bound. The pairs' floors are not considered.
-        """
-        zero_forced = problem.system.zero_forcing and problem.system.users > 0
-        return not (exact_pairs or (zero_forced and pilot_powers_vary))
+    def is_convex(self, problem: Problem, pilot_powers_vary: bool) -> bool:
+        """Whether it is known to be convex in the log powers. The pairs' floors are left aside."""
+        system = problem.system
+        if (
+            problem.exact_d2d
+            and self.goal is not Goal.POWER
+            and problem.weight[system.users :].any()
+        ):
+            return False
+        return self.goal is not Goal.SUM and model_of(system).is_convex(system, pilot_powers_vary)
 
     def can_prove(self, problem: Problem, pilot_powers_vary: bool) -> bool:
         """Whether a result may claim a gap."""
-        return self.is_convex(problem, pilot_powers_vary, problem.exact_d2d)
+        return self.is_convex(problem, pilot_powers_vary)
 
 
 class MaxMin(Objective):
     """ln of the least SINR/weight."""
 
-    has_bottleneck = True
-    tangent_drop = staticmethod(bounds.drop_under_a_level)
+    goal = Goal.LEVEL
 
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
-        return float(np.log((sinr / problem.weight).min()))
-
-    def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
-        return np.zeros(len(problem.weight)), problem.weight
-
-    def algorithm(self, pilot_powers_vary: bool) -> Algorithm:
-        return Algorithm.INTERIOR_POINT if pilot_powers_vary else Algorithm.PERRON
+        return -log((_counted(problem) / sinr).max())
 
     def pilot_search_weights(self, problem: Problem) -> Vector:
         # Its weights scale the SINRs, so a dB is worth the same on every link.
         return np.ones(len(problem.weight))
 
+    def can_prove(self, problem: Problem, pilot_powers_vary: bool) -> bool:
+        """With fixed or tied pilots, `bounds.bracket` needs no convexity."""
+        bracketed = (problem.tied or not pilot_powers_vary) and not problem.exact_d2d
+        return bracketed or super().can_prove(problem, pilot_powers_vary)
+
 
 class MaxProduct(Objective):
     """The weighted mean of ln SINR."""
 
-    tangent_drop = staticmethod(bounds.drop_under_a_mean)
+    goal = Goal.MEAN
 
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
-        return float(problem.weight @ np.log(sinr) / problem.weight.sum())
+        return float(_normalised(problem) @ np.log(sinr))
 
-    def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
-        return problem.weight, np.zeros(len(problem.weight))
-
-    def algorithm(self, pilot_powers_vary: bool) -> Algorithm:
-        return Algorithm.PROJECTED_NEWTON
+    def mean(self, problem: Problem, cost: Vector) -> Mean:
+        weight = _normalised(problem)
+        return Mean(float(weight @ cost), weight, np.zeros(len(cost)))
 
 
-class ProportionalFair(MaxProduct):
-    """The weighted mean of ln SE.
+class _OfSe(Objective):
+    """A function of the links' SEs. ln SE is concave and rising in ln SINR.
 
-    ln ln(1 + eˣ) is concave and rising in x = ln SINR, so this is convex wherever max-product is.
+    The methods see `max_se` as a rounded corner, so under it they prove nothing of the true value.
     """
 
-    utility = utility_functions.MEAN_LOG_RATE
+    def is_convex(self, problem: Problem, pilot_powers_vary: bool) -> bool:
+        uncapped = problem.system.link_adaptation.max_se == inf
+        return uncapped and super().is_convex(problem, pilot_powers_vary)
+
+
+class ProportionalFair(_OfSe):
+    """The weighted mean of ln SE."""
+
+    goal = Goal.MEAN
 
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
-        return super().value(problem, powers, spectral_efficiency(problem.system, sinr))
+        return float(_normalised(problem) @ np.log(spectral_efficiency(problem.system, sinr)))
 
-    def constant(self, problem: Problem) -> float:
-        return -log(problem.system.prelog / log(2))
+    def mean(self, problem: Problem, cost: Vector) -> Mean:
+        weight, (value, rise, flattening) = _normalised(problem), log_se(problem.system, -cost)
+        return Mean(-float(weight @ value), weight * rise, weight * flattening)
 
 
-class MaxSumSe(Objective):
-    """ln of the weighted sum of SE."""
+class HarmonicMean(_OfSe):
+    """ln of the weighted harmonic mean of share × SE: minus ln of the mean time for a bit."""
 
-    tangent_drop = staticmethod(bounds.drop_above_floors)
-    utility = utility_functions.MEAN_RATE
-    may_silence = True
+    goal = Goal.MEAN
 
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
-        return log(problem.weight @ spectral_efficiency(problem.system, sinr))
+        return -log(self._per_share(problem) @ (1 / spectral_efficiency(problem.system, sinr)))
 
-    def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
-        return problem.weight, np.zeros(len(problem.weight))
+    def mean(self, problem: Problem, cost: Vector) -> Mean:
+        value, rise, flattening = log_se(problem.system, -cost)
+        time = self._per_share(problem) * np.exp(-value)
+        part = time / time.sum()
+        return Mean(log(time.sum()), part * rise, part * (flattening + rise**2))
 
-    def constant(self, problem: Problem) -> float:
-        return -log(problem.weight.sum() * problem.system.prelog / log(2))
+    def _per_share(self, problem: Problem) -> Vector:
+        share = problem.system.share
+        return _normalised(problem) / np.where(share > 0, share, 1)
 
-    def algorithm(self, pilot_powers_vary: bool) -> Algorithm:
-        return Algorithm.SUM_RATE
 
-    def is_convex(self, problem: Problem, pilot_powers_vary: bool, exact_pairs: bool) -> bool:
-        return False
+class MaxSumSe(_OfSe):
+    """ln of the weighted sum of share × SE."""
+
+    goal = Goal.SUM
+
+    def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
+        system = problem.system
+        return log((problem.weight * system.share) @ spectral_efficiency(system, sinr))
+
+    def mean(self, problem: Problem, cost: Vector) -> Mean:
+        value, rise, flattening = log_se(problem.system, -cost)
+        rate = problem.weight * problem.system.share * np.exp(value)
+        part = rate / rate.sum()
+        return Mean(-log(rate.sum()), part * rise, part * (flattening - rise**2))
 
 
 class MinPower(Objective):
     """Minus ln of the total data power in mW. Only the floors ask for any."""
 
-    tangent_drop = staticmethod(bounds.drop_above_floors)
-    counts_power = True
-    may_silence = True
+    goal = Goal.POWER
 
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
-        return -log(powers.data_mw.sum())
-
-    def coefficients(self, problem: Problem) -> tuple[Vector, Vector]:
-        return np.zeros(len(problem.weight)), np.zeros(len(problem.weight))
-
-    def algorithm(self, pilot_powers_vary: bool) -> Algorithm:
-        return Algorithm.LEAST_POWER
-
-    def is_convex(self, problem: Problem, pilot_powers_vary: bool, exact_pairs: bool) -> bool:
-        """No pair's SINR is in the objective, so it does not matter which one would count."""
-        return super().is_convex(problem, pilot_powers_vary, exact_pairs=False)
+        return -log(powers.data_mw[problem.system.share > 0].sum())
 
     def can_prove(self, problem: Problem, pilot_powers_vary: bool) -> bool:
         """With fixed or tied pilots, `least_power` has a proof that needs no convexity."""
@@ -172,10 +178,22 @@ class MinPower(Objective):
         )
 
 
+def _counted(problem: Problem) -> Vector:
+    """Each link's weight. An idle link counts in no objective."""
+    schedule = problem.system.schedule
+    return problem.weight if schedule is None else problem.weight * (schedule.share > 0)
+
+
+def _normalised(problem: Problem) -> Vector:
+    weight = _counted(problem)
+    return weight / float(weight.sum())
+
+
 OBJECTIVES: dict[str, Objective] = {
     "max_min": MaxMin(),
     "max_product": MaxProduct(),
     "proportional_fair": ProportionalFair(),
+    "harmonic_mean": HarmonicMean(),
     "max_sum_se": MaxSumSe(),
     "min_power": MinPower(),
 }

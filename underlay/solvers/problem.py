@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from underlay.model.seam import PilotPower
 from underlay.model.system import System, Vector
 
 
@@ -42,6 +43,10 @@ class Restart(NamedTuple):
     multiplier: Vector  # of the interior-point method; NaN after any other
 
 
+def without_prices(powers: Powers) -> Restart:
+    return Restart(*powers, np.full(len(powers.data_mw), np.nan))
+
+
 @dataclass(frozen=True, slots=True)
 class Problem:
     """Maximise an objective over the powers, within their limits and above the floors.
@@ -69,6 +74,16 @@ class Problem:
         """Whether any pilot power is a variable of its own."""
         low, high = self.pilot
         return not self.tied and low is not high and bool(np.count_nonzero(low < high))
+
+    @property
+    def pilot_powers_vary(self) -> bool:
+        return self.tied or self.has_free_pilot_powers
+
+    @property
+    def pilots(self) -> PilotPower:
+        if self.tied:
+            return PilotPower.TIED
+        return PilotPower.FREE if self.has_free_pilot_powers else PilotPower.FIXED
 
     def with_pilots_at(self, pilot_mw: Vector) -> "Problem":
         return replace(self, pilot=Range(pilot_mw, pilot_mw), tied=False)

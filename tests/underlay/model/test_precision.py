@@ -7,8 +7,8 @@ import pytest
 from scipy.integrate import quad
 
 from underlay.model.kernels.d2d_ergodic import ergodic_rate
-from underlay.model.kernels.derivatives import gradient
-from underlay.model.kernels.sinr_state import PilotPower, evaluate, prepare
+from underlay.model.paper import PaperModel
+from underlay.model.seam import PairSinr, PilotPower
 from underlay.model.system import SparseGains, System
 
 
@@ -17,14 +17,14 @@ def test_a_very_strong_link_has_its_exact_sinr_and_gradient(snr):
     one, zero = np.array([1]), np.array([0])
     gains = SparseGains(np.array([0, 1]), zero.astype(np.uint32), np.array([float(snr)]))
     system = System(gains, zero, zero, 10 * one, 1, 1, 0, 200, processing="zf")
-    state = prepare(system, np.ones(1), PilotPower.FREE)
-    evaluate(state, np.zeros(2))
+    model = PaperModel(system, PilotPower.FREE, np.ones(1), PairSinr.APPROXIMATE)
+    model.evaluate(np.zeros(2))
 
     error = Fraction(snr, 1 + snr)
-    assert np.exp(-state.cost[0]) == pytest.approx(float(9 * snr * error / (1 + error)), rel=1e-12)
+    assert np.exp(-model.cost[0]) == pytest.approx(float(9 * snr * error / (1 + error)), rel=1e-12)
     leak, rest = error / (1 + error), Fraction(1, 1 + snr)
     expected = [float(leak - 1), float(-leak * error - rest)]
-    assert gradient(state, np.ones(1), 2) == pytest.approx(expected, rel=1e-12)
+    assert model.gradient(np.ones(1)) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("signal", [1e-9, 0.3, 50, 1e14])

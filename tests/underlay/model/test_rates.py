@@ -8,8 +8,9 @@ import pytest
 from testbed.networks import drop, wild
 from tests.support.columns import to_arrays
 from underlay import Network
-from underlay.model.kernels.sinr_state import PairSinr, evaluate, prepare
+from underlay.model.paper import PaperModel
 from underlay.model.rates import both_sinrs
+from underlay.model.seam import PairSinr, PilotPower
 from underlay.model.sinr import closed_form_sinr
 
 
@@ -22,9 +23,9 @@ def test_both_ways_agree_to_twelve_digits_at_any_snr(processing):
         data_mw, pilot_mw = terms.max_mw * 10 ** random.uniform(-4, 0, (2, system.links))
         found = both_sinrs(system, data_mw, pilot_mw)
         for sinr, pairs in zip(found, (PairSinr.APPROXIMATE, PairSinr.EXACT), strict=True):
-            state = prepare(system, pilot_mw, pairs=pairs)
-            evaluate(state, np.log(data_mw))
-            np.testing.assert_allclose(sinr, np.exp(-state.cost), rtol=1e-12)
+            model = PaperModel(system, PilotPower.FIXED, pilot_mw, pairs)
+            model.evaluate(np.log(data_mw))
+            np.testing.assert_allclose(sinr, np.exp(-model.cost), rtol=1e-12)
 
 
 @pytest.mark.parametrize("processing", ["mr", "zf"])
@@ -41,7 +42,7 @@ def test_both_kernels_compute_the_papers_equations(processing, with_offsets):
         closed_form, reported = both_sinrs(system, data_mw, pilot_mw)
         np.testing.assert_allclose(closed_form, expected, rtol=1e-10)
 
-        state = prepare(system, pilot_mw, pairs=PairSinr.BOTH)
-        evaluate(state, np.log(data_mw))
+        model = PaperModel(system, PilotPower.FIXED, pilot_mw, PairSinr.BOTH)
+        model.evaluate(np.log(data_mw))
         expected = np.concatenate((expected, reported[system.users :]))
-        np.testing.assert_allclose(np.exp(-state.cost), expected, rtol=1e-10)
+        np.testing.assert_allclose(np.exp(-model.cost), expected, rtol=1e-10)

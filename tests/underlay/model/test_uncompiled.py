@@ -23,7 +23,7 @@ from underlay.model.kernels.compilation import background, dispatcher, uncompile
 from underlay.pipeline.build_result import result_json
 from underlay.pipeline.solving import solve_version
 from underlay.planning.admission import selection
-from underlay.solvers.interior_point import method
+from underlay.solvers.methods.interior_point import method
 
 def solve_all():
     for asked in cases:

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 from testbed.networks import TOLERANCE, column, drop, predict, request, solve, without
+from tests.support.methods import large_from, prefer
 from underlay.formats.reading import checked
 from underlay.model.kernels.derivatives import jacobian_product
-from underlay.model.kernels.sinr_state import evaluate
+from underlay.model.kernels.pruning import pruned
 from underlay.pipeline.build_problem import problem_of
-from underlay.solvers import feasibility
-from underlay.solvers.augmented_lagrangian import method as augmented_lagrangian
-from underlay.solvers.augmented_lagrangian.pruning import pruned
+from underlay.solvers import under_floors
 from underlay.solvers.deadline import Deadline
-from underlay.solvers.interior_point import method as interior_point
 from underlay.solvers.log_problem import LogProblem
+from underlay.solvers.methods.augmented_lagrangian import method as augmented_lagrangian
+from underlay.solvers.methods.interior_point import method as interior_point
 from underlay.solvers.problem import Powers
 from underlay.solvers.restoration import restored
 
@@ -24,14 +24,14 @@ def both_ways(monkeypatch, network, *problem):
     """With the interior-point method barred from floors, and with it alone."""
     iterates = interior_point._iterates
 
-    def only_without_floors(log_problem, *arguments):
-        assert not log_problem.problem.has_floors
-        return iterates(log_problem, *arguments)
+    def only_without_floors(limits, *arguments, **named):
+        assert not limits.log_problem.problem.has_floors
+        return iterates(limits, *arguments, **named)
 
     with monkeypatch.context() as patch:
         patch.setattr(interior_point, "_iterates", only_without_floors)
         ours = solve(network, *problem)
-    monkeypatch.setattr(feasibility, "binding_method", lambda *_: interior_point.iterates)
+    prefer(monkeypatch)
     return ours, solve(network, *problem)
 
 
@@ -61,7 +61,7 @@ def test_the_augmented_lagrangian_finds_the_same_optimum(problem, pair_floors, m
 
 @pytest.mark.parametrize("processing", ["mr", "zf"])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_level_search_proves_the_same_optimum(processing, seed, monkeypatch):
+def test_a_small_networks_level_above_floors_is_proven(processing, seed, monkeypatch):
     network = without(drop(seed), []) | {"min_power_dbm": -15}
     plain = solve(network, processing)
     network["cellular_users"][3]["data_power_dbm"] = 20
@@ -79,10 +79,9 @@ def test_the_level_search_proves_the_same_optimum(processing, seed, monkeypatch)
 def test_a_very_large_network_that_stalls_keeps_its_floors_at_almost_no_loss(optimize, monkeypatch):
     network = drop(0, shadowing_db=8, **SETUP) | {"min_se": 0.5}
     full = solve(network, "mr", "max_product", optimize, admission=True)
-    monkeypatch.setattr(augmented_lagrangian, "VERY_LARGE", 100)
-    monkeypatch.setattr(interior_point, "CORE", 100)
+    large_from(monkeypatch, 100)
     for steps in range(full.solver.iterations, 0, -2):  # until it stalls just before the end
-        monkeypatch.setattr(augmented_lagrangian, "_STEPS_IF_VERY_LARGE", steps)
+        monkeypatch.setattr(under_floors, "_STEPS_IF_LARGE", steps)
         held = solve(network, "mr", "max_product", optimize, admission=True)
         if held.status != full.status:
             break
@@ -121,21 +120,20 @@ def test_newtons_method_on_the_level_finds_the_same_optimum(processing, optimize
     network, plain = uneven_floors(0, processing, optimize)
     with monkeypatch.context() as patch:
         patch.setattr(interior_point, "CORE", 1000)
+        prefer(patch)
         theirs = solve(network, processing, optimize=optimize)
     ours, _ = both_ways(monkeypatch, network, processing, "max_min", optimize)
-    convex = (processing, optimize) != ("zf", "tied")
-    assert (ours.status, ours.unmet) == ("optimal" if convex else "locally_optimal", [])
+    assert (ours.status, ours.unmet) == ("optimal", [])
     assert ours.summary.objective_db < plain.summary.objective_db - 10 * TOLERANCE
     assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=TOLERANCE)
     assert column(ours, "data_power_dbm")[3] == 20
-    if ours.status == "optimal":
-        assert ours.summary.objective_db + ours.summary.gap_db >= theirs.summary.objective_db
+    assert ours.summary.objective_db + ours.summary.gap_db >= theirs.summary.objective_db
 
 
 @pytest.mark.parametrize("processing", ["mr", "zf"])
 def test_free_pilots_of_a_very_large_network_come_near_the_best_level(processing, monkeypatch):
     network, _ = uneven_floors(1, processing, "joint")
-    monkeypatch.setattr(augmented_lagrangian, "VERY_LARGE", 100)
+    large_from(monkeypatch, 100)
     ours, theirs = both_ways(monkeypatch, network, processing, "max_min", "joint")
     assert (ours.status, ours.unmet) == ("feasible", [])
     assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=TOLERANCE)
@@ -146,9 +144,9 @@ def test_free_pilots_of_a_very_large_network_come_near_the_best_level(processing
 def test_a_pruned_state_has_far_fewer_gains_and_nearly_the_same_jacobian(processing, optimize):
     network = drop(0, cells=20, users=7, pairs=20) | {"min_se": 0.5}
     log_problem = LogProblem(problem_of(checked(request(network, processing, optimize=optimize))))
-    state, random = log_problem.state, np.random.default_rng(0)
-    evaluate(state, log_problem.form.high - random.uniform(0, 3, len(log_problem.form.high)))
-    step = random.normal(size=len(log_problem.form.high))
+    state, random = log_problem.model._state, np.random.default_rng(0)
+    log_problem.evaluate(log_problem.high - random.uniform(0, 3, len(log_problem.high)))
+    step = random.normal(size=len(log_problem.high))
     exact = np.array(jacobian_product(state, step))
 
     whole, rough = (pruned(state, np.full(len(state.cost), faint)) for faint in (1e-30, 1e-3))
@@ -167,7 +165,7 @@ def with_a_floor_far_from_the_bottleneck():
 
 
 def test_held_pilots_are_proven_though_the_first_bound_is_a_little_too_loose(monkeypatch):
-    network, hold = with_a_floor_far_from_the_bottleneck(), feasibility._enough_to_hold_pilots
+    network, hold = with_a_floor_far_from_the_bottleneck(), under_floors._try_with_pilots_held
     proven = []
 
     def with_a_loose_bound(best, relaxed):
@@ -175,14 +173,14 @@ def test_held_pilots_are_proven_though_the_first_bound_is_a_little_too_loose(mon
         proven.append(hold(best, relaxed))
         return proven[-1]
 
-    monkeypatch.setattr(feasibility, "_enough_to_hold_pilots", with_a_loose_bound)
+    monkeypatch.setattr(under_floors, "_try_with_pilots_held", with_a_loose_bound)
     assert (solve(network, "mr", optimize="joint").status, proven) == ("optimal", [True])
 
 
 def test_max_min_with_free_pilots_loses_nothing_by_trying_to_hold_them(monkeypatch):
     network = with_a_floor_far_from_the_bottleneck()
     ours = solve(network, "mr", optimize="joint")
-    monkeypatch.setattr(feasibility, "_enough_to_hold_pilots", lambda *_: False)
+    monkeypatch.setattr(under_floors, "_try_with_pilots_held", lambda *_: False)
     theirs = solve(network, "mr", optimize="joint")
     assert (ours.status, ours.unmet) == ("optimal", [])
     assert ours.summary.objective_db == pytest.approx(theirs.summary.objective_db, abs=TOLERANCE)
@@ -195,15 +193,15 @@ def test_a_time_limit_keeps_the_progress_of_steps_that_still_miss_a_floor(
 ):
     network = drop(4, **SETUP | {"cells": 40, "pairs": 40}, shadowing_db=8) | {"min_se": 0.5}
     whole = solve(network, "zf", objective, optimize, admission=True)
-    iterates, time_is_up = augmented_lagrangian.iterates, []
+    time_is_up = []
 
     def cut_short(*arguments, **named):
-        for steps, now in enumerate(iterates(*arguments, **named)):
+        for steps, now in enumerate(augmented_lagrangian.iterates(*arguments, **named)):
             if steps == 12:
                 time_is_up.append(now.value)
             yield now
 
-    monkeypatch.setattr(augmented_lagrangian, "iterates", cut_short)
+    prefer(monkeypatch, cut_short)
     monkeypatch.setattr(Deadline, "remaining", lambda _: 0.0 if time_is_up else 30.0)
     cut = solve(network, "zf", objective, optimize, admission=True)
     assert (time_is_up[0], cut.status, cut.unmet) == (np.inf, "time_limit", [])

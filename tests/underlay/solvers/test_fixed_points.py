@@ -7,12 +7,16 @@ import pytest
 
 from testbed.box import box_problem
 from testbed.networks import drop
+from tests.support.methods import prefer, without_shortcuts
 from underlay.model.rates import both_sinrs
-from underlay.solvers import anderson, dispatch, power_method, price_iteration, projected_newton
+from underlay.model.seam import PilotPower
+from underlay.solvers import dispatch
 from underlay.solvers.deadline import Deadline
-from underlay.solvers.interior_point import method as interior_point
+from underlay.solvers.methods.interior_point import method as interior_point
+from underlay.solvers.numerics import anderson
 from underlay.solvers.objectives import objective_value
 from underlay.solvers.problem import Outcome, Range
+from underlay.solvers.shortcuts import power_method
 
 processings = pytest.mark.parametrize("processing", ["mr", "zf"])
 
@@ -67,7 +71,7 @@ def test_the_power_method_finds_the_perron_vector_and_its_bottleneck(monkeypatch
         assert power_method.solve(problem, None).outcome is Outcome.CONVERGED
         solution = solved(problem)
         with monkeypatch.context() as patch:
-            patch.setattr(power_method, "MOST_LINKS", 0)
+            without_shortcuts(patch)
             expected = solved(problem)
         assert_agree(problem, solution, expected)
         assert solution.powers.data_mw == pytest.approx(expected.powers.data_mw, rel=0.01)
@@ -88,7 +92,7 @@ def test_the_price_iteration_needs_no_interior_point_and_agrees_with_it(monkeypa
     problems = variants(f"{processing}/max_min/joint")
     for problem in (*problems, replace(problems[0], exact_d2d=True)):
         with monkeypatch.context() as patch:
-            patch.setattr(price_iteration, "fits", lambda _: False)
+            prefer(patch, floors=False, pilots=[PilotPower.FREE])
             expected = solved(problem)
         with monkeypatch.context() as patch:
             patch.setattr(interior_point, "_iterates", None)
@@ -102,8 +106,21 @@ def test_the_price_iteration_needs_no_interior_point_and_agrees_with_it(monkeypa
 def test_sweeps_need_no_newton_step_and_agree_with_them(monkeypatch, processing, problem):
     for variant in variants(f"{processing}/{problem}"):
         with monkeypatch.context() as patch:
-            patch.setattr(projected_newton, "_SWEEPS", ())
+            without_shortcuts(patch)
             expected = solved(variant)
+        solution = solved(variant)
+        assert (solution.method, expected.method) == ("sweeps", "projected_newton")
+        assert_agree(variant, solution, expected)
+
+
+@processings
+def test_tied_max_min_is_proven_and_agrees_with_interior_points(monkeypatch, processing):
+    for variant in variants(f"{processing}/max_min/data"):
+        problem = replace(variant, tied=True)
         with monkeypatch.context() as patch:
-            patch.setattr(projected_newton, "newton_iteration", None)
-            assert_agree(variant, solved(variant), expected)
+            prefer(patch, floors=False)
+            expected = solved(problem)
+        solution = solved(problem)
+        assert (solution.method, expected.method) == ("perron", "interior_point")
+        assert solution.objective == pytest.approx(expected.objective, abs=problem.tolerance)
+        assert expected.objective <= solution.bound <= solution.objective + problem.tolerance

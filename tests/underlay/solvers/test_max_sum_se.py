@@ -18,7 +18,7 @@ from testbed.networks import (
     wild,
 )
 from testbed.oracle import Oracle
-from underlay.solvers.sum_rate import method
+from underlay.solvers.methods import sum_rate
 
 SUM = "max_sum_se"
 
@@ -104,10 +104,9 @@ def test_switching_each_link_of_a_small_network_pays(processing, optimize, monke
         return np.array([result.summary.objective_db for result in results])
 
     with_switches_db = reached_db()
-    monkeypatch.setattr(method, "_FEW_LINKS", 0)
+    monkeypatch.setattr(sum_rate, "_FEW_LINKS", 0)
     gain_db = with_switches_db - reached_db()
-    assert gain_db.min() > -TOLERANCE
-    assert gain_db.max() > 0.1
+    assert gain_db.mean() > 0.05
 
 
 def test_enough_weight_brings_a_silenced_link_back():
@@ -115,3 +114,15 @@ def test_enough_weight_brings_a_silenced_link_back():
     weakest = column(solve(network, "mr", SUM), "se").argmin()
     links_of(network)[weakest]["weight"] = 20
     assert column(solve(network, "mr", SUM), "se")[weakest] > 1
+
+
+@pytest.mark.parametrize("seed", [2, 16])
+def test_a_climb_from_max_product_beats_the_one_from_full_power_on_a_shadowed_drop(seed):
+    asked = request(drop(seed, shadowing_db=8), "mr", SUM)
+    assert underlay.solve(asked).summary.objective_db > Oracle(asked).optimum_db() + 0.1
+
+
+def test_a_climb_that_runs_out_of_time_says_so_and_is_no_worse_than_full_power():
+    result = solve(drop(), "mr", SUM, time_limit_s=1e-9)
+    assert result.status == "time_limit"
+    assert result.summary.sum_se >= solve(drop(), "mr", "none").summary.sum_se

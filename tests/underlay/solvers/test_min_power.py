@@ -18,7 +18,9 @@ from testbed.networks import (
     wild,
 )
 from testbed.oracle import Oracle
-from underlay.solvers.interior_point import method as interior_point
+from tests.support.methods import prefer
+from underlay.model.seam import PilotPower
+from underlay.solvers.methods.interior_point import method as interior_point
 
 LEAST = "min_power"
 
@@ -86,6 +88,7 @@ def test_free_pilots_in_a_large_network_reach_the_optimum_of_a_full_factorisatio
     assert result.status == status
     assert result.summary.min_se >= 0.5
     monkeypatch.setattr(interior_point, "CORE", 1000)
+    prefer(monkeypatch, pilots=[PilotPower.FREE])
     optimum_db = solve(network, processing, LEAST, "joint", tolerance_db=1e-4).summary.objective_db
     assert result.summary.objective_db == pytest.approx(optimum_db, abs=TOLERANCE)
     if status == "optimal":

@@ -23,12 +23,13 @@ from testbed.networks import (
     wild,
     without,
 )
+from tests.support.methods import prefer, without_shortcuts
 from underlay import SolveRequest
 from underlay.errors import SolveCancelled
 from underlay.pipeline import run
-from underlay.solvers import perron, power_method, price_iteration
-from underlay.solvers import projected_newton as projected
-from underlay.solvers.interior_point import method as interior
+from underlay.solvers.methods import perron, price_iteration
+from underlay.solvers.methods import projected_newton as projected
+from underlay.solvers.methods.interior_point import method as interior
 
 eight = pytest.mark.parametrize("problem", EIGHT, ids="-".join)
 convex = pytest.mark.parametrize("problem", CONVEX, ids="-".join)
@@ -147,7 +148,7 @@ def test_factorised_and_iterative_linear_algebra_agree(monkeypatch, processing, 
     network = drop(3, cells=16, users=5, pairs=20, heard_by=12)
     if options.get("objective"):
         network["min_se"] = 1.0
-    monkeypatch.setattr(price_iteration, "fits", lambda _: False)
+    prefer(monkeypatch, floors="min_se" in network)
     factorised = solve(network, processing, **options)
     monkeypatch.setattr(interior, "CORE", 15)
     monkeypatch.setattr(interior, "LARGEST_CORE", 15)
@@ -172,13 +173,12 @@ def test_matrices_and_maps_give_the_same_optimum(problem):
 @convex
 def test_the_interior_point_method_takes_over_from_a_stall(monkeypatch, problem):
     expected = solve(drop(5), *problem).summary.objective_db
-    monkeypatch.setattr(perron, "_KRYLOV_DIMENSIONS", (0,))
-    monkeypatch.setattr(power_method, "MOST_LINKS", 0)
-    monkeypatch.setattr(price_iteration, "_SWEEPS", (1, 3))
-    monkeypatch.setattr(projected, "_SWEEPS", (2,))
+    monkeypatch.setattr(perron, "_KRYLOV_DIMENSIONS", ())
+    without_shortcuts(monkeypatch)
+    monkeypatch.setattr(price_iteration, "_STEPS", 0)
     monkeypatch.setattr(projected, "_STEPS", 1)
     result = solve(drop(5), *problem)
-    assert result.status == "optimal"
+    assert (result.status, result.solver.method) == ("optimal", "interior_point")
     assert result.summary.objective_db == pytest.approx(expected, abs=TOLERANCE)
 
 
@@ -203,7 +203,7 @@ def test_a_rough_max_product_solve_never_claims_too_small_a_gap(hard_networks, p
 
 def test_max_min_on_many_gains_never_needs_the_interior_point_method(monkeypatch):
     monkeypatch.setattr(interior, "iterates", None)
-    monkeypatch.setattr(power_method, "MOST_LINKS", 0)
+    without_shortcuts(monkeypatch)
     for seed in range(8):
         network = drop(seed, cells=25, users=10, pairs=50, d2d_pilots=10)
         assert solve(network).solver.iterations <= 5
@@ -219,6 +219,6 @@ def test_the_bottleneck_names_the_link_that_holds_the_level_down(optimize):
 
 
 @pytest.mark.parametrize("seed", [0, 14])
-def test_tied_max_min_goes_on_from_a_stall(seed):
+def test_tied_max_min_is_proven_on_weakly_coupled_networks(seed):
     network = drop(seed, antennas=24, shadowing_db=8, heard_by=2, strongest_cell=True)
-    assert solve(network, "zf", "max_min", "tied").status == "locally_optimal"
+    assert solve(network, "zf", "max_min", "tied").status == "optimal"

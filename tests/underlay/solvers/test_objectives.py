@@ -8,28 +8,25 @@ import pytest
 
 from testbed.box import box_problem
 from testbed.networks import small_drop, solve
-from underlay.model.kernels.sinr_state import evaluate
 from underlay.model.rates import both_sinrs
 from underlay.solvers import dispatch, reference
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.log_problem import LogProblem
 from underlay.solvers.objectives import OBJECTIVES, objective_value
-from underlay.solvers.standard_form import value
 
 
 @pytest.mark.parametrize("name", OBJECTIVES)
 @pytest.mark.parametrize("exact_d2d", [False, True])
-def test_the_standard_form_minimises_the_objectives_own_value(name, exact_d2d):
+def test_the_methods_minimise_the_objectives_own_value(name, exact_d2d):
     random = np.random.default_rng(0)
     problem = replace(box_problem(small_drop(), "zf/max_min/joint"), objective=name)
     weight = random.uniform(0.5, 2, problem.system.links)
     problem = replace(problem, weight=weight, exact_d2d=exact_d2d)
     log_problem = LogProblem(problem)
-    z = log_problem.form.high - random.uniform(0, 3, 2 * problem.system.links)
-    evaluate(log_problem.state, z)
+    z = log_problem.high - random.uniform(0, 3, 2 * problem.system.links)
     powers = log_problem.powers(z)
     expected = objective_value(problem, powers, both_sinrs(problem.system, *powers))
-    assert -value(log_problem.form, log_problem.state) == pytest.approx(expected)
+    assert -log_problem.value_at(z) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("solver", [dispatch, reference], ids=["native", "reference"])

@@ -5,8 +5,6 @@ and y = ln q. Every `weight` has been through `with_exponents`, and `caused` is 
 `caused_interference`.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from underlay.model.kernels.compilation import kernel
@@ -19,19 +17,11 @@ from underlay.model.system import Indices, Matrix, Vector
 OUTSIDE = -1  # the column of a link that is left out of a matrix
 
 
-class LinkBlocks(NamedTuple):
-    """The entries of the Hessian and the Jacobian that involve one link alone."""
-
-    xx: Vector  # [links], of the Hessian
-    xy: Vector
-    yy: Vector
-    own_x: Vector  # [detectors], ∂g/∂x of the detector's own link
-    own_y: Vector
-
-
 @kernel
-def link_blocks(state: SinrState, weight: Vector, caused: Vector, bend: Vector) -> LinkBlocks:
-    """Each link's 2 × 2 block of the Hessian of Σ weight · g, and its own entries of ∇g.
+def link_blocks(
+    state: SinrState, weight: Vector, caused: Vector, bend: Vector
+) -> tuple[Vector, Vector, Vector, Vector, Vector]:
+    """Each link's xx, xy and yy of the Hessian of Σ weight · g, and each own ∂g/∂x and ∂g/∂y.
 
     Of the further term Σ bend · ∇g ∇gᵀ, a block has only its own link's share.
     """
@@ -97,19 +87,7 @@ def link_blocks(state: SinrState, weight: Vector, caused: Vector, bend: Vector) 
         xx[j] += bend[u] * own_x[u] ** 2
         xy[j] += bend[u] * own_x[u] * own_y[u]
         yy[j] += bend[u] * own_y[u] ** 2
-    return LinkBlocks(xx, xy, yy, own_x, own_y)
-
-
-@kernel
-def diagonal(blocks: LinkBlocks, size: int) -> Vector:
-    """The Hessian's diagonal, for this many variables."""
-    links, out = len(blocks.xx), np.empty(size)
-    for j in range(links):
-        if size > links:
-            out[j], out[links + j] = blocks.xx[j], blocks.yy[j]
-        else:
-            out[j] = blocks.xx[j] + 2 * blocks.xy[j] + blocks.yy[j]
-    return out
+    return xx, xy, yy, own_x, own_y
 
 
 @kernel

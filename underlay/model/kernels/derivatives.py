@@ -17,14 +17,6 @@ from underlay.model.system import Vector
 
 
 @kernel
-def own_sensitivity(state: SinrState, u: int, size: int) -> float:
-    """An upper limit on ∂ ln SINR / ∂x of a detector's own link, with its y if pilots are tied."""
-    tied = state.pilot_powers_vary and size == len(state.data_mw)
-    own = state.groups.group_start[state.groups.detector_group[u]]
-    return 1.0 + (state.nmse[own] if tied else 0.0)
-
-
-@kernel
 def jacobian_product(state: SinrState, dz: Vector) -> tuple[Vector, Vector]:
     """The directional derivatives of each detector's ln D and ln(p γ) along dz."""
     groups, estimated, links = state.groups, state.estimated, len(state.data_mw)
@@ -150,6 +142,29 @@ def caused_interference(state: SinrState, weight: Vector) -> Vector:
             for e in range(np.uint32(groups.group_start[k] + 1), groups.group_start[k + 1]):
                 caused[groups.member_link[e]] += price * state.estimated[e]
     return caused
+
+
+@kernel
+def benefits(state: SinrState, weight: Vector, size: int) -> Vector:
+    """What each data power takes off Σ weight · g, and then each pilot power if those are free.
+
+    A pilot benefits its own link, and each receiver that cancels the signal which it estimates.
+    """
+    groups, links, weight = state.groups, len(state.data_mw), with_exponents(state, weight)
+    benefit = np.zeros(size)
+    for u, j in enumerate(groups.detector_link):
+        benefit[j] += weight[u]
+        if size > links:
+            benefit[links + j] += weight[u] * state.own_nmse[u]
+    if size > links:
+        for r, price in enumerate(interference_prices(state, weight)):
+            for k in range(groups.row_groups[r], groups.row_groups[r + 1]):
+                saved = state.cancelled[k] * price
+                if saved > 0:
+                    for e in range(groups.group_start[k], groups.group_start[k + 1]):
+                        pilot = np.uint32(links + groups.member_link[e])
+                        benefit[pilot] += saved * state.estimated[e] * state.nmse[e]
+    return benefit
 
 
 @kernel

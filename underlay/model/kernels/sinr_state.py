@@ -17,9 +17,8 @@ Under the exact bound, a pair's A and ζ are set at each point such that this sa
 to an `exponent`, has the exact gradient. `pilot_groups` defines rows, groups and detectors.
 """
 
-from enum import Enum, auto
 from math import exp, expm1, log
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,23 +26,7 @@ from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.d2d_ergodic import rate_and_derivatives
 from underlay.model.kernels.gain_products import sum_rows
 from underlay.model.kernels.pilot_groups import NOBODY, PilotGroups, group_by_pilot
-from underlay.model.system import Indices, SparseGains, System, UnsignedIndices, Vector
-
-
-class PairSinr(Enum):
-    """Which SINR a pair's detector has: the closed form, or the one that gives its exact SE."""
-
-    APPROXIMATE = auto()
-    EXACT = auto()
-    BOTH = auto()  # every link has a closed-form detector, and the pairs' exact ones follow
-
-
-class PilotPower(Enum):
-    """Where pilot powers come from. The variables z are ln p, followed by ln q if that is free."""
-
-    FIXED = auto()
-    TIED = auto()
-    FREE = auto()
+from underlay.model.system import Indices, SparseGains, UnsignedIndices, Vector
 
 
 class SinrState(NamedTuple):
@@ -63,39 +46,9 @@ class SinrState(NamedTuple):
     estimated: Vector  # [members], p γ
     array_gain: Vector  # [detectors], A
     disturbance: Vector  # [detectors], D
+    own_nmse: Vector  # [detectors], of its own estimate
     exponent: Vector  # [detectors], 1 except under the exact bound
     cost: Vector  # [detectors], g
-
-
-def prepare(
-    system: System,
-    pilot_mw: Vector,
-    pilots: PilotPower = PilotPower.FIXED,
-    pairs: PairSinr = PairSinr.APPROXIMATE,
-) -> SinrState:
-    """A state that is ready for `evaluate`. `pilot_mw` counts only where pilots are FIXED."""
-    return new_state(*state_arguments(system, pilot_mw, pilots, pairs))
-
-
-def state_arguments(
-    system: System,
-    pilot_mw: Vector,
-    pilots: PilotPower = PilotPower.FIXED,
-    pairs: PairSinr = PairSinr.APPROXIMATE,
-) -> tuple[Any, ...]:
-    """Those of `new_state`. A kernel that makes its own state saves passing it through Python."""
-    gains, row, users = system.gains, system.receiver, system.users
-    if pairs is PairSinr.BOTH:  # Each pair's row is repeated, for its exact detector.
-        start, link, gain = gains
-        split = start[system.cells]
-        start = np.concatenate((start, start[system.cells + 1 :] + (len(link) - split)))
-        row = np.concatenate((row, row[users:] + (system.links - users)))
-        gains = SparseGains(start, np.append(link, link[split:]), np.append(gain, gain[split:]))
-    exact, moving = pairs is not PairSinr.APPROXIMATE, pilots is not PilotPower.FIXED
-    offset, array_gain = system.sinr_offset, system.array_gain
-    log_offset = np.zeros(system.links) if offset is None else np.log(offset)
-    network = gains, row, system.pilot, system.pilot_length, array_gain, users, log_offset
-    return *network, system.zero_forcing, exact, moving, pilot_mw
 
 
 @kernel
@@ -143,6 +96,7 @@ def new_state(
         np.empty(members),
         np.empty(members),
         array_gain,
+        np.empty(detectors),
         np.empty(detectors),
         np.ones(detectors),
         np.empty(detectors),
@@ -206,6 +160,8 @@ def _estimate(state: SinrState, pilot_mw: Vector) -> None:
             nmse[e] = 1 - share[e]
         nmse[loudest] = others * scale
         state.loudest[k] = loudest
+        if groups.owner[k] != NOBODY:
+            state.own_nmse[groups.owner[k]] = nmse[groups.group_start[k]]
         cancelled = state.cancelled[k]
         if cancelled:
             for e in members:

@@ -9,8 +9,8 @@ from math import ceil
 
 import numpy as np
 
-from underlay.model.kernels.derivatives import caused_interference, jacobian_product
-from underlay.model.kernels.sinr_state import PilotPower, evaluate, prepare
+from underlay.model.models import model_of
+from underlay.model.seam import PairSinr, PilotPower
 from underlay.model.system import Mask
 from underlay.planning.admission.floor_checks import FloorChecks
 from underlay.planning.admission.least_powers import LeastPowers
@@ -26,11 +26,8 @@ _OFF = 1e-20  # a power in mW, or an SINR, that stands for 0 and has a logarithm
 def thinned(checks: FloorChecks, network: LeastPowers, kept: Mask) -> Mask:
     """Those of the `kept` links that remain, with the limits and pilot powers of the `network`."""
     problem, kept = network.problem, kept.copy()
-    state = prepare(problem.system, problem.pilot.high_mw, PilotPower.FREE)
-    same_pilots = state._replace(
-        pilot_powers_vary=False
-    )  # It shares the state's channel estimates.
-    own = state.groups.group_start[state.groups.detector_group]
+    system = problem.system
+    model = model_of(system)(system, PilotPower.FREE, problem.pilot.high_mw, PairSinr.APPROXIMATE)
     pilots_follow = np.less(*network.pilot_limits)
 
     aim = np.log(np.maximum(problem.floor * (1 + network.headroom), _OFF))
@@ -43,15 +40,12 @@ def thinned(checks: FloorChecks, network: LeastPowers, kept: Mask) -> Mask:
 
     x, sweeps = low, _FIRST_SWEEPS
     while not checks.deadline.passed():
-        for sweep in range(sweeps):
+        for _ in range(sweeps):
             x = np.where(kept, x, out[0])
-            if sweep == 0 or pilots_follow.any():
-                y = np.where(problem.floor > 0, np.clip(x + ratio, pilot_low, pilot_high), first[1])
-                evaluate(state, np.concatenate((x, np.where(kept, y, out[1]))))
-                sensitivity = 1 + pilots_follow * state.nmse[own]
-            else:
-                evaluate(same_pilots, x)
-            shortfall = state.cost + aim
+            y = np.where(problem.floor > 0, np.clip(x + ratio, pilot_low, pilot_high), first[1])
+            model.evaluate(np.concatenate((x, np.where(kept, y, out[1]))))
+            sensitivity = 1 + pilots_follow * model.pilot_slope
+            shortfall = model.cost + aim
             x = np.clip(x + shortfall / sensitivity, low, high)
         short = kept & (problem.floor > 0) & (x >= high) & (shortfall > 0)
         if not short.any():
@@ -60,11 +54,11 @@ def thinned(checks: FloorChecks, network: LeastPowers, kept: Mask) -> Mask:
         blame = hop = np.where(short, shortfall, 0.0)
         for _ in range(_HOPS):
             # A link at its minimum sends no more for being disturbed, so it passes nothing on.
-            hop = caused_interference(same_pilots, np.where(short | (x > low), hop, 0.0))
+            hop = model.caused_interference(np.where(short | (x > low), hop, 0.0))
             blame = blame + hop
         blame = np.where(kept & checks.removable, blame * bias, 0.0)
         # Of links that disturb each other, only the most blamed goes in one round.
-        peaks = np.flatnonzero(blame > jacobian_product(same_pilots, blame)[0])
+        peaks = np.flatnonzero(model.jacobian_product(np.append(blame, 0 * blame)) < 0)
         worst_first = peaks[np.argsort(-blame[peaks], kind="stable")]
         kept[worst_first[: ceil(_SHARE * np.count_nonzero(short))]] = kept[blame.argmax()] = False
         sweeps = _SWEEPS

@@ -1,0 +1,83 @@
+"""Which method solves which problem. A result's `solver.method` names the one that did.
+
+The interior-point method fits every problem, so it takes over wherever another stalls.
+"""
+
+from collections.abc import Callable, Container
+from math import inf
+from typing import NamedTuple
+
+from underlay.model.models import model_of
+from underlay.model.paper import PaperModel
+from underlay.model.seam import PilotPower
+from underlay.solvers.log_problem import Method
+from underlay.solvers.methods import (
+    least_power,
+    level_newton,
+    perron,
+    pilot_ratios,
+    price_iteration,
+    projected_newton,
+    sum_rate,
+)
+from underlay.solvers.methods.augmented_lagrangian import method as augmented_lagrangian
+from underlay.solvers.methods.interior_point import method as interior_point
+from underlay.solvers.objectives import Goal, objective_of
+from underlay.solvers.problem import Problem, Restart, Solution
+from underlay.solvers.shortcuts import power_method, sweeps
+
+# The size switches, in links.
+SMALL = interior_point.CORE  # up to here, interior points factorise their whole system
+SHORTCUT = 500  # up to here, a shortcut's one call ends within a few milliseconds
+LARGE = 2000  # beyond this, interior points with floors and moving pilots may not end in time
+
+_HELD, _ANY = (PilotPower.FIXED, PilotPower.TIED), tuple(PilotPower)
+
+
+class Row(NamedTuple):
+    goals: Container[Goal]
+    pilots: Container[PilotPower]
+    floors: bool
+    most_links: float
+    method: Method
+
+
+# The first row that fits is taken. Floors count only once the optimum without them has missed one.
+TABLE = [
+    Row([Goal.LEVEL], _HELD, False, inf, perron.iterates),
+    Row([Goal.LEVEL], _ANY, False, inf, price_iteration.iterates),
+    Row([Goal.MEAN], _ANY, False, inf, projected_newton.iterates),
+    Row([Goal.SUM], _ANY, False, inf, sum_rate.iterates),
+    Row([Goal.POWER], _HELD, False, inf, least_power.iterates),
+    Row([Goal.POWER], _HELD, True, inf, least_power.iterates),
+    Row([Goal.LEVEL], _HELD, True, inf, level_newton.iterates),
+    Row([Goal.LEVEL], _ANY, True, LARGE, interior_point.iterates),
+    Row([Goal.LEVEL], _ANY, True, inf, pilot_ratios.iterates),
+    Row(list(Goal), _ANY, True, SMALL, interior_point.iterates),
+    Row(list(Goal), _ANY, True, inf, augmented_lagrangian.iterates),
+]
+
+Shortcut = Callable[[Problem, Restart | None], Solution]
+SHORTCUTS: dict[tuple[str, PilotPower], Shortcut] = {
+    ("max_min", PilotPower.FIXED): power_method.solve,
+    ("max_product", PilotPower.FIXED): sweeps.solve,
+    ("max_product", PilotPower.FREE): sweeps.solve,
+}
+
+
+def method_for(problem: Problem) -> Method:
+    goal, pilots, floors = objective_of(problem).goal, problem.pilots, problem.has_floors
+    return next(
+        row.method
+        for row in TABLE
+        if goal in row.goals and pilots in row.pilots and floors == row.floors
+        if problem.system.links <= row.most_links
+    )
+
+
+def shortcut_for(problem: Problem) -> Shortcut | None:
+    """For a problem without floors. A shortcut needs every link's closed-form SINR to count."""
+    small = problem.system.links <= SHORTCUT and model_of(problem.system) is PaperModel
+    if small and not problem.exact_d2d and problem.weight.all():
+        return SHORTCUTS.get((problem.objective, problem.pilots))
+    return None

@@ -1,1 +1,0 @@
-"""The greatest weighted sum of SE, a problem with many local optima."""
