@@ -20,8 +20,6 @@ _SILENT_MW = 1e-15  # −150 dBm, the least that a request may pin: a result's p
 
 def problem_of(request: CheckedRequest) -> Problem:
     system, terms, options = request.system, request.network.terms, request.options
-    if system.schedule or options.processing == "mmse" or options.objective == "harmonic_mean":
-        raise NotImplementedError("The model has no scheduled networks yet.")
     # With nothing to optimise, missing pilots are still chosen by the mean SINR in dB.
     objective = "max_product" if options.objective == "none" else options.objective
     if OBJECTIVES[objective].may_silence:
