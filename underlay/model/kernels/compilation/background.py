@@ -76,12 +76,16 @@ def _begin(task: str, detached: bool) -> subprocess.Popen[bytes] | None:
         errors.truncate(0)
         limits = f"import os, signal; signal.alarm({_LONGEST_S}); os.nice({_NICENESS})"
         paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
+        env = os.environ | {"PYTHONPATH": paths}
+        if env.get("NUMBA_CACHE_DIR"):  # It may be relative to our directory.
+            env["NUMBA_CACHE_DIR"] = str(places()[0])
         return subprocess.Popen(
             [sys.executable, "-Pc", f"{limits}; from {_TASKS} import {task}; {task}()"],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=errors,
-            env=os.environ | {"PYTHONPATH": paths},
+            cwd=cache_root(),
+            env=env,
             start_new_session=detached,
         )
 
