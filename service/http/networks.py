@@ -27,7 +27,7 @@ from service.http.parameters import (
 )
 from service.http.submissions import Submission, Submitter
 from underlay.schema.history import HistoryPage
-from underlay.schema.job import Allocation, Measurements, NetworkPage, StoredNetwork
+from underlay.schema.job import Allocation, Floors, Measurements, NetworkPage, StoredNetwork
 from workers.allocations import TO_COMPARE
 from workers.api_store import Versions
 from workers.errors import NotFound, UnknownAllocation
@@ -142,6 +142,12 @@ async def get_history(
     """The last 1,000 solved versions, newest first: what was predicted, measured and changed."""
     items = await context_of(request).store.history(name, cursor, limit + 1)
     return page(items, limit, dict, lambda item: str(item["version"]))
+
+
+@router.get("/{name}/floors", responses=answers({200: Floors}, 404))
+async def get_floors(request: Request, name: Name) -> Response:
+    """Each link's floor, to hold its reports against."""
+    return json_response(await context_of(request).parse(Submitter.floors, name, network=name))
 
 
 @router.delete("/{name}", status_code=204, responses=answers({}, 404, 412))

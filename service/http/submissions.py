@@ -23,6 +23,7 @@ from underlay.live.changes import (
     needs_allocation,
     version_without_reports,
 )
+from underlay.live.floors import floors
 from underlay.live.late_reports import best_fit, versions_to_try
 from underlay.live.link_state import last_reports
 from underlay.live.on_air import OnAir
@@ -106,6 +107,10 @@ class Submitter:
     async def measurements(self, name: str) -> bytes:
         _, held = await self._read(name, None)
         return orjson.dumps(last_reports(held.request.network))
+
+    async def floors(self, name: str) -> bytes:
+        _, held = await self._read(name, None)
+        return orjson.dumps(floors(held.request.network))
 
     async def difference(
         self, earlier: StoredResult, later: StoredResult, threshold_db: float

@@ -108,6 +108,21 @@ class Measurements(Answer):
     d2d_pairs: LastReports
 
 
+class LinkFloors(Answer):
+    """Vectors over the links that have a floor and are not idle, in the order of their list."""
+
+    id: list[int | str]
+    min_se: list[float]
+    """In bit/s/Hz. A `min_throughput_mbps` counts as the SE that it takes at the link's share."""
+
+
+class Floors(Answer):
+    """What each link of the newest version is to be given at least."""
+
+    cellular_users: LinkFloors
+    d2d_pairs: LinkFloors
+
+
 class StoredNetwork(NetworkSummary):
     request: SolveRequest
     """With both pools and every pilot spelled out. It can be posted to `/solve` as it is."""
