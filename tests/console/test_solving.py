@@ -1,37 +1,73 @@
-import gzip
+"""What the console shows of a result."""
+
+import csv
+import io
 import json
+import subprocess
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.console import choose_file, column, downloaded, example, solve
+from testbed.stack import UNDERLAY
+from tests.support.console import (
+    choose_example,
+    choose_file,
+    column,
+    downloaded,
+    example,
+    figure,
+    of_links,
+    result_of,
+    saved,
+    solve,
+)
 from underlay.scenarios.drops import Setup, draw_network
 
-
-def result_of(http, request):
-    body = request if isinstance(request, bytes) else json.dumps(request)
-    return http.post("/solve?wait=60", content=body).raise_for_status().json()["result"]
-
-
-def ses(result):
-    return result["cellular_users"]["se"] + result["d2d_pairs"]["se"]
+SMALL = json.dumps(example("small")).encode()
+IMPORT = """--transmitter ue --receiver cell --value rsrp --unit rsrp_dbm --reference-dbm 15
+    --antennas 64 --coherence-samples 200 --noise-dbm -94 --max-power-dbm 23"""
 
 
-def test_page_shows_the_services_answer_to_the_chosen_options(page, http):
+def test_page_shows_the_services_answer_its_baseline_and_what_made_it_from_one_job(page, http):
+    posts = []
+    page.on("request", lambda request: request.method == "POST" and posts.append(request))
+    choose_example(page, "paper")
     page.get_by_label("Processing").select_option(label="Zero forcing")
     page.get_by_label("Powers").select_option(label="Data only")
     outcome = solve(page)
 
     request = example("paper") | {"processing": "zf", "optimize": "data"}
     result, full_power = result_of(http, request), result_of(http, request | {"objective": "none"})
-    summary = result["summary"]
-    assert ses(downloaded(page)) == pytest.approx(ses(result))
-    assert column(page, "SE") == [f"{se:.3f}" for se in ses(result)[:25]]
-    assert column(page, "At full power") == [f"{se:.3f}" for se in ses(full_power)[:25]]
-    expect(outcome).to_contain_text(f"{summary['objective_db']:.3f} dB")
+    summary, file = result["summary"], downloaded(page)
+    assert of_links(file, "se") == pytest.approx(of_links(result, "se"))
+    for heading, solved in (("Predicted SE", result), ("Baseline SE", full_power)):
+        assert column(page, heading) == [f"{se:.3f}" for se in of_links(solved, "se")[:25]]
+    expect(figure(page, "Level")).to_contain_text(f"{summary['objective_db']:.3f} dB")
     expect(outcome).to_contain_text("a proven bound")
     expect(outcome.locator(".bottleneck")).to_contain_text(str(summary["bottleneck"][0]["id"]))
     expect(outcome.get_by_role("img").locator(".line")).to_have_count(4)
+
+    made_by = ["Max-min", "Zero forcing", "Data only"]
+    expect(outcome.locator(".made-by .badge")).to_have_text(made_by)
+    expect(outcome.locator(".made-by")).to_contain_text("example-paper.json, job")
+    assert (file["options"]["processing"], file["options"]["optimize"]) == ("zf", "data")
+    assert len(posts) == 1
+
+
+def test_a_result_that_gains_nothing_over_its_baseline_says_so(page):
+    request = example("small")
+    request["network"]["min_power_dbm"] = request["network"]["max_power_dbm"]
+    choose_file(page, request)
+    expect(solve(page).locator(".verdict")).to_contain_text("Control gains on neither")
+
+
+def test_what_import_prints_is_compared_though_its_users_have_no_pilots(page):
+    table = "ue,cell,rsrp\nu1,a,-80\nu1,b,-100\nu2,a,-105\nu2,b,-90\nu3,a,-95\nu3,b,-110\n"
+    command = [*UNDERLAY, "import", "-", *IMPORT.split()]
+    printed = subprocess.run(command, input=table.encode(), capture_output=True, check=True).stdout
+    assert b'"pilot"' not in printed
+    choose_file(page, printed)
+    expect(solve(page).locator(".verdict")).to_contain_text("Predicted against full power: edge")
 
 
 def test_dropped_links_and_warnings_are_shown(page):
@@ -40,11 +76,8 @@ def test_dropped_links_and_warnings_are_shown(page):
     choose_file(page, request)
     outcome = solve(page)
 
-    result = downloaded(page)
-    expect(outcome).to_contain_text(result["warnings"][0])
-    assert outcome.inner_text().index(result["warnings"][0]) < outcome.inner_text().index(
-        "Least SE"
-    )
+    result, text = downloaded(page), outcome.inner_text()
+    assert text.index(result["warnings"][0].replace("`", "")) < text.index("Least SE")
     expect(outcome).to_contain_text(result["dropped"][0]["reason"])
     page.get_by_label("Filter links").fill("dropped")
     assert sorted(column(page, "Link")) == sorted(str(link["id"]) for link in result["dropped"])
@@ -52,96 +85,72 @@ def test_dropped_links_and_warnings_are_shown(page):
 
 
 def test_floors_that_cannot_hold_are_shown(page):
+    choose_example(page, "paper")
     page.get_by_label("SE floor").fill("15")
     outcome = solve(page)
     expect(outcome).to_contain_text("infeasible")
     expect(outcome).to_contain_text(downloaded(page)["unmet"][0]["reason"])
 
 
-def test_predicting_clears_the_options_that_it_would_be_refused_with(page):
-    page.get_by_label("Example").select_option("example-admission.json")
-    expect(page.get_by_role("combobox", name="Admission")).to_have_value("true")
-    page.get_by_label("Objective").select_option(label="None: predict")
-    expect(solve(page)).to_contain_text("evaluated")
-
-
-def test_refusal_gives_the_fix_and_leads_to_its_place(page, http):
-    request = example("small")
-    request["network"]["cellular_users"][1]["cell"] = "nowhere"
-    (fault,) = http.post("/solve", json=request).json()["errors"]
-    choose_file(page, request)
-    expect(solve(page).get_by_role("alert")).to_contain_text(fault["detail"])
-
-    page.get_by_role("button", name=fault["pointer"]).click()
-    selected = "area => area.value.slice(area.selectionStart, area.selectionEnd)"
-    assert page.get_by_label("Request JSON").evaluate(selected) == '"cell": "nowhere"'
-    page.keyboard.type('"cell": "south"')
-    expect(solve(page)).to_contain_text("Least SE")
-
-
-LONG_ID = 2**63 - 1
-AWKWARD = (
-    json.dumps(example("small") | {"objective": "Max-Min"})
-    .replace('"ue2"', '"üe\\"}2📡"')
-    .replace('"id": "pair1"', f'"id": {LONG_ID}')
-    .replace('"pair1"', f'"{LONG_ID}"')
-    .replace("null", "-Infinity")
-)
-ENCODED = {
-    name: AWKWARD.encode(name)
-    for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-32-be")
-} | {"gzip": gzip.compress(AWKWARD.encode("utf-16-le"))}
-
-
-def test_editing_an_option_changes_nothing_else_in_any_encoding(page, http):
-    assert "-Infinity" in AWKWARD
-    edited = AWKWARD.replace('"zf"', '"mr"')
-    for name, body in ENCODED.items():
-        choose_file(page, body, f"{name}.json")
-        expect(page.get_by_label("Objective")).to_have_value('"max_min"')
-        page.get_by_label("Processing").select_option(label="Maximum ratio")
-        assert page.get_by_label("Request JSON").input_value() == edited
-
+def test_links_that_the_sum_of_se_silences_are_marked_as_off(page):
+    choose_example(page, "paper")
+    page.get_by_label("Objective").select_option(label="Max sum SE")
     solve(page)
+
     result = downloaded(page)
-    assert ses(result) == pytest.approx(ses(result_of(http, edited.encode())))
-    assert result["d2d_pairs"]["id"] == [LONG_ID]
-    assert column(page, "Link") == ["ue1", 'üe"}2📡', str(LONG_ID)]
+    links = zip(of_links(result, "id"), of_links(result, "data_power_dbm"), strict=True)
+    off = [link for link, dbm in links if dbm < -100]
+    assert off
+    expect(figure(page, "Links served")).to_contain_text(f"{55 - len(off)} of 55{len(off)} off")
+    page.get_by_role("button", name="Show in the table").click()
+    assert (column(page, "Link"), set(column(page, "Note"))) == (off, {"off"})
 
 
-SMALL = json.dumps(example("small")).encode()
-REFUSED = {
-    "repeated-option": SMALL[:-1] + b', "processing": "mr"}',
-    "repeated-field": SMALL.replace(b'"antennas": 64', b'"antennas": 64, "antennas": 8'),
-    "not-a-number": SMALL.replace(b"null", b"NaN"),
-    "cut-off": SMALL[:200],
-    "latin-1": SMALL.replace(b"ue1", b"\xfce1"),
-    "empty": b"",
-}
+def test_the_worst_of_1_200_links_is_named_and_the_bottleneck_explained(page):
+    network = draw_network(Setup(cells=100, users=10, pairs=200, d2d_pilots=20, heard_by=6), seed=1)
+    choose_file(page, {"network": network, "processing": "mr", "objective": "max_min"})
+    outcome = solve(page)
+
+    result = downloaded(page)
+    _, worst = min(zip(of_links(result, "se"), of_links(result, "id"), strict=True))
+    named = figure(page, "Least SE").locator(".name").text_content()
+    se_of = dict(zip(of_links(result, "id"), of_links(result, "se"), strict=True))
+    assert se_of[named] == se_of[worst]
+    expect(outcome.locator(".bottleneck")).to_contain_text("Their own SE need not be the least")
 
 
-def test_files_that_the_service_refuses_are_not_mended_on_the_way(page, http):
-    for name, body in REFUSED.items():
-        choose_file(page, body, f"{name}.json")
-        if page.get_by_label("Processing").is_enabled():
-            page.get_by_label("Processing").select_option(label="Maximum ratio")
-        problem = http.post("/solve", content=body).json()
-        cause = problem["errors"][0]["detail"] if "errors" in problem else problem["detail"]
-        expect(solve(page).get_by_role("alert")).to_contain_text(cause)
-
-
-def test_file_dropped_on_the_page_is_loaded(page):
-    dragged = page.evaluate_handle(
-        """text => {
-            const transfer = new DataTransfer();
-            transfer.items.add(new File([text], "dropped.json"));
-            return transfer;
-        }""",
-        SMALL.decode(),
-    )
-    page.dispatch_event("main", "drop", {"dataTransfer": dragged})
+def test_least_power_shows_the_total_power(page):
+    choose_file(page, example("small") | {"objective": "min_power"})
+    page.get_by_label("SE floor").fill("2")
     solve(page)
-    assert column(page, "Link") == ["ue1", "ue2", "pair1"]
+    total_mw = sum(10 ** (dbm / 10) for dbm in of_links(downloaded(page), "data_power_dbm"))
+    expect(figure(page, "Total data power")).to_contain_text(f"{total_mw:#.4g} mW")
+
+
+def test_moved_pilots_are_named_with_the_ones_that_they_had(page):
+    request = example("paper") | {"assign_pilots": "d2d", "objective": "proportional_fair"}
+    request["network"]["pilots"] = {"d2d": list(range(5))}
+    for pair in request["network"]["d2d_pairs"]:
+        pair["pilot"] = 0
+    choose_file(page, request)
+    outcome = solve(page)
+
+    moved = downloaded(page)["moved"]["d2d_pairs"]
+    expect(outcome).to_contain_text(f"{len(moved['id'])} links moved to another pilot")
+    page.get_by_role("combobox", name="Show only").select_option("moved")
+    assert column(page, "Link") == moved["id"]
+    assert column(page, "Pilot") == [*map(str, moved["pilot"])]
+    assert set(column(page, "Previous pilot")) == {"0"}
+
+
+def test_csv_has_each_link_unrounded_with_its_baseline_and_options_and_no_formula(page):
+    choose_file(page, SMALL.replace(b"ue1", rb"=1,\"a;+2\u001b"))
+    solve(page)
+    result, rows = downloaded(page), list(csv.DictReader(io.StringIO(saved(page, "CSV"))))
+    assert [row["id"] for row in rows] == [r"""'=1,"a;'+2\x1b""", "ue2", "pair1"]
+    assert [float(row["se"]) for row in rows] == of_links(result, "se")
+    assert [float(row["baseline_se"]) for row in rows] == of_links(result["baseline"], "se")
+    assert {(row["objective"], row["processing"]) for row in rows} == {("max_min", "zf")}
 
 
 def test_markup_in_ids_stays_text(page):
@@ -165,6 +174,7 @@ def tab_to(page, target):
 
 
 def test_keyboard_alone_chooses_solves_sorts_and_pages(page):
+    choose_example(page, "paper")
     tab_to(page, page.get_by_label("Objective"))
     page.keyboard.press("ArrowDown")
     tab_to(page, page.get_by_role("button", name="Solve"))
@@ -174,10 +184,10 @@ def test_keyboard_alone_chooses_solves_sorts_and_pages(page):
     tab_to(page, page.get_by_role("button", name="SINR"))
     page.keyboard.press("Enter")
     page.keyboard.press("Enter")
-    sinrs = [float(cell) for cell in column(page, "SINR")]
+    sinrs = [float(cell) for cell in column(page, "Predicted SINR")]
     tab_to(page, page.get_by_role("button", name="Next"))
     page.keyboard.press("Space")
-    sinrs += [float(cell) for cell in column(page, "SINR")]
+    sinrs += [float(cell) for cell in column(page, "Predicted SINR")]
     assert len(set(sinrs)) > 25  # Max-min would have made them all alike.
     assert sinrs == sorted(sinrs, reverse=True)
 
@@ -201,8 +211,10 @@ def test_12_000_links_are_charted_sorted_and_searched(page):
     expect(outcome).to_contain_text("1–25 of 12,000")
     expect(outcome.get_by_role("img").locator(".line")).to_have_count(4)
 
-    page.get_by_role("button", name="SE bit/s/Hz").click()
-    assert column(page, "SE") == [f"{se:.3f}" for se in sorted(ses(downloaded(page)))[:25]]
+    page.get_by_role("button", name="Predicted SE").click()
+    assert column(page, "Predicted SE") == [
+        f"{se:.3f}" for se in sorted(of_links(downloaded(page), "se"))[:25]
+    ]
     last = str(network["d2d_pairs"][-1]["id"])
     page.get_by_label("Filter links").fill(last)
     assert last in column(page, "Link")

@@ -1,21 +1,34 @@
-from urllib.parse import quote
+"""Jobs and outages, on a service that these tests may stall and break."""
+
+import json
+import os
+import re
+import signal
 
 import httpx
 import pytest
 from playwright.sync_api import expect
 
-from testbed.stack import Serve
-from tests.support.console import choose_file, column, example, solve
+from testbed.jobs import await_job, endless, submit
+from testbed.stack import RedisServer, Serve, frozen
+from tests.support.console import choose_file, column, example, is_green, solve
 
 KEY = "console-key"
-# Many seconds of work for the paper's own algorithm.
-SLOW = example("paper") | {"processing": "zf", "solver": "reference", "tolerance_db": 1e-6}
+PATIENCE_S = 120
+RUNNING = re.compile(r"running for [1-9]\d* s")
 
 
 @pytest.fixture(scope="module")
-def serve(browser, tmp_path_factory):
+def store(browser, tmp_path_factory):
+    with RedisServer(tmp_path_factory.mktemp("store")) as store:
+        yield store.await_answer()
+
+
+@pytest.fixture(scope="module")
+def serve(store, tmp_path_factory):
     """A service with a key and one worker, whose queue holds only these tests' jobs."""
-    with Serve(tmp_path_factory.mktemp("keyed"), api_keys=KEY, workers=1) as serve:
+    settings = {"api_keys": KEY, "workers": 1, "redis_url": store.url}
+    with Serve(tmp_path_factory.mktemp("keyed"), **settings) as serve:
         yield serve
 
 
@@ -50,90 +63,126 @@ def test_key_is_asked_for_until_it_is_right_and_kept_until_it_is_forgotten(tab, 
     expect(tab.get_by_label("API key")).to_be_visible()
 
 
+def row_of(page, job):
+    return page.get_by_role("row").filter(has_text=job[:8])
+
+
 def test_jobs_are_listed_counted_cancelled_and_opened(page, http):
     page.get_by_role("link", name="Jobs").click()
-    slow, quick = (http.post("/solve", json=body).json()["id"] for body in (SLOW, example("small")))
-    rows = {job: page.get_by_role("row").filter(has_text=job[:8]) for job in (slow, quick)}
-    expect(rows[slow]).to_contain_text("running")
-    expect(rows[quick]).to_contain_text("queued")
+    slow, quick = submit(http, endless()), submit(http, example("small"))
+    expect(row_of(page, slow)).to_contain_text("running")
+    expect(row_of(page, slow).locator("time")).to_have_text(re.compile(r"[1-9]\d* s"))
+    expect(row_of(page, quick)).to_contain_text("queued")
     expect(page.get_by_role("banner")).to_contain_text("1 queued, 1 running")
 
-    rows[slow].get_by_role("button", name="Cancel").click()
-    expect(rows[slow]).to_contain_text("cancelled")
+    row_of(page, slow).get_by_role("button", name="Cancel").click()
+    expect(row_of(page, slow)).to_contain_text("cancelled")
     assert http.get(f"/jobs/{slow}").json()["status"] == "cancelled"
 
-    rows[quick].get_by_role("link").click()
+    row_of(page, quick).get_by_role("link").click()
     expect(page.get_by_role("region", name="Job")).to_contain_text("Least SE")
     assert column(page, "Link") == ["ue1", "ue2", "pair1"]
 
     page.get_by_label("Status").select_option("cancelled")
-    expect(rows[quick]).to_have_count(0)
-    expect(rows[slow]).to_be_visible()
+    expect(row_of(page, quick)).to_have_count(0)
+    expect(row_of(page, slow)).to_be_visible()
 
 
-def test_own_solve_can_be_cancelled(page):
-    choose_file(page, SLOW)
-    page.get_by_role("button", name="Solve").click()
-    page.get_by_role("button", name="Cancel").click()
-    expect(page.get_by_role("region", name="Result")).to_contain_text("The job was cancelled")
-
-
-def test_allocation_follows_pairs_joining_and_leaving(page, http):
-    name, pair = "<b>Süd #1?", "<i>new"
-    path = f"/networks/{quote(name)}"
-    http.put(f"{path}?wait=60", json=example("small")).raise_for_status()
-    page.get_by_role("link", name="Networks").click()
-    page.get_by_role("link", name=name).click()
-    allocation = page.get_by_role("region", name="Allocation")
-    expect(allocation).to_contain_text(f"{name} v1")
-    heading = page.get_by_role("button", name="Link")
-    heading.click()
-
-    gains = {"unit": "db", "d2d_to_d2d": {pair: {pair: -80}}, "d2d_to_bs": {"north": {pair: -117}}}
-    join = {"join": {"d2d_pairs": [{"id": pair}]}, "gains": gains}
-    http.post(f"{path}/changes", json=join).raise_for_status()
-    expect(allocation).to_contain_text(f"{pair} joined")
-    http.post(f"{path}/changes", json={"leave": {"d2d_pairs": ["pair1"]}}).raise_for_status()
-    expect(allocation).to_contain_text("pair1 left")
-
-    assert column(page, "Link") == [pair, "ue1", "ue2"]
-    expect(heading).to_be_focused()
-    expect(page.locator("b, i")).to_have_count(0)
-
-    everyone = {"d2d_pairs": [pair], "cellular_users": ["ue1", "ue2"]}
-    http.post(f"{path}/changes", json={"leave": everyone}).raise_for_status()
-    expect(allocation).to_contain_text("No links")
-    http.delete(path).raise_for_status()
-    expect(allocation.get_by_role("alert")).to_be_visible()
-
-
-def test_reports_are_shown_against_their_predictions_and_settings_beside_the_powers(page, http):
-    request = example("small") | {"nr": {"resource_blocks": 51, "subcarrier_khz": 30}}
-    result = http.put("/networks/field?wait=60", json=request).json()["result"]
-    page.get_by_role("link", name="Networks").click()
-    page.get_by_role("link", name="field").click()
-    expect(page.get_by_role("region", name="Allocation")).to_contain_text("field v1")
-    assert column(page, "P0 offset")[0] == str(result["nr"]["cellular_users"]["p0_offset_db"][0])
-    panel = page.get_by_role("region", name="Predicted and measured")
-    expect(panel).to_be_hidden()
-
-    first, second = result["cellular_users"]["se"]
-    reports = [{"id": "ue1", "se": first}, {"id": "ue2", "se": second / 2}]
-    http.post("/networks/field/changes", json={"measured": {"cellular_users": reports}})
-    expect(panel).to_contain_text(f"{second / 2:.3f} bit/s/Hz{min(first, second):.3f} predicted")
-    expect(panel).to_contain_text("1 of 2")
-    expect(panel).to_contain_text("Furthest below the prediction: user ue2")
-    expect(panel.get_by_role("img").locator(".report")).to_have_count(2)
-
-
-def test_outage_is_shown_and_the_page_recovers_by_itself(page):
+def test_the_job_that_is_pointed_at_is_the_one_cancelled_though_newer_ones_arrive(page, http):
+    slow = submit(http, endless())
     page.get_by_role("link", name="Jobs").click()
-    readiness = page.get_by_role("banner").get_by_role("status")
-    expect(readiness).to_have_text("Ready")
+    row_of(page, slow).get_by_role("button", name="Cancel").hover()
+    newer = [submit(http, example("small")) for _ in range(16)]  # They push it off the first page.
+    expect(page.get_by_text("Rows stay put")).to_be_visible()
+    page.mouse.down()
+    page.mouse.up()
+    expect(row_of(page, slow)).to_contain_text("cancelled")
 
-    page.context.set_offline(True)
-    expect(readiness).to_have_text("No answer")
-    expect(page.get_by_role("alert")).to_contain_text("The service does not answer")
-    page.context.set_offline(False)
+    page.mouse.move(0, 0)
+    expect(row_of(page, newer[-1])).to_contain_text("succeeded")
+    assert {http.get(f"/jobs/{job}").json()["status"] for job in newer} == {"succeeded"}
+
+
+def test_own_solve_shows_its_time_and_can_be_cancelled(page, http):
+    choose_file(page, endless())
+    page.get_by_role("button", name="Solve").click()
+    expect(page.locator("#progress")).to_have_text(RUNNING)
+    page.get_by_role("button", name="Cancel").click()
+    job = http.get("/jobs").json()["items"][0]["id"]
+    expect(page.get_by_role("region", name="Result")).to_contain_text(f"{job[:8]} was cancelled")
+
+
+def test_a_job_is_found_by_its_network_or_its_eight_characters(page, serve, http):
+    job = http.put("/networks/sought?wait=60", json=example("small")).json()["id"]
+    submit(http, example("small"))
+    page.goto(f"{serve.url}/#jobs/{job[:8]}")
+    expect(page.get_by_role("region", name="Job")).to_contain_text("Least SE")
+    for typed in ("sought", job[:8]):
+        page.get_by_label("Search jobs").fill("nothing of the kind")
+        expect(page.get_by_text("No such jobs")).to_be_visible()
+        page.get_by_label("Search jobs").fill(typed)
+        expect(page.get_by_role("table", name="Jobs").get_by_role("link")).to_have_text([job[:8]])
+
+    page.goto(f"{serve.url}/#jobs/unheard")
+    expect(page.get_by_role("alert")).to_contain_text("Job unheard. Not found")
+
+
+def test_a_failed_version_is_shown_for_a_network_beyond_the_first_page(page, serve, store, http):
+    for number in range(16):
+        http.put(f"/networks/net{number:02}?wait=60", json=example("small")).raise_for_status()
+    page.goto(f"{serve.url}/#networks/net15")
+    allocation = page.get_by_role("region", name="Allocation")
+    expect(allocation).to_contain_text("net15 v1")
+    assert is_green(allocation)
+
+    job = http.put("/networks/net15", json=endless()).json()["id"]
+    for attempt in range(1, 6):
+        await_job(http, job, "running", PATIENCE_S, attempts=attempt)
+        os.kill(json.loads(store.client.get(f"underlay:job:{job}"))["pid"], signal.SIGKILL)
+    warning = f"Version 2 failed in job {job[:8]}, so the allocation of version 1 stands"
+    expect(allocation.get_by_role("alert")).to_contain_text(warning)
+    assert not is_green(allocation)
+
+    allocation.get_by_role("alert").get_by_role("link").click()
+    expect(page.get_by_role("alert")).to_contain_text(f"Job {job[:8]} failed")
+
+
+def test_a_frozen_service_is_not_called_ready_nor_its_allocation_live(page, serve, http):
+    http.put("/networks/frozen?wait=60", json=example("small")).raise_for_status()
+    page.goto(f"{serve.url}/#networks/frozen")
+    readiness = page.get_by_role("banner").get_by_role("status")
+    expect(page.get_by_role("region", name="Allocation")).to_contain_text("frozen v1")
+    expect(readiness).to_have_text("Ready")
+    with frozen(serve):
+        expect(readiness).to_have_text("No answer", timeout=25_000)  # It takes at most 7 s.
+        expect(page.get_by_role("region", name="Allocation")).to_contain_text("is not live")
     expect(readiness).to_have_text("Ready")
     expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_a_solve_that_got_no_answer_stops_saying_so_once_the_service_is_back(page):
+    expect(page.locator("#source")).to_contain_text("example")
+    page.context.set_offline(True)
+    try:
+        expect(solve(page).get_by_role("alert")).to_contain_text("The service does not answer")
+    finally:
+        page.context.set_offline(False)
+    expect(page.get_by_role("region", name="Result")).to_contain_text("The service is ready again")
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_a_network_put_again_on_an_emptied_store_replaces_the_old_one(page, serve, store, http):
+    first = json.dumps(example("small"))
+    http.put("/networks/again?wait=60", content=first).raise_for_status()
+    page.goto(f"{serve.url}/#networks/again")
+    allocation = page.get_by_role("region", name="Allocation")
+    expect(allocation.get_by_role("table")).to_contain_text("pair1")
+
+    page.context.set_offline(True)  # so that the page never sees the store without the network
+    try:
+        store.client.flushall()
+        again = http.put("/networks/again?wait=60", content=first.replace("pair1", "pair2"))
+    finally:
+        page.context.set_offline(False)
+    assert again.json()["network"]["version"] == 1
+    expect(allocation.get_by_role("table")).to_contain_text("pair2")

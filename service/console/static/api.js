@@ -1,9 +1,13 @@
 // Calls to the service's public routes. Paths are relative to its root, whatever prefix a proxy adds.
 
+import { setClock } from "./clock.js";
 import { parse } from "./json.js";
 import { anotherKey, currentKey } from "./key.js";
 
 const ROOT = new URL("..", import.meta.url);
+const PATIENCE_S = 30;
+/** For routes that cost the service nothing. A frozen process takes a request and never answers. */
+export const PROMPT = { patienceS: 5 };
 
 /** A refusal or a failure, with the fields of RFC 9457. Status 0: nothing answered. */
 export class Problem extends Error {
@@ -17,15 +21,21 @@ export class Problem extends Error {
   }
 }
 
-/** Resolves to {status, text, data}, or throws a Problem. Asks for a key when one is needed. */
-export async function call(path, { method = "GET", body, signal } = {}) {
-  const key = currentKey();
-  let response, text;
+/** An answer must begin within `patienceS`, unless there is a body, which takes time to send. */
+async function exchange(path, key, { method, body, signal, patienceS = PATIENCE_S }) {
+  const late = new AbortController();
+  const timer = body ? null : setTimeout(() => late.abort(), patienceS * 1000);
   try {
-    const headers = key === null ? {} : { Authorization: `Bearer ${key}` };
-    const url = new URL(path, ROOT);
-    response = await fetch(url, { method, body, signal, headers, cache: "no-store" });
-    text = await response.text();
+    const response = await fetch(new URL(path, ROOT), {
+      method,
+      body,
+      signal: AbortSignal.any([late.signal, signal].filter(Boolean)),
+      headers: key === null ? {} : { Authorization: `Bearer ${key}` },
+      cache: "no-store",
+    });
+    clearTimeout(timer);
+    setClock(response.headers.get("Date"));
+    return { response, text: await response.text() };
   } catch {
     signal?.throwIfAborted();
     throw new Problem({
@@ -33,15 +43,25 @@ export async function call(path, { method = "GET", body, signal } = {}) {
       detail: "Check that it is running.",
     });
   }
+}
+
+/** Resolves to {status, text, data}, or throws a Problem. Asks for a key when one is needed. */
+export async function call(path, options = {}) {
+  const key = currentKey();
+  const { response, text } = await exchange(path, key, options);
   const { status } = response;
   if (status === 401) {
     await anotherKey(key);
-    return call(path, { method, body, signal });
+    return call(path, options);
   }
   const data = text && response.headers.get("Content-Type")?.includes("json") ? parse(text) : null;
   if (!response.ok) throw new Problem({ title: `HTTP ${status}`, ...data, status });
   return { status, text, data };
 }
+
+/** A route with those of the parameters that have a value. */
+export const withQuery = (route, parameters) =>
+  `${route}?${new URLSearchParams(Object.entries(parameters).filter(([, value]) => value))}`;
 
 export const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, seconds * 1000));
 
@@ -59,16 +79,19 @@ export const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
 
 export const cancelJob = (id) => call(jobPath(id), { method: "DELETE" });
 
-/** The answer that holds the ended job. Jobs outlive an outage, so the wait does too. */
-export async function endOf(id, { signal, onState = () => {} } = {}) {
+/**
+ * The answer that holds the ended job. Jobs outlive an outage, so the wait does too.
+ * Meanwhile `onOpen` is given the job, or null while the service is away.
+ */
+export async function endOf(id, { signal, onOpen }) {
   for (;;) {
     try {
       const answer = await call(`${jobPath(id)}?wait=1`, { signal });
       if (!isOpen(answer.data)) return answer;
-      onState(answer.data.status);
+      onOpen(answer.data);
     } catch (error) {
       if (!error.passing) throw error;
-      onState("waiting for the service");
+      onOpen(null);
       await pause(1);
     }
   }

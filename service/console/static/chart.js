@@ -1,51 +1,47 @@
-// The distribution of SE over the links, as empirical CDFs. Lines differ in dash as well as colour.
+// What all charts share: axes, a legend, and redrawing to fit. Lines differ in dash as well as colour.
 
-import { el, svg } from "./dom.js";
-import { fixed } from "./format.js";
+import { el, redraw, svg } from "./dom.js";
 
 const HEIGHT = 220;
-const MARGIN = { left: 44, right: 14, top: 8, bottom: 40 };
-const MOST_STEPS = 500;
+const MARGIN = { left: 44, right: 18, top: 8, bottom: 40 };
 
-/** Round values from 0 to at least `most`, about `wanted` of them. */
-export function ticksTo(most, wanted) {
-  const power = 10 ** Math.floor(Math.log10(most / wanted));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power * wanted >= most);
-  const length = Math.ceil(most / step) + 1;
-  return Array.from({ length }, (_, index) => Number((index * step).toPrecision(6)));
+/** Round values that span `least` to `most`, about `wanted` of them. */
+export function ticksOver(least, most, wanted) {
+  const rough = (most - least) / wanted;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const first = Math.floor(least / step);
+  const length = Math.ceil(most / step) - first + 1;
+  return Array.from({ length }, (_, index) => Number(((first + index) * step).toPrecision(15)));
 }
 
-function staircase(sorted, x, y) {
-  const steps = Math.min(sorted.length, MOST_STEPS);
-  let path = `M${x(sorted[0])} ${y(0)}`;
-  for (let step = 1; step <= steps; step++) {
-    const rank = Math.ceil((step * sorted.length) / steps);
-    path += `H${x(sorted[rank - 1])}V${y(rank / sorted.length)}`;
-  }
-  return path;
+/** Ticks from 0 to the greatest of some values. */
+export function ticksFor(values, wanted) {
+  const most = values.reduce((most, value) => Math.max(most, value), 0.01);
+  return ticksOver(0, most, wanted);
 }
 
-const median = (sorted) => (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+const scale = (ticks, from, to) => (value) =>
+  from + ((value - ticks[0]) / (ticks.at(-1) - ticks[0])) * (to - from);
 
-/** The grid and labels of a plot with SE across, and the scales that place values on it. */
-export function axes(width, { ticks, caption }, yTicks, yLabel) {
+/** The grid and labels of a plot, and the scales that place values on it. */
+export function axes(width, { ticks, caption }, yTicks, yLabel = String) {
   const [left, right, top, bottom] = [
     MARGIN.left,
     width - MARGIN.right,
     MARGIN.top,
     HEIGHT - MARGIN.bottom,
   ];
-  const x = (se) => left + (se / ticks.at(-1)) * (right - left);
-  const y = (value) => bottom - (value / yTicks.at(-1)) * (bottom - top);
+  const [x, y] = [scale(ticks, left, right), scale(yTicks, bottom, top)];
   const label = (text, x, y, anchor) => svg("text", { x, y, "text-anchor": anchor }, text);
   const grid = [
     yTicks.map((value) => [
       svg("path", { class: "grid", d: `M${left} ${y(value)}H${right}` }),
       label(yLabel(value), left - 6, y(value) + 4, "end"),
     ]),
-    ticks.map((se) => [
-      svg("path", { class: "grid", d: `M${x(se)} ${top}V${bottom}` }),
-      label(String(se), x(se), bottom + 16, "middle"),
+    ticks.map((value) => [
+      svg("path", { class: "grid", d: `M${x(value)} ${top}V${bottom}` }),
+      label(String(value), x(value), bottom + 16, "middle"),
     ]),
     label(caption, (left + right) / 2, HEIGHT - 5, "middle"),
   ];
@@ -54,56 +50,34 @@ export function axes(width, { ticks, caption }, yTicks, yLabel) {
   return { x, y, frame };
 }
 
-function plot(title, series, width) {
-  const ticks = ticksTo(Math.max(0.01, ...series.map(({ sorted }) => sorted.at(-1))), width / 60);
-  const across = { ticks, caption: "SE, bit/s/Hz" };
-  const { x, y, frame } = axes(width, across, [0, 0.25, 0.5, 0.75, 1], (up) => `${up * 100}%`);
-  return frame(
-    `Distribution of SE: ${title}`,
-    series.map(({ style, sorted }) =>
-      svg("path", { class: `line ${style}`, d: staircase(sorted, x, y) }),
-    ),
-  );
-}
+export const line = (style, d) => svg("path", { class: `line ${style}`, d });
 
-/** A figure. `series` is [{name, style, values}]; with none that has values it is hidden. */
-export function distribution(title) {
-  const [canvas, legend] = [el("div", { class: "canvas" }), el("ul", { class: "legend" })];
-  const element = el("figure", {}, el("figcaption", {}, title), canvas, legend);
-  let shown = [];
+const key = ({ name, style, remark }) =>
+  el(
+    "li",
+    {},
+    svg("svg", { width: 26, height: 8, "aria-hidden": "true" }, line(style, "M1 4H25")),
+    name,
+    el("span", { class: "quiet" }, remark),
+  );
+
+/** A figure. `show` takes its title, a function that plots it at a width, and its legend's lines. */
+export function chart() {
+  const [caption, canvas] = [el("figcaption"), el("div", { class: "canvas" })];
+  const legend = el("ul", { class: "legend" });
+  let plot = null;
 
   // Drawn at its real width, so that the text keeps its size on a narrow screen.
-  function draw() {
-    if (shown.length && canvas.clientWidth)
-      canvas.replaceChildren(plot(title, shown, canvas.clientWidth));
-  }
+  const draw = () => plot && canvas.clientWidth && canvas.replaceChildren(plot(canvas.clientWidth));
   new ResizeObserver(draw).observe(canvas);
 
-  function show(series) {
-    shown = series
-      .filter(({ values }) => values?.length)
-      .map(({ values, ...rest }) => ({ ...rest, sorted: Float64Array.from(values).sort() }));
-    element.hidden = !shown.length;
-    legend.replaceChildren(
-      ...shown.map(({ name, style, sorted }) =>
-        el(
-          "li",
-          {},
-          svg(
-            "svg",
-            { width: 26, height: 8, "aria-hidden": "true" },
-            svg("path", { class: `line ${style}`, d: "M0 4H26" }),
-          ),
-          name,
-          el(
-            "span",
-            { class: "quiet" },
-            `least ${fixed(sorted[0], 2)}, median ${fixed(median(sorted), 2)}`,
-          ),
-        ),
-      ),
-    );
-    draw();
-  }
-  return { element, show };
+  return {
+    element: el("figure", {}, caption, canvas, legend),
+    show(title, newer, series = []) {
+      plot = newer;
+      redraw(caption, title);
+      redraw(legend, series.map(key));
+      draw();
+    },
+  };
 }

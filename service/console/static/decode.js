@@ -2,7 +2,7 @@
 
 const MOST_INFLATED_BYTES = 256 * 2 ** 20;
 
-function inflate(blob) {
+export function inflate(blob, format) {
   let total = 0;
   const bounded = new TransformStream({
     transform(chunk, stream) {
@@ -11,7 +11,7 @@ function inflate(blob) {
       stream.enqueue(chunk);
     },
   });
-  const inflated = blob.stream().pipeThrough(new DecompressionStream("gzip")).pipeThrough(bounded);
+  const inflated = blob.stream().pipeThrough(new DecompressionStream(format)).pipeThrough(bounded);
   return new Response(inflated).arrayBuffer();
 }
 
@@ -39,7 +39,7 @@ function decodeUtf32(buffer, littleEndian) {
 export async function decode(blob) {
   let buffer = await blob.arrayBuffer();
   const [a, b] = new Uint8Array(buffer);
-  if (a === 0x1f && b === 0x8b) buffer = await inflate(blob);
+  if (a === 0x1f && b === 0x8b) buffer = await inflate(blob, "gzip");
   const encoding = encodingOf(new Uint8Array(buffer));
   if (encoding.startsWith("utf-32")) return decodeUtf32(buffer, encoding.endsWith("le"));
   return new TextDecoder(encoding, { fatal: true }).decode(buffer);

@@ -23,19 +23,36 @@ export const svg = (tag, attributes = {}, ...children) =>
 export const button = (label, onclick, { key, ...attributes } = {}) =>
   el("button", { type: "button", onclick, "data-key": key, ...attributes }, label);
 
-/** Replace a container's children, keeping the focus and the sideways scroll where they were. */
+const postponed = new WeakMap();
+
+/**
+ * Replace a container's children. Those with a key keep the focus, and how far they were scrolled.
+ * While a mouse button is down in it this waits, as a click needs the same element at both ends.
+ */
 export function redraw(container, ...children) {
-  const key = container.contains(document.activeElement) && document.activeElement.dataset.key;
-  const left = container.querySelector(".scroll")?.scrollLeft;
+  clearTimeout(postponed.get(container));
+  if (container.matches(":active")) {
+    postponed.set(container, setTimeout(redraw, 50, container, children));
+    return;
+  }
+  const before = [...container.querySelectorAll("[data-key]")].map((node) => ({
+    key: node.dataset.key,
+    scroll: { left: node.scrollLeft, top: node.scrollTop },
+    focused: node === document.activeElement,
+  }));
   container.replaceChildren(...present(children));
-  if (left) container.querySelector(".scroll")?.scrollTo({ left });
-  if (key)
-    container.querySelector(`[data-key="${CSS.escape(key)}"]`)?.focus({ preventScroll: true });
+  for (const { key, scroll, focused } of before) {
+    const node = container.querySelector(`[data-key="${CSS.escape(key)}"]`);
+    node?.scrollTo(scroll);
+    if (focused) node?.focus({ preventScroll: true });
+  }
 }
 
-/** Set a live region's text only when it differs, or a screen reader would repeat it. */
-export function say(node, text) {
-  if (node.textContent !== text) node.textContent = text;
+/** Redraw only for a difference, so that a selection stays and a screen reader repeats nothing. */
+export function update(container, ...children) {
+  const next = fill(container.cloneNode(), {}, children);
+  if (next.isEqualNode(container)) clearTimeout(postponed.get(container));
+  else redraw(container, ...next.childNodes);
 }
 
 export const table = (name, headings, rows) =>

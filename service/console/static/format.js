@@ -1,13 +1,15 @@
 // Numbers, times and statuses as the page writes them.
 
+import { age } from "./clock.js";
 import { el } from "./dom.js";
 
 export const NONE = "–";
 export const KINDS = { cellular_user: "user", d2d_pair: "pair" };
 const MOST_NAMED = 8;
 
+// A job that has succeeded gets no tone: its result may still say that the floors cannot hold.
 const TONES = {
-  good: ["succeeded", "optimal", "locally_optimal"],
+  good: ["optimal", "locally_optimal"],
   bad: ["failed", "infeasible", "floors_unmet"],
   warn: ["time_limit", "feasible"],
   busy: ["queued", "running"],
@@ -15,6 +17,8 @@ const TONES = {
 
 export const fixed = (value, digits) =>
   value == null ? NONE : value.toFixed(digits).replace(/^-(?=[0.]+$)/, "");
+
+export const percent = (change) => `${change < 0 ? "−" : "+"}${fixed(Math.abs(change) * 100, 0)}%`;
 
 export const count = (number) => number.toLocaleString("en");
 
@@ -35,18 +39,38 @@ export function moment(time) {
   return today ? date.toLocaleTimeString() : date.toLocaleString();
 }
 
-/** The first few of some links, as in "user a, pair b and 3 more". */
-export function linkNames(links) {
+/** The first few links, as in "user a, pair b and 3 more". Given their `total`, all that are known. */
+export function linkNames(links, total) {
   const name = ({ kind, id }, index) => [
     index > 0 && ", ",
     `${KINDS[kind]} `,
     el("bdi", { class: "name" }, id),
   ];
-  const more = links.length - MOST_NAMED;
-  return [links.slice(0, MOST_NAMED).map(name), more > 0 && ` and ${count(more)} more`];
+  const named = total ? links : links.slice(0, MOST_NAMED);
+  const more = (total ?? links.length) - named.length;
+  return [named.map(name), more > 0 && ` and ${count(more)} more`];
 }
 
 export function badge(status) {
   const tone = Object.keys(TONES).find((name) => TONES[name].includes(status)) ?? "";
   return el("span", { class: `badge ${tone}` }, status.replaceAll("_", " "));
+}
+
+/** The service's own words, in which backticks mark code. */
+export const prose = (text) =>
+  text.split(/`([^`]+)`/).map((part, at) => (at % 2 ? el("code", {}, part) : part));
+
+export const shortId = (id) => id.slice(0, 8);
+
+export const jobLink = (id) =>
+  el(
+    "a",
+    { href: `#jobs/${encodeURIComponent(id)}`, title: id, "data-key": id },
+    el("code", {}, shortId(id)),
+  );
+
+/** An open job's state, and for how long it has been in it. No job: the service is away. */
+export function jobProgress(job) {
+  if (!job) return "waiting for the service…";
+  return [`${job.status} for `, age(job.status === "running" ? job.started_at : job.submitted_at)];
 }

@@ -51,26 +51,16 @@ export function members(text, start = past(SPACE, text, 0)) {
   return found;
 }
 
-/** The deepest member that exists along a path of keys. */
-export function nearest(text, path) {
-  let member;
-  for (const key of path) {
-    const inner = members(text, member?.start).find((each) => each.key === key);
-    if (!inner) break;
-    member = inner;
-  }
-  return member;
-}
-
 /** The text of one member of the outermost object. */
 export function excerpt(text, key) {
-  const { start, end } = nearest(text, [key]);
+  const { start, end } = members(text).find((member) => member.key === key);
   return text.slice(start, end);
 }
 
 /**
  * The text with `key` set to `value`, itself JSON text, in the object that opens at `start`.
  * An undefined value removes the member. Every other character stays, a repeat of the key too.
+ * A new member comes last, so that the lines before it keep their numbers.
  */
 export function withMember(text, start, key, value) {
   const splice = (from, to, insert = "") => text.slice(0, from) + insert + text.slice(to);
@@ -78,8 +68,9 @@ export function withMember(text, start, key, value) {
   const index = all.findIndex((member) => member.key === key);
   if (index < 0) {
     if (value === undefined) return text;
-    const indent = text.slice(start + 1, all[0]?.from ?? start + 1);
-    return splice(start + 1, start + 1, `${indent}"${key}": ${value}${all.length ? "," : ""}`);
+    const lead = all.length ? `,${text.slice(start + 1, all[0].from) || " "}` : "";
+    const at = all.at(-1)?.end ?? start + 1;
+    return splice(at, at, `${lead}"${key}": ${value}`);
   }
   const [before, member, after] = [all[index - 1], all[index], all[index + 1]];
   if (value !== undefined) return splice(member.start, member.end, value);

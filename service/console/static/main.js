@@ -10,6 +10,10 @@ import { setUpSolve } from "./solve.js";
 const VIEWS = { solve: () => {}, jobs: showJobs, networks: showNetworks };
 let visit = new AbortController();
 
+/** Unlike decodeURIComponent, this takes a % that begins no escape, as in a typed "50% load". */
+const unescaped = (text) =>
+  new URLSearchParams(`=${text.replace(/[+&]/g, encodeURIComponent)}`).get("");
+
 function route() {
   const [named, subject = ""] = location.hash.slice(1).split("/");
   const current = Object.hasOwn(VIEWS, named) ? named : "solve";
@@ -21,7 +25,7 @@ function route() {
   }
   visit.abort();
   visit = new AbortController();
-  VIEWS[current](decodeURIComponent(subject), visit.signal);
+  VIEWS[current](unescaped(subject), visit.signal);
 }
 
 addEventListener("hashchange", route);

@@ -1,37 +1,37 @@
 // A live network's last reports against what was predicted for them.
 
-import { axes, ticksTo } from "./chart.js";
+import { axes, chart, ticksFor } from "./chart.js";
+import { age } from "./clock.js";
 import { el, redraw, svg } from "./dom.js";
+import { figure } from "./figures.js";
 import { KINDS, count, fixed, linkNames } from "./format.js";
-import { figure } from "./result.js";
+import { leastIn } from "./links.js";
 
 const CLOSE = 0.15;
 const MOST_DRAWN = 1500;
 const MOST_NAMED = 3;
+const CAPTION = "Measured SE, bit/s/Hz. Users are filled, pairs hollow.";
 
 /** One record for each link that has reported, those furthest below their prediction first. */
-function reportsOf(measured) {
-  return Object.keys(KINDS)
-    .flatMap((kind) => {
-      const { id: ids, se, predicted_se: predicted } = measured[`${kind}s`];
-      return ids.map((id, index) => ({
+const reportsOf = (links) =>
+  links
+    .filter((link) => link.measured_se != null)
+    .map(
+      ({ kind, id, measured_se: se, se_predicted_for_report: predicted, reported_at: time }) => ({
         kind,
         id,
-        se: se[index],
-        predicted: predicted[index],
-        error: se[index] / predicted[index] - 1,
-      }));
-    })
+        se,
+        predicted,
+        time,
+        error: se / predicted - 1,
+      }),
+    )
     .sort((a, b) => a.error - b.error);
-}
-
-const extreme = (choose, reports, field) =>
-  reports.reduce((found, report) => choose(found, report[field]), reports[0][field]);
 
 function scatter(reports, width) {
-  const most = Math.max(0.01, ...["se", "predicted"].map((f) => extreme(Math.max, reports, f)));
-  const ticks = ticksTo(most, 5);
-  const { x, y, frame } = axes(width, { ticks, caption: "Predicted SE, bit/s/Hz" }, ticks, String);
+  const greater = reports.map(({ se, predicted }) => Math.max(se, predicted));
+  const ticks = ticksFor(greater, 5);
+  const { x, y, frame } = axes(width, { ticks, caption: "Predicted SE, bit/s/Hz" }, ticks);
   const stride = Math.ceil(reports.length / MOST_DRAWN);
   const mark = ({ kind, id, se, predicted }) =>
     svg(
@@ -45,47 +45,52 @@ function scatter(reports, width) {
   ]);
 }
 
-/** A panel, hidden until `show` is given the answer of a network whose links have reported. */
+function facts(reports, links) {
+  const close = reports.filter(({ error }) => Math.abs(error) <= CLOSE);
+  const short = reports.filter(({ error }) => error < -CLOSE).slice(0, MOST_NAMED);
+  const least = leastIn(reports, "se");
+  const times = reports.flatMap(({ time }) => time ?? []).sort();
+  return [
+    el(
+      "dl",
+      { class: "figures" },
+      figure(
+        "Least measured SE",
+        fixed(least.se, 3),
+        "bit/s/Hz",
+        `${fixed(least.predicted, 3)} predicted`,
+        linkNames([least]),
+      ),
+      figure(
+        `Within ${CLOSE * 100}%`,
+        count(close.length),
+        `of ${count(reports.length)}`,
+        "each link's last report",
+      ),
+      figure("Have reported", count(reports.length), `of ${count(links.length)}`),
+      times.length > 0 &&
+        figure("Newest report", age(times.at(-1)), "ago", ["the oldest ", age(times[0]), " ago"]),
+    ),
+    short.length > 0 && el("p", {}, "Furthest below the prediction: ", linkNames(short)),
+  ];
+}
+
+/** A panel, hidden until `show` is given links of which some have reported. */
 export function measuredView() {
-  const [facts, canvas] = [el("div"), el("div", { class: "canvas" })];
-  const caption = "Measured SE, bit/s/Hz. Users are filled, pairs hollow.";
+  const [left, right] = [el("div"), chart()];
   const element = el(
     "section",
     { class: "panel", "aria-label": "Predicted and measured", hidden: true },
     el("h3", {}, "Predicted and measured"),
-    el("div", { class: "charts" }, facts, el("figure", {}, el("figcaption", {}, caption), canvas)),
+    el("div", { class: "charts" }, left, right.element),
   );
-  let reports = [];
 
-  function draw() {
-    if (reports.length && canvas.clientWidth)
-      canvas.replaceChildren(scatter(reports, canvas.clientWidth));
-  }
-  new ResizeObserver(draw).observe(canvas);
-
-  function show(measured) {
-    reports = reportsOf(measured);
+  function show(links) {
+    const reports = reportsOf(links);
     element.hidden = !reports.length;
-    if (!reports.length) return;
-    const close = reports.filter(({ error }) => Math.abs(error) <= CLOSE);
-    const short = reports.filter(({ error }) => error < -CLOSE).slice(0, MOST_NAMED);
-    const least = (field) => fixed(extreme(Math.min, reports, field), 3);
-    redraw(
-      facts,
-      el(
-        "dl",
-        { class: "figures" },
-        figure("Least measured SE", least("se"), "bit/s/Hz", `${least("predicted")} predicted`),
-        figure(
-          `Within ${CLOSE * 100}%`,
-          count(close.length),
-          `of ${count(reports.length)}`,
-          "each link's last report",
-        ),
-      ),
-      short.length > 0 && el("p", {}, "Furthest below the prediction: ", linkNames(short)),
-    );
-    draw();
+    if (element.hidden) return;
+    redraw(left, facts(reports, links));
+    right.show(CAPTION, (width) => scatter(reports, width));
   }
   return { element, show };
 }

@@ -1,20 +1,22 @@
-// The Networks view: a live network's allocation, redrawn as links join and leave.
+// The Networks view: a live network's allocation, reports and history, redrawn as it changes.
 
-import { call, pause, poll } from "./api.js";
-import { byId, el, redraw } from "./dom.js";
-import { badge, linkNames, moment } from "./format.js";
-import { linkKey, linksOf } from "./links.js";
+import { PROMPT, Problem, call, isOpen, poll, withQuery } from "./api.js";
+import { byId, el, redraw, update } from "./dom.js";
+import { badge, jobLink, jobProgress } from "./format.js";
+import { historyView, readHistory } from "./history.js";
 import { listing } from "./listing.js";
 import { measuredView } from "./measured.js";
 import { problemNotice } from "./problem.js";
 import { resultView } from "./result.js";
 
-const WAIT_S = 20;
-const MOST_EVENTS = 5;
-const [list, detail] = ["networks", "network"].map(byId);
-const networks = listing(list, { route: "networks", render });
-const lastJob = el("div");
+const EVERY_S = 0.5;
+/** How long newer versions may go unsolved before the page says so. */
+const MOST_LAG_MS = 5000;
+const [list, detail, search] = ["networks", "network", "network-search"].map(byId);
+const networks = listing(list, { route: "networks", filters: [search], render });
 let chosen = "";
+
+const placeholder = (text) => el("p", { class: "panel empty" }, text);
 
 function item({ name, version, last_job: job }) {
   const href = `#networks/${encodeURIComponent(name)}`;
@@ -25,12 +27,19 @@ function item({ name, version, last_job: job }) {
       "a",
       { href, "data-key": name, "aria-current": name === chosen && "true" },
       el("bdi", {}, name),
-      el("span", { class: "quiet" }, `v${version} `, job && badge(job.status)),
+      el(
+        "span",
+        { class: "quiet" },
+        `v${version} `,
+        job.status !== "succeeded" && badge(job.status),
+      ),
     ),
   );
 }
 
-function noNetworks() {
+function render(items) {
+  if (items.length) return el("ul", { class: "choices" }, items.map(item));
+  if (search.value) return el("p", { class: "quiet" }, "No name begins so.");
   return el(
     "p",
     { class: "quiet" },
@@ -40,75 +49,98 @@ function noNetworks() {
   );
 }
 
-/** Who joined and who left between two allocations, each a map of links by key. */
-function turnover(before, after) {
-  const only = (these, those, verb) => {
-    const links = [...these.values()].filter((link) => !those.has(linkKey(link)));
-    return links.length > 0 && [linkNames(links), ` ${verb}. `];
-  };
-  const changes = [only(after, before, "joined"), only(before, after, "left")].filter(Boolean);
-  return changes.length ? changes : "the same links.";
+/** A network's versions and last job. Its own route would bring all its gains too. */
+async function stateOf(name, signal) {
+  const path = withQuery("networks", { search: name, limit: 1 });
+  const [network] = (await call(path, { signal, ...PROMPT })).data.items;
+  if (network?.name === name) return network;
+  const detail = "It appears here once a controller has put it.";
+  throw new Problem({ status: 404, title: "No network has this name", detail });
+}
+
+/** Why the allocation on the page is not that of the newest version, if it is not. */
+function lagNotice({ version, solved_version: solved, last_job: job }, lagMs) {
+  if (version === solved || (isOpen(job) && lagMs < MOST_LAG_MS)) return null;
+  const stands = solved
+    ? `so the allocation of version ${solved} stands`
+    : "and there is no allocation";
+  const lead = (fate) => [`Version ${version} `, fate, ` in job `, jobLink(job.id), `, ${stands}`];
+  if (job.status === "failed") return problemNotice(job.error, { lead: lead("failed") });
+  const fate = isOpen(job) ? ["has been ", jobProgress(job)] : "was cancelled";
+  return el("div", { class: "notice warn", role: "alert" }, el("h3", {}, lead(fate)));
+}
+
+/** The allocation and all around it. What can be read is shown, and then any failure is thrown. */
+function liveView(name, signal) {
+  const [measured, history] = [measuredView(), historyView()];
+  const result = resultView([history.element, measured.element]);
+  const route = `networks/${encodeURIComponent(name)}`;
+  let past = [];
+
+  async function refresh() {
+    const answers = await Promise.allSettled([
+      call(`${route}/allocation`, { signal }),
+      call(`${route}/measured`, { signal }),
+      call(`${route}/floors`, { signal }),
+      readHistory(route, past, signal),
+    ]);
+    const [allocation, reports, floors, items] = answers.map(({ value }) => value);
+    if (allocation?.data) {
+      const { version } = allocation.data;
+      const title = [el("bdi", {}, name), ` v${version}`];
+      const stem = `${name}-v${version}`;
+      const live = { measured: reports?.data, floors: floors?.data };
+      measured.show(result.show(allocation, { title, stem, live }));
+      result.element.hidden = false;
+    }
+    history.show((past = items ?? past));
+    const failed = answers.find(({ reason }) => reason);
+    if (failed) throw failed.reason;
+  }
+  result.element.hidden = true;
+  return { element: result.element, refresh };
 }
 
 function follow(name, signal) {
   const [trouble, body] = [el("div"), el("div")];
-  const events = el("ul", { class: "events", "aria-label": "Changes", role: "log" });
-  const changes = el("div", { class: "panel" }, el("h3", {}, "Changes"), events);
-  const measured = measuredView();
-  const view = resultView([measured.element, changes]);
-  const route = `networks/${encodeURIComponent(name)}`;
-  let [version, links] = [0, null];
-  redraw(body, el("p", { class: "panel empty" }, "Waiting for the first allocation…"));
-  redraw(detail, trouble, lastJob, body);
+  let [view, shown, caughtUp] = [null, null, { at: Date.now() }];
+  redraw(detail, trouble, body);
 
-  function show(answer) {
-    const newer = new Map(linksOf(answer.data.result).map((link) => [linkKey(link), link]));
-    version = answer.data.version;
-    if (!links) redraw(body, view.element);
-    events.prepend(
-      el(
-        "li",
-        {},
-        el("span", { class: "quiet" }, `${moment(Date.now())}, v${version}: `),
-        links ? turnover(links, newer) : "watching from here.",
-      ),
-    );
-    events.children[MOST_EVENTS]?.remove();
-    links = newer;
-    view.show(answer, {
-      title: [el("bdi", {}, name), ` v${version}`],
-      fileName: `${name}-v${version}.json`,
-    });
+  function clear(text) {
+    [view, shown] = [null, null];
+    update(body, text && placeholder(text));
   }
 
-  // The pause lets a burst of changes cost one redraw.
-  poll(0.2, signal, async () => {
-    const wait = trouble.hasChildNodes() ? 0 : WAIT_S;
-    const path = `${route}/allocation?after=${version}&wait=${wait}`;
+  async function step() {
+    const network = await stateOf(name, signal);
+    const { version, solved_version: solved, last_job: job } = network;
+    if (solved === version || solved !== caughtUp.solved) caughtUp = { solved, at: Date.now() };
+    // The job's id too, since a store that was emptied counts its versions from 1 again.
+    const state = `${solved} ${job.id}`;
+    if (!solved) clear("Waiting for the first allocation…");
+    else if (state !== shown) {
+      if (!view) redraw(body, (view = liveView(name, signal)).element);
+      await view.refresh();
+      shown = state;
+    }
+    return lagNotice(network, Date.now() - caughtUp.at);
+  }
+
+  poll(EVERY_S, signal, async () => {
     try {
-      const answer = await call(path, { signal });
-      redraw(trouble);
-      if (!answer.data) return;
-      show(answer);
-      measured.show((await call(`${route}/measured`, { signal })).data);
+      update(trouble, await step());
+      body.classList.remove("stale");
     } catch (error) {
-      if (!trouble.textContent.includes(error.message)) redraw(trouble, problemNotice(error));
-      await pause(1);
+      if (error.status === 404) clear();
+      update(trouble, problemNotice(error, { lead: view ? "What follows is not live" : name }));
+      body.classList.add("stale");
     }
   });
 }
 
-function render(items) {
-  const { version, last_job: job } = items.find(({ name }) => name === chosen) ?? {};
-  const title = `Version ${version} failed, so the last good allocation stands`;
-  redraw(lastJob, job?.status === "failed" && problemNotice({ ...job.error, title }));
-  return items.length ? el("ul", { class: "choices" }, items.map(item)) : noNetworks();
-}
-
 export function showNetworks(name, signal) {
   chosen = name;
-  redraw(lastJob);
-  redraw(detail, el("p", { class: "panel empty" }, "Choose a network to watch its allocation."));
   if (name) follow(name, signal);
+  else redraw(detail, placeholder("Choose a network to watch its allocation."));
   networks.watch(signal);
 }

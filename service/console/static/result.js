@@ -1,171 +1,136 @@
-// One result: its status, figures, findings, distributions and links.
+// One result: what made it, its figures and findings, its cells' settings, and its links.
 
-import { distribution } from "./chart.js";
+import { CELL_COLUMNS, csvOf, linkColumns } from "./columns.js";
+import { distributionView } from "./distribution.js";
 import { button, el, redraw } from "./dom.js";
-import { badge, count, duration, fixed, linkNames, plural } from "./format.js";
+import { comparison, figures } from "./figures.js";
+import { findings } from "./findings.js";
+import { badge, duration, fixed, plural } from "./format.js";
 import { excerpt } from "./json.js";
-import { linkTable, linksOf } from "./links.js";
+import { LABELS } from "./labels.js";
+import { NOTES, linksOf, recordsOf } from "./links.js";
+import { sortedTable } from "./table.js";
 
-const MOST_LISTED = 5;
 const MEANINGS = {
-  optimal: "No powers do better for these links and pilots, within the tolerance.",
-  locally_optimal: "A local optimum: this problem has no proof of a global one.",
-  feasible: "Every limit and floor holds. The powers are not claimed to be optimal.",
+  optimal: "In the model no powers do better for these links and pilots, within the tolerance.",
+  locally_optimal: "A local optimum of the model: this problem has no proof of a global one.",
+  feasible: "The model predicts that the floors hold. The powers are not claimed to be optimal.",
   evaluated: "Nothing was optimised: powers are as pinned, or else at their maximum.",
   time_limit: "Time ran out. These are the best powers found.",
-  infeasible: "The SE floors cannot all hold. Lower them, or let admission drop links.",
+  infeasible: "The floors cannot all hold. Lower them, or let admission drop links.",
   floors_unmet:
-    "No powers were found that meet every SE floor. Lower them, or let admission drop links.",
+    "No powers were found that meet every floor. Lower them, or let admission drop links.",
 };
 
 function download(text, name) {
-  const href = URL.createObjectURL(new Blob([text, "\n"], { type: "application/json" }));
+  const href = URL.createObjectURL(new Blob([text]));
   el("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-function account({ status, solver: { name, iterations, seconds } }) {
-  const effort = `The ${name} solver took ${duration(seconds)} and ${plural(iterations, "iteration")}.`;
-  return status === "evaluated" ? MEANINGS[status] : `${MEANINGS[status]} ${effort}`;
-}
-
-export function figure(name, value, unit, remark) {
-  return el(
-    "div",
-    {},
-    el("dt", {}, name),
-    el("dd", {}, el("strong", {}, value), " ", unit),
-    remark && el("dd", { class: "quiet" }, remark),
-  );
-}
-
-function figures({ summary, dropped }, links, fullPower) {
-  const se = (name, field, digits) =>
-    figure(
-      name,
-      fixed(summary[field], digits),
-      "bit/s/Hz",
-      fullPower && `${fixed(fullPower.summary[field], digits)} at full power`,
-    );
-  const { gap_db: gap, objective_db: objective } = summary;
-  return el(
-    "dl",
-    { class: "figures" },
-    se("Least SE", "min_se", 3),
-    se("Sum SE", "sum_se", 1),
-    objective !== null && [
-      figure("Objective", fixed(objective, 3), "dB"),
-      gap === null
-        ? figure("Gap to optimum", fixed(null), "", "not proven")
-        : figure(
-            "Gap to optimum",
-            gap < 1e-6 ? "< 0.000001" : gap.toPrecision(2),
-            "dB",
-            "a proven bound",
-          ),
-    ],
-    figure("Links served", count(links.length - dropped.length), `of ${count(links.length)}`),
-  );
-}
-
-const byReason = (links) =>
-  [...Map.groupBy(links, ({ reason }) => reason)].map(([reason, some]) => [
-    linkNames(some),
-    ` – ${reason}`,
-  ]);
-
-function notice(tone, title, items) {
-  if (!items.length) return null;
-  const list = (some) =>
-    el(
-      "ul",
-      {},
-      some.map((item) => el("li", {}, item)),
-    );
-  const rest = items.slice(MOST_LISTED);
-  return el(
-    "div",
-    { class: `notice ${tone}` },
-    el("h3", {}, title),
-    list(items.slice(0, MOST_LISTED)),
-    rest.length > 0 &&
-      el("details", {}, el("summary", {}, `${count(rest.length)} more`), list(rest)),
-  );
-}
-
-function findings({ summary, dropped, unmet }) {
-  const bottleneck = summary.bottleneck ?? [];
+/** The main options, and those of the others that are in use. */
+function choices(options) {
+  const label = (field) => LABELS[field][options[field]] ?? options[field];
   return [
-    bottleneck.length > 0 &&
-      el(
-        "p",
-        { class: "bottleneck" },
-        el("strong", {}, "Bottleneck"),
-        ", worst first: ",
-        linkNames(bottleneck),
-      ),
-    notice("bad", `${plural(unmet.length, "link")} below the floor`, byReason(unmet)),
-    notice("warn", `${plural(dropped.length, "link")} dropped`, byReason(dropped)),
+    ...["objective", "processing", "optimize"].map(label),
+    options.admission && "Admission",
+    options.assign_pilots !== "missing" && `Pilots: ${label("assign_pilots")}`,
+    options.d2d_model === "exact" && "Exact D2D model",
+    options.power_step_db && `Steps of ${options.power_step_db} dB`,
+    options.nr && `NR settings for each ${options.nr.per}`,
+  ].filter(Boolean);
+}
+
+/** A result that an older release stored has no options. */
+function provenance({ options, status, solver }, origin) {
+  const { name, method, seconds, iterations } = solver;
+  const effort = `${duration(seconds)} and ${plural(iterations, "iteration")}`;
+  const by = `The ${name} solver${method ? ` (${method.replaceAll("_", " ")})` : ""}`;
+  return [
+    el(
+      "p",
+      { class: "row made-by" },
+      options && choices(options).map((choice) => el("span", { class: "badge" }, choice)),
+      origin && el("span", { class: "quiet" }, origin),
+    ),
+    el(
+      "p",
+      { class: "quiet" },
+      MEANINGS[status],
+      status !== "evaluated" && ` ${by} took ${effort}.`,
+    ),
   ];
 }
 
-/** `show` takes an answer whose body has a `result`, and may be called again with a newer one. */
+function baselineName({ baseline: { p0_dbm: p0, alpha }, options }) {
+  if (p0 === null) return "full power";
+  return `${options.baseline === "tuned" ? "tuned " : ""}open loop (P0 ${p0} dBm, alpha ${alpha})`;
+}
+
+function verdict(result) {
+  const compared = result.baseline && comparison(result.summary, result.baseline.summary);
+  if (!compared) return el("h3", {}, "Predicted by the model");
+  const futile = !compared.gains && result.options.objective !== "min_power";
+  return el(
+    "p",
+    { class: `verdict notice ${futile ? "warn" : "busy"}` },
+    el(
+      "span",
+      {},
+      `Predicted against ${baselineName(result)}: `,
+      compared.text,
+      futile && ". Control gains on neither",
+      ".",
+    ),
+  );
+}
+
+/**
+ * `show` takes an answer whose body has a `result`, and may be called again with a newer one.
+ * It returns the links.
+ */
 export function resultView(belowSummary) {
   const summary = el("div", { class: "panel" });
-  const charts = {
-    cellular_users: distribution("Cellular users"),
-    d2d_pairs: distribution("D2D pairs"),
-  };
-  const chartNote = el("p", { class: "quiet" });
-  const table = linkTable();
-  const element = el(
-    "div",
-    {},
-    summary,
-    belowSummary,
-    el(
-      "div",
-      { class: "panel" },
-      el("h3", {}, "Share of links at or below each SE"),
-      el(
-        "div",
-        { class: "charts" },
-        Object.values(charts).map((chart) => chart.element),
-      ),
-      chartNote,
-    ),
-    table.element,
-  );
+  const distributions = distributionView();
+  const cells = sortedTable("Cells", { pageLength: 10 });
+  const table = sortedTable("Links", {
+    pageLength: 25,
+    notes: NOTES,
+    footnote: "A pair's SE is the exact bound; its SINR is the closed form.",
+  });
+  const panels = [summary, belowSummary, cells.element, distributions.element, table.element];
 
-  function show({ data: { result }, text }, { title, fileName, fullPower, note }) {
-    const links = linksOf(result, fullPower);
+  function show({ data: { result }, text }, { title, origin, stem, live }) {
+    const links = linksOf(result, live);
+    const { alarms, remarks } = findings(result, links, table.showOnly);
+    const saving = (label, extension, content) =>
+      button(label, () => download(content(), `${stem}.${extension}`), { key: extension });
     redraw(
       summary,
-      // First, since a doubt about the input is a doubt about all that follows.
-      notice("warn", plural(result.warnings.length, "warning"), result.warnings),
+      // The buttons come first, where nothing that comes and goes can move them.
       el(
         "div",
         { class: "row spread" },
         el("h2", {}, title, " ", badge(result.status)),
-        // The service's own text, so that nothing is rounded on the way.
-        button("Download result", () => download(excerpt(text, "result"), fileName), {
-          key: "download",
-        }),
+        el(
+          "div",
+          { class: "row" },
+          // The service's own text, so that nothing is rounded on the way.
+          saving("Download JSON", "json", () => `${excerpt(text, "result")}\n`),
+          saving("Download CSV", "csv", () => csvOf(links, result.options ?? undefined)),
+        ),
       ),
-      el("p", { class: "quiet" }, account(result)),
-      figures(result, links, fullPower),
-      findings(result),
+      provenance(result, origin),
+      alarms,
+      verdict(result),
+      figures(result, links),
+      remarks,
     );
-    for (const [list, chart] of Object.entries(charts)) {
-      chart.show([
-        { name: "This result", style: "result", values: result[list].se },
-        { name: "Full power", style: "full-power", values: fullPower?.[list].se },
-      ]);
-    }
-    chartNote.textContent = [result.dropped.length && "Dropped links count with an SE of 0.", note]
-      .filter(Boolean)
-      .join(" ");
-    table.show(links);
+    cells.element.hidden = !result.nr?.cells.id.length;
+    if (result.nr) cells.show(recordsOf(result.nr.cells), CELL_COLUMNS);
+    distributions.show(result);
+    table.show(links, linkColumns(links));
+    return links;
   }
-  return { element, show };
+  return { element: el("div", {}, panels), show };
 }

@@ -1,14 +1,17 @@
-// The Solve view: load a request, set its options, solve it, and compare it with full power.
+// The Solve view: load a request, set its options, and solve it.
 
 import { call, cancelJob, endOf } from "./api.js";
-import { byId, el, redraw, reveal, say } from "./dom.js";
+import { button, byId, el, redraw, reveal, update } from "./dom.js";
 import { Draft } from "./draft.js";
-import { size } from "./format.js";
-import { optionsForm } from "./options.js";
-import { jobNotice, problemNotice } from "./problem.js";
+import { jobLink, jobProgress, size } from "./format.js";
+import { nextReady } from "./health.js";
+import { optionsForm, withComparison } from "./options.js";
+import { pathOf, placeOf, spanOf } from "./place.js";
+import { faultList, jobNotice, problemNotice } from "./problem.js";
 import { resultView } from "./result.js";
 
 const MOST_EDITABLE_CHARACTERS = 500_000;
+const CHANGED = "Changed since this result";
 const [example, picker, editor, textarea, submit, cancel, progress, outcome] = [
   "example",
   "file",
@@ -21,20 +24,51 @@ const [example, picker, editor, textarea, submit, cancel, progress, outcome] = [
 ].map(byId);
 
 let [draft, name, loading, busy] = [null, "", null, false];
+/** The problem that stands in place of a result, if one does. */
+let trouble = null;
 
-const showOptions = optionsForm(byId("options"), (change) => setDraft(change(draft)));
+const form = optionsForm(byId("options"), (change) => setDraft(change(draft)));
 
 function setDraft(next) {
   draft = next;
   editor.hidden = draft.text === null || draft.text.length > MOST_EDITABLE_CHARACTERS;
   const text = editor.hidden ? "" : draft.text;
   if (textarea.value !== text) textarea.value = text;
-  const unread = draft.has("request")
+  const unread = draft.hasObject([])
     ? ""
     : ". This does not read as a request: press Solve to see why.";
-  say(byId("source"), `${name}, ${size(draft.body.size)}${unread}`);
-  showOptions(draft);
-  if (!busy) say(progress, outcome.querySelector(".figures") ? "Changed since this result" : "");
+  update(byId("source"), `${name}, ${size(draft.body.size)}${unread}`);
+  form.show(draft);
+  if (busy) return;
+  update(progress, outcome.querySelector(".figures") ? CHANGED : "");
+  // Of several faults, the others are still worth seeing while the first is mended.
+  if (trouble) withdraw("The request has changed", trouble.errors?.length > 1 && trouble.errors);
+}
+
+function showTrouble(problem, lead) {
+  trouble = problem;
+  redraw(outcome, el("div", { class: "panel" }, problemNotice(problem, { lead, place })));
+  if (!problem.passing || problem.status === 429) return; // A full queue is ready too.
+  nextReady().then(() => {
+    if (trouble !== problem) return;
+    withdraw("The service is ready again");
+    if (!draft) loadExample();
+  });
+}
+
+/** Take back a problem whose cause may have gone. */
+function withdraw(why, faults) {
+  trouble = null;
+  redraw(
+    outcome,
+    el(
+      "div",
+      { class: faults ? "panel" : "panel empty" },
+      el("h2", {}, why),
+      el("p", {}, "Press Solve to try it.", faults && " Before the change, these were its faults:"),
+      faults && faultList(faults, place),
+    ),
+  );
 }
 
 /** The last load to begin wins, and a solve waits for it. */
@@ -45,10 +79,11 @@ function load(fileName, file) {
       (read) => {
         if (loading !== attempt) return;
         name = fileName;
-        setDraft(read);
+        if (!outcome.querySelector(".figures, .empty")) withdraw("No result yet");
+        form.reset();
+        setDraft(withComparison(read));
       },
-      (error) =>
-        redraw(outcome, problemNotice({ title: `Cannot read ${fileName}`, detail: error.message })),
+      (error) => showTrouble(error, `Cannot read ${fileName}`),
     );
   loading = attempt;
 }
@@ -67,49 +102,44 @@ function loadFile(file) {
   load(file.name, file);
 }
 
-function goTo(pointer) {
-  const { from = 0, end = 0 } = new Draft(textarea.value).locate(pointer) ?? {};
+function selectInEditor(fault) {
+  // The text area has its own line ends, and so its own offsets.
+  const { from, to } = spanOf(new Draft(textarea.value), fault);
   editor.open = true;
   // A text area scrolls to its caret only as it gains the focus.
   textarea.setSelectionRange(from, from);
   textarea.focus();
-  textarea.setSelectionRange(from, end);
+  textarea.setSelectionRange(from, to);
 }
 
-async function run(request, doing) {
-  say(progress, `${doing}…`);
+/** A fault's place. A click on it leads to its option's control, or else into the editor. */
+function place(fault) {
+  const { label, about } = placeOf(draft, fault);
+  if (!label) return null;
+  const [code, control] = [el("code", {}, label), form.controlAt(pathOf(fault.pointer))];
+  const go = control ? () => control.focus() : !editor.hidden && (() => selectInEditor(fault));
+  return [
+    go ? button(code, go, { class: "link", title: "Show in the request" }) : code,
+    el("span", { class: "quiet" }, " ", about),
+  ];
+}
+
+async function solve(request, source) {
+  update(progress, "Sending…");
   const { data: job } = await call("solve", { method: "POST", body: request.body });
+  const onOpen = (job) => update(progress, jobProgress(job));
+  onOpen(job);
   cancel.onclick = () =>
-    cancelJob(job.id).catch((error) => say(progress, `Not cancelled: ${error.message}`));
+    cancelJob(job.id).catch((error) => update(progress, `Not cancelled: ${error.message}`));
   cancel.hidden = false;
-  try {
-    return await endOf(job.id, { onState: (state) => say(progress, `${doing}: ${state}…`) });
-  } finally {
-    cancel.hidden = true;
-  }
-}
-
-/** {fullPower}, or a {note} of why there is none: the result is worth showing without it. */
-async function comparison(request) {
-  const missing = (why) => ({ note: `No comparison with full power: ${why}` });
-  if (!request.has("request")) return missing("this browser cannot read the file.");
-  try {
-    const { data: job } = await run(request.atFullPower(), "Comparing");
-    return job.result
-      ? { fullPower: job.result }
-      : missing(job.error?.detail ?? "its job was cancelled.");
-  } catch (error) {
-    return missing(error.detail ?? error.message);
-  }
-}
-
-async function solve(request, stem) {
-  const answer = await run(request, "Solving");
-  const { result } = answer.data;
-  if (!result) return jobNotice(answer.data);
-  const compared = result.status === "evaluated" ? {} : await comparison(request);
+  const answer = await endOf(job.id, { onOpen });
+  if (!answer.data.result) return jobNotice(answer.data);
   const view = resultView();
-  view.show(answer, { title: "Result", fileName: `${stem}-result.json`, ...compared });
+  view.show(answer, {
+    title: "Result",
+    origin: [el("bdi", {}, source), ", job ", jobLink(job.id)],
+    stem: `${source.replace(/(\.json|\.npz)?(\.gz)?$/i, "")}-result`,
+  });
   return view.element;
 }
 
@@ -118,17 +148,14 @@ async function onSubmit(event) {
   await loading;
   if (busy || !draft) return;
   const request = draft;
-  busy = true;
+  [busy, trouble] = [true, null];
   submit.setAttribute("aria-disabled", true);
   outcome.setAttribute("aria-busy", true);
-  const shown = await solve(request, name.replace(/(\.json)?(\.gz)?$/i, "")).catch((error) =>
-    el("div", { class: "panel" }, problemNotice(error, editor.hidden ? undefined : goTo)),
-  );
-  busy = false;
+  await solve(request, name).then((shown) => redraw(outcome, shown), showTrouble);
+  [busy, cancel.hidden] = [false, true];
   submit.removeAttribute("aria-disabled");
   outcome.removeAttribute("aria-busy");
-  say(progress, draft === request ? "" : "Changed since this result");
-  redraw(outcome, shown);
+  update(progress, draft === request ? "" : CHANGED);
   reveal(outcome);
 }
 
@@ -158,7 +185,7 @@ export function setUpSolve() {
   example.addEventListener("change", loadExample);
   textarea.addEventListener("input", () => {
     example.value = "";
-    setDraft(new Draft(textarea.value));
+    setDraft(draft?.retyped(textarea.value) ?? new Draft(textarea.value));
   });
   acceptDrops();
   example.value ||= example.options[1].value;
