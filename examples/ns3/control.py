@@ -1,0 +1,69 @@
+"""The controller: RSRP, shares and throughput go in, and the `nr` settings come out."""
+
+import uuid
+from typing import Any
+
+import numpy as np
+from ran import CARRIER, NOISE_DBM, REFERENCE_DBM, Period, Ran
+
+import underlay
+
+Json = dict[str, Any]
+
+ROUNDS = 4
+LINK_CURVE = {"efficiency": 0.7, "gap_db": 7.4, "max_se": 3.9}
+# ns-3 knows each channel exactly. The model comes near that with long pilots in far longer blocks.
+IDEAL_ESTIMATES = {"coherence_samples": 100_000, "pilots": {"cellular": [*range(500)]}}
+
+
+def network_of(ran: Ran, rsrp_dbm: np.ndarray, period: Period) -> Json:
+    """From the users' RSRPs, NaN for a cell that one does not report, and from their grants."""
+    users = zip(ran.cell.tolist(), period.share, period.resource_blocks, strict=True)
+    return IDEAL_ESTIMATES | {
+        "noise_dbm": NOISE_DBM,
+        "max_power_dbm": 23,
+        "min_power_dbm": -40,
+        "carrier": CARRIER,
+        "link_adaptation": LINK_CURVE,
+        "cells": [{"id": cell, "antennas": 1, "layers": 1} for cell in range(rsrp_dbm.shape[1])],
+        "cellular_users": [
+            {"id": user, "cell": cell, "share": share, "resource_blocks": round(blocks)}
+            for user, (cell, share, blocks) in enumerate(users)
+        ],
+        "gains": {"unit": "db", "cu_to_bs": rsrp_dbm.T - REFERENCE_DBM},
+    }
+
+
+def apply(ran: Ran, result: underlay.Result) -> Period:
+    """ns-3 sends no TPC commands of use, so what they would add up to goes into a user's P0."""
+    cells, users = result.nr.cells, result.nr.cellular_users
+    p0_dbm = np.take(cells.p0_nominal_dbm, ran.cell) + users.p0_offset_db + users.closed_loop_db
+    return ran.run(p0_dbm, np.take(cells.alpha, ran.cell))
+
+
+def reports(period: Period) -> list[Json]:
+    users = enumerate(zip(period.share, period.throughput_mbps, strict=True))
+    return [{"id": user, "share": share, "throughput_mbps": mbps} for user, (share, mbps) in users]
+
+
+def control(
+    client: underlay.Client, ran: Ran, rsrp_dbm: np.ndarray, options: Json
+) -> list[tuple[underlay.Result, Period]]:
+    """Take over from the open loop in `options["baseline"]`. Each round's result and outcome."""
+    name, rounds = f"ns3-{uuid.uuid4().hex[:8]}", []
+    network = network_of(ran, rsrp_dbm, ran.run(**options["baseline"]))
+    request = {"network": network, "processing": "mmse", "optimize": "tied", "nr": {}} | options
+    job = client.put_network(name, request, wait=30)
+    try:
+        while True:
+            job = client.wait(job)
+            if job.result is None:
+                raise SystemExit(job.error.detail if job.error else f"The solve was {job.status}.")
+            period = apply(ran, job.result)
+            rounds.append((job.result, period))
+            if len(rounds) == ROUNDS:
+                return rounds
+            measured = {"version": job.network.version, "cellular_users": reports(period)}
+            job = client.report_measurements(name, measured, wait=30)
+    finally:
+        client.delete_network(name)
