@@ -29,10 +29,12 @@ def grant_of(network: CheckedNetwork, carrier: NrCarrier) -> Vector | int:
     return carrier.resource_blocks if network.carrier is None else network.grant
 
 
-def power_at_p0_zero_dbm(network: CheckedNetwork, carrier: NrCarrier) -> Vector:
-    """[links], the terms of the formula that are not P0."""
+def power_at_p0_zero_dbm(
+    network: CheckedNetwork, carrier: NrCarrier, alpha: Vector | float | None = None
+) -> Vector:
+    """[links], the terms of the formula that are not P0. By default α is the carrier's."""
     bandwidth_db = _bandwidth_db(grant_of(network, carrier), carrier.subcarrier_khz)
-    return bandwidth_db - carrier.alpha * network.own_gain_db
+    return bandwidth_db - (carrier.alpha if alpha is None else alpha) * network.own_gain_db
 
 
 def open_loop_dbm(network: CheckedNetwork, p0_dbm: Vector | float, alpha: Vector | float) -> Vector:
@@ -62,8 +64,9 @@ def settable_range_dbm(network: CheckedNetwork, carrier: NrCarrier) -> tuple[Vec
     rest_dbm, limits = power_at_p0_zero_dbm(network, carrier), network.settings
     is_pair = np.arange(network.links) >= network.size.users
     last_dbm = rest_dbm + np.floor(limits.max_power_dbm - rest_dbm + ROUNDING_DB)
+    has_own_p0 = is_pair | (carrier.per == "user")
     more_harms = (limits.max_power_dbm < USUAL_CAP_DBM) | (network.schedule is not None)
-    ends_there = more_harms & ~(last_dbm < limits.min_power_dbm)
+    ends_there = has_own_p0 & more_harms & ~(last_dbm < limits.min_power_dbm)
     most_dbm = np.where(ends_there, last_dbm, np.inf)
     return (
         np.where(is_pair, LEAST_P0_DBM + rest_dbm, -np.inf),

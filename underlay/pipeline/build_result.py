@@ -31,6 +31,7 @@ _GRID_SCALE = 1e10  # grid points are rounded to ten decimals, which removes the
 _REASONS = {
     Reason.TOO_WEAK: "too weak: it cannot reach its {floor} even alone",
     Reason.INTERFERENCE: "interference: its {floor} conflicts with what the other links send",
+    Reason.CELL_SETTINGS: "cell settings: none were found that give it its {floor} too",
 }
 _OUT_OF_TIME = "time ran out before its {floor} was met"
 _ONLY_EVALUATED = "the given powers do not reach its {floor}"
@@ -41,7 +42,7 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
     data_dbm, pilot_dbm = _powers_dbm(request, plan)
     nr, warnings = None, list(request.warnings)
     if options.nr is not None:
-        nr, data_dbm, doubts = nr_settings(network, options.nr, served, data_dbm)
+        nr, data_dbm, doubts = nr_settings(network, options.nr, plan, data_dbm)
         warnings += doubts
         pilot_dbm = data_dbm
     sinr, se, links, summary = predict(request, plan, data_dbm, pilot_dbm)

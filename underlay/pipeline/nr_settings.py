@@ -1,5 +1,6 @@
 """From powers on NR's grid to the settings that give them: the `nr` part of a result."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from underlay.network.nr_power_control import (
     power_at_p0_zero_dbm,
 )
 from underlay.network.options import NrCarrier
+from underlay.planning.plan import Plan
 
 _NOMINALS_DBM = np.arange(LEAST_P0_DBM, MOST_P0_DBM + 1, 2)  # TS 38.331 allows only even values
 _USUAL_NOMINAL_DBM = -96
@@ -25,19 +27,22 @@ _ROUNDEST_DB = 16
 
 
 def nr_settings(
-    network: CheckedNetwork, carrier: NrCarrier, served: Indices, power_dbm: Vector
+    network: CheckedNetwork, carrier: NrCarrier, plan: Plan, power_dbm: Vector
 ) -> tuple[dict[str, Any], Vector, list[str]]:
-    """The settings, the `served` links' powers exactly as those give them, and any warning."""
-    rest_dbm, max_dbm = (
-        power_at_p0_zero_dbm(network, carrier)[served],
-        network.settings.max_power_dbm[served],
-    )
-    # Rounded up, since a link at its maximum lies between two settings.
-    p0_dbm = np.ceil(power_dbm - rest_dbm - ROUNDING_DB).astype(np.int64)
-    is_user, cell = served < network.size.users, network.receiver[served]
-
-    nominal_dbm = _nominals(p0_dbm[is_user], cell[is_user], network.size.cells)
-    offset_db, closed_loop_db = _beyond_nominal(p0_dbm[is_user], nominal_dbm[cell[is_user]])
+    """The settings, the served links' powers exactly as those give them, and any warnings."""
+    served, cells = plan.served, network.size.cells
+    is_user, receiver = served < network.size.users, network.receiver[served]
+    if plan.open_loop is None:
+        alpha = np.full(cells + network.size.pairs, carrier.alpha)
+        rest_dbm = power_at_p0_zero_dbm(network, carrier)[served]
+        # Rounded up, since a link at its maximum lies between two settings.
+        p0_dbm = np.ceil(power_dbm - rest_dbm - ROUNDING_DB).astype(np.int64)
+        nominal_dbm = _nominals(p0_dbm[is_user], receiver[is_user], cells)
+    else:
+        chosen_dbm, alpha = plan.open_loop[0].astype(np.int64), plan.open_loop[1]
+        rest_dbm = power_at_p0_zero_dbm(network, carrier, alpha[network.receiver])[served]
+        p0_dbm, nominal_dbm = chosen_dbm[receiver], chosen_dbm[:cells]
+    offset_db, closed_loop_db = _beyond_nominal(p0_dbm[is_user], nominal_dbm[receiver[is_user]])
 
     def vector(name: str, values: Any) -> list[Any]:
         first, chosen = (0, is_user) if name == "cellular_users" else (network.size.users, ~is_user)
@@ -46,10 +51,7 @@ def nr_settings(
         return list(whole)
 
     settings = {
-        "cells": {
-            "p0_nominal_dbm": nominal_dbm.tolist(),
-            "alpha": [carrier.alpha] * len(nominal_dbm),
-        },
+        "cells": {"p0_nominal_dbm": nominal_dbm.tolist(), "alpha": alpha[:cells].tolist()},
         "cellular_users": {
             "p0_offset_db": vector("cellular_users", offset_db),
             "closed_loop_db": vector("cellular_users", closed_loop_db),
@@ -62,22 +64,25 @@ def nr_settings(
     with_ids = {
         name: {"id": network.lists[name].ids.values} | part for name, part in settings.items()
     }
-    asked_dbm = p0_dbm + rest_dbm
-    return with_ids, np.minimum(asked_dbm, max_dbm), _uncapped(network, served, asked_dbm)
+    asked_dbm = np.full(network.links, np.nan)
+    asked_dbm[served] = p0_dbm + rest_dbm
+    sent_dbm = np.minimum(asked_dbm, network.settings.max_power_dbm)[served]
+    return with_ids, sent_dbm, [*_limits_not_kept(network, asked_dbm)]
 
 
-def _uncapped(network: CheckedNetwork, served: Indices, asked_dbm: Vector) -> list[str]:
-    """A warning of links that would send more than is stated, on an ordinary device."""
-    excess_db = np.zeros(network.links)
-    excess_db[served] = np.minimum(asked_dbm, USUAL_CAP_DBM)
-    excess_db[served] -= network.settings.max_power_dbm[served]
-    if not (over := excess_db > ROUNDING_DB).any():
-        return []
-    return [
-        f"The settings ask {named(network, over)} for up to {excess_db.max():.2g} dB more than "
-        f"max_power_dbm. A device stops only at its own cap, usually {USUAL_CAP_DBM} dBm: check "
-        "that it is capped at max_power_dbm, as by the cell's p-Max, or widen its limits."
-    ]
+def _limits_not_kept(network: CheckedNetwork, asked_dbm: Vector) -> Iterator[str]:
+    excess_db = np.minimum(asked_dbm, USUAL_CAP_DBM) - network.settings.max_power_dbm
+    if (over := excess_db > ROUNDING_DB).any():
+        yield (
+            f"The settings ask {named(network, over)} for up to {excess_db[over].max():.2g} dB "
+            f"more than max_power_dbm. A device stops only at its own cap, usually {USUAL_CAP_DBM} "
+            "dBm: check that it is capped at max_power_dbm, as by the cell's p-Max."
+        )
+    if (under := asked_dbm < network.settings.min_power_dbm - ROUNDING_DB).any():
+        yield (
+            f"The settings leave {named(network, under)} below min_power_dbm, since one P0 cannot "
+            "keep every limit in the cell: widen the limits, or choose nr.per 'user'."
+        )
 
 
 def _beyond_nominal(p0_dbm: Indices, nominal_dbm: Indices) -> tuple[Indices, Indices]:

@@ -12,6 +12,7 @@ from underlay.model.system import NO_PILOT
 from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_problem import problem_of
 from underlay.pipeline.build_result import build_result
+from underlay.pipeline.per_cell.replanning import as_settable
 from underlay.pipeline.pilot_choice import (
     Choice,
     choose_pilots_live,
@@ -61,10 +62,13 @@ def _solve(
     began, deadline = working_time(), Deadline(request.options.time_limit_s, cancelled)
     if request.options.assign_pilots == "missing":
         plan = _on_given_pilots(request, problem, deadline, earlier)
-        return build_result(request, plan, working_time() - began), plan
-    choice = choose(request, problem, deadline)
-    result = build_result(request, choice.plan, working_time() - began)
-    return result.model_copy(update={"moved": pilot_moves(request.network, choice)}), choice.plan
+        moved = None
+    else:
+        choice = choose(request, problem, deadline)
+        plan, moved = choice.plan, pilot_moves(request.network, choice)
+    settable = as_settable(request, plan, deadline)
+    result = build_result(request, settable, working_time() - began)
+    return result if moved is None else result.model_copy(update={"moved": moved}), plan
 
 
 def _on_given_pilots(

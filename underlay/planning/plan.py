@@ -33,6 +33,8 @@ class Plan:
     impossible: bool = False  # it is proven that the floors cannot all hold
     # The `fingerprint` of a problem in which every dropped link was tried, built on demand.
     no_room_in: Callable[[], float] | None = None
+    # Each receiver's P0 and α, where the powers were made from those and not the other way round.
+    open_loop: tuple[Vector, Vector] | None = None
 
     def sinrs(self) -> tuple[Vector, Vector]:
         """Of the served links: in closed form, and as their reported SEs have it."""

@@ -24,6 +24,7 @@ _FEW = 10
 class Reason(Enum):
     TOO_WEAK = auto()  # it misses its floor even with no other link on the air
     INTERFERENCE = auto()
+    CELL_SETTINGS = auto()  # it needs a power of its own, which `nr.per: cell` does not give
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,176 @@
+"""Finding good settings: as real numbers first, then rounded, then one receiver at a time.
+
+The model is read only through its SINRs and their gradient, so any receiver and objective will do.
+The search is local, and proves nothing.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+from scipy.special import logsumexp, softmax
+
+from underlay.model.rates import both_sinrs
+from underlay.model.system import Indices, Mask, Vector
+from underlay.network.nr_power_control import ALPHAS
+from underlay.pipeline.build_problem import DB_PER_LN
+from underlay.pipeline.per_cell.formula import LEAST_ALPHA, Formula, Settings, nearest_alpha
+from underlay.solvers.deadline import Deadline
+from underlay.solvers.log_problem import LogProblem
+from underlay.solvers.objectives import objective_value
+from underlay.solvers.problem import Powers, Problem
+
+Merit = tuple[float, float]
+
+_TILT_DB = 10  # the usual spread of a cell's path losses: α times this weighs as a level does
+_SOFTNESS = 0.1  # in ln SINR, of the smooth minimum that stands in for max-min's
+_STIFFNESS = 30  # of the quadratic penalty on missed floors and limits
+_SHIFTS = (0, 0.5, -0.5)  # in steps, added before rounding: each gives a start
+_COMMON_DB = range(-20, 21, 2)  # the common levels that are tried, about the cells' mean
+_MOVES = [move for move in product((0, 1, -1), repeat=2) if any(move)]  # in steps of α and of P0
+# Limits on the work.
+_ITERATIONS, _RAISES, _STARTS, _TRIALS = 100, 20, 3, 2000
+
+
+class Search:
+    def __init__(self, problem: Problem, formula: Formula, deadline: Deadline) -> None:
+        self._problem, self._formula, self._deadline = problem, formula, deadline
+        self._log_problem = LogProblem(problem)
+        self._trials_left = _TRIALS
+
+    def best(self, near: Settings) -> Settings:
+        """The best legal settings that are found from these."""
+        formula = self._formula
+        tilted = self._relaxed(near, free_alpha=formula.is_cell)
+        alpha = np.where(formula.is_cell, nearest_alpha(tilted.alpha), formula.pair_alpha)
+        rounded = formula.at_level(formula.level_dbm(tilted), alpha)
+        level_dbm = formula.level_dbm(self._relaxed(rounded, np.zeros(len(alpha), np.bool_)))
+        starts = [formula.legal(level_dbm + shift * formula.step_db, alpha) for shift in _SHIFTS]
+        starts.append(max(self._common(level_dbm), key=self._merit, default=starts[0]))
+        starts = sorted(map(self._raised, starts), key=self._merit, reverse=True)
+        return max(map(self._polished, starts[:_STARTS]), key=self._merit)
+
+    def shortfall(self, settings: Settings) -> Vector:
+        """[links], by how much each misses its floor, in ln SINR."""
+        return self._judged(settings)[0]
+
+    def _merit(self, settings: Settings) -> Merit:
+        """Higher is better: first how nearly the floors are met, and then the objective."""
+        shortfall, value = self._judged(settings)
+        return -shortfall.sum(), value
+
+    def _judged(self, settings: Settings) -> tuple[Vector, float]:
+        problem, mw = self._problem, self._formula.sent_mw(settings)
+        sinrs = both_sinrs(problem.system, mw, mw)
+        shortfall = np.log(np.maximum(problem.floor / sinrs[1], 1))
+        return shortfall, objective_value(problem, Powers(mw, mw), sinrs)
+
+    def _relaxed(self, start: Settings, free_alpha: Mask) -> Settings:
+        """The local optimum of `_smooth_cost`, where P0 and α take any value."""
+        formula, anywhere = self._formula, np.full(len(free_alpha), np.inf)
+        beyond_db = formula.loss_db - formula.mean_loss_db[formula.receiver]
+
+        def settings_at(x: Vector) -> Settings:
+            level_dbm, tilt_db = np.split(x, 2)
+            return formula.at_level(level_dbm, tilt_db / _TILT_DB)
+
+        def cost(x: Vector) -> tuple[float, Vector]:
+            value, slope = self._smooth_cost(formula.asked_dbm(settings_at(x)))
+            return value, np.append(
+                formula.total(slope), formula.total(slope * beyond_db) / _TILT_DB
+            )
+
+        def stop_in_time(_: Vector) -> None:
+            if self._deadline.passed():
+                raise StopIteration
+
+        least, most = (np.where(free_alpha, end, start.alpha) for end in (LEAST_ALPHA, 1))
+        found = minimize(
+            cost,
+            np.append(formula.level_dbm(start), start.alpha * _TILT_DB),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(
+                np.append(-anywhere, least * _TILT_DB), np.append(anywhere, most * _TILT_DB)
+            ),
+            callback=stop_in_time,
+            options={"maxiter": _ITERATIONS, "gtol": 0},
+        )
+        return settings_at(found.x)
+
+    def _smooth_cost(self, asked_dbm: Vector) -> tuple[float, Vector]:
+        """Minus the objective, with floors and limits as penalties, and its gradient per dB."""
+        formula, log_problem, form = self._formula, self._log_problem, self._log_problem.form
+        z = np.minimum(asked_dbm, formula.max_dbm) / DB_PER_LN
+        from underlay.model.kernels.sinr_state import evaluate
+        from underlay.model.kernels.derivatives import gradient
+        from underlay.solvers.standard_form import mean_value, mean_gradient
+
+        state = log_problem.state
+        evaluate(state, z)
+        levels, floors = np.split(state.cost[form.detector] + form.log_target, [form.levels])
+        missed = np.maximum(floors, 0)
+        value = mean_value(form, state) + _STIFFNESS * missed @ missed
+        if form.levels:
+            value += _SOFTNESS * logsumexp(levels / _SOFTNESS)
+            levels = softmax(levels / _SOFTNESS)
+        weight = np.bincount(
+            form.detector, np.append(levels, 2 * _STIFFNESS * missed), len(state.cost)
+        )
+        slope = mean_gradient(form, state) + gradient(state, weight.astype(float), len(z))
+        slope[asked_dbm > formula.max_dbm] = 0
+        outside = (
+            asked_dbm - np.clip(asked_dbm, formula.min_dbm, formula.most_asked_dbm)
+        ) / DB_PER_LN
+        value += _STIFFNESS * outside @ outside
+        return value, (slope + 2 * _STIFFNESS * outside) / DB_PER_LN
+
+    def _common(self, level_dbm: Vector) -> Iterator[Settings]:
+        """One P0 and α for all cells, as an operator would try them. Pairs keep their levels."""
+        formula, is_cell = self._formula, self._formula.is_cell
+        for alpha, shift_db in product(ALPHAS if is_cell.any() else (), _COMMON_DB):
+            if self._deadline.passed():
+                return
+            alphas = np.where(is_cell, alpha, formula.pair_alpha)
+            p0_dbm = formula.at_level(level_dbm, alphas).p0_dbm + shift_db
+            p0_dbm[is_cell] = p0_dbm[is_cell].mean()
+            yield formula.legal(formula.level_dbm(Settings(p0_dbm, alphas)), alphas)
+
+    def _raised(self, settings: Settings) -> Settings:
+        """With the P0 of every link that misses its floor raised, step by step, while one does."""
+        formula, tried = self._formula, [settings]
+        while len(tried) <= _RAISES and not self._deadline.passed():
+            if not (short := formula.total(self.shortfall(settings)) > 0).any():
+                break
+            level_dbm = formula.level_dbm(settings) + short * formula.step_db
+            tried.append(settings := formula.legal(level_dbm, settings.alpha))
+        return max(tried, key=self._merit)
+
+    def _polished(self, settings: Settings) -> Settings:
+        """Take the best move of each receiver in turn, and of all at once, until none gains."""
+        serving = np.unique(self._formula.receiver)
+        merit, turn, gained_at = self._merit(settings), 0, 0
+        turns = [serving, *serving[:, None]]
+        while turn - gained_at < len(turns) and self._trials_left > 0:
+            if self._deadline.passed():
+                break
+            trials = [*self._neighbours(settings, turns[turn % len(turns)])]
+            self._trials_left -= len(trials)
+            for trial in trials:
+                if (found := self._merit(trial)) > merit:
+                    settings, merit, gained_at = trial, found, turn + 1
+            turn += 1
+        return settings
+
+    def _neighbours(self, settings: Settings, moving: Indices) -> Iterator[Settings]:
+        formula = self._formula
+        for tilt, steps in _MOVES:
+            level_dbm, alpha = formula.level_dbm(settings), settings.alpha.copy()
+            level_dbm[moving] += steps * formula.step_db[moving]
+            if tilt:
+                cells = moving[formula.is_cell[moving]]
+                alpha[cells] = nearest_alpha(alpha[cells] + tilt / 10)
+                if np.array_equal(alpha, settings.alpha):
+                    continue
+            yield formula.legal(level_dbm, alpha)
