@@ -24,6 +24,7 @@ from underlay.solvers.problem import Powers, Problem
 Merit = tuple[float, float]
 
 _TILT_DB = 10  # the usual spread of a cell's path losses: α times this weighs as a level does
+_REACH_DB = 60  # how far a level may move, so that no step overflows
 _SOFTNESS = 0.1  # in ln SINR, of the smooth minimum that stands in for max-min's
 _STIFFNESS = 30  # of the quadratic penalty on missed floors and limits
 _SHIFTS = (0, 0.5, -0.5)  # in steps, added before rounding: each gives a start
@@ -68,7 +69,7 @@ class Search:
 
     def _relaxed(self, start: Settings, free_alpha: Mask) -> Settings:
         """The local optimum of `_smooth_cost`, where P0 and α take any value."""
-        formula, anywhere = self._formula, np.full(len(free_alpha), np.inf)
+        formula = self._formula
         beyond_db = formula.loss_db - formula.mean_loss_db[formula.receiver]
 
         def settings_at(x: Vector) -> Settings:
@@ -85,15 +86,16 @@ class Search:
             if self._deadline.passed():
                 raise StopIteration
 
-        least, most = (np.where(free_alpha, end, start.alpha) for end in (LEAST_ALPHA, 1))
+        def point(shift_db: float, alpha: float) -> Vector:
+            tilt_db = np.where(free_alpha, alpha, start.alpha) * _TILT_DB
+            return np.append(formula.level_dbm(start) + shift_db, tilt_db)
+
         found = minimize(
             cost,
             np.append(formula.level_dbm(start), start.alpha * _TILT_DB),
             jac=True,
             method="L-BFGS-B",
-            bounds=Bounds(
-                np.append(-anywhere, least * _TILT_DB), np.append(anywhere, most * _TILT_DB)
-            ),
+            bounds=Bounds(point(-_REACH_DB, LEAST_ALPHA), point(_REACH_DB, 1)),
             callback=stop_in_time,
             options={"maxiter": _ITERATIONS, "gtol": 0},
         )
