@@ -4,7 +4,7 @@ PYTHON ?= python3
 ARGS ?=
 BIN := .venv/bin
 
-.PHONY: run install kernels test lint bench test-image test-install test-lowest constraints
+.PHONY: run install kernels test lint bench ns3 test-image test-install test-lowest constraints
 
 run: .venv/.has-plot  # the service; options go in ARGS, as in: make run ARGS="--port 9000"
 	@exec $(BIN)/underlay serve $(ARGS)
@@ -26,6 +26,9 @@ lint: install
 
 bench: .venv/.has-bench $(if $(filter field,$(ARGS)),.venv/.has-field)
 	$(BIN)/python -m benchmarks $(ARGS)
+
+ns3: .venv/.has-plot  # against open loop on ns-3's LTE; needs Debian's g++ and libns3-dev
+	$(BIN)/python examples/ns3/compare.py $(ARGS)
 
 test-image: .venv/.has-dev  # needs root, buildah and debootstrap
 	$(BIN)/pytest tests/deploy/slow_image.py $(ARGS)

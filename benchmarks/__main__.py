@@ -9,7 +9,15 @@ import argparse
 
 from benchmarks import bodies, importing, joins, live, service, start
 from benchmarks.field import report as field
-from benchmarks.solver import admission, against_peers, options, other_objectives, quality, scale
+from benchmarks.solver import (
+    admission,
+    against_peers,
+    options,
+    other_objectives,
+    per_cell,
+    quality,
+    scale,
+)
 from underlay.pipeline import warm_up
 
 SECTIONS = {
@@ -17,6 +25,7 @@ SECTIONS = {
     "objectives": other_objectives.main,
     "scale": scale.main,
     "options": options.main,
+    "cells": per_cell.main,
     "admission": admission.main,
     "quality": quality.main,
     "service": service.main,

@@ -74,8 +74,8 @@ class Formula:
         p0_dbm, alpha = (values[self.receiver] for values in settings)
         return p0_dbm + self._bandwidth_db + alpha * self.loss_db
 
-    def sent_mw(self, settings: Settings) -> Vector:
-        return 10 ** (np.minimum(self.asked_dbm(settings), self.max_dbm) / 10)
+    def sent_dbm(self, settings: Settings) -> Vector:
+        return np.minimum(self.asked_dbm(settings), self.max_dbm)
 
     def fitted(self, power_dbm: Vector) -> Settings:
         """Legal settings near the least-squares fit to some powers, with one α for all cells."""

@@ -36,7 +36,7 @@ def as_settable(request: CheckedRequest, free: Plan, deadline: Deadline) -> Plan
         plan = _giving_up(plan, worst, request.options.admission)
         formula = Formula(network, nr, plan.served, plan.problem.data)
 
-    mw = formula.sent_mw(settings)
+    mw = 10 ** (formula.sent_dbm(settings) / 10)
     solution = replace(
         free.solution,
         powers=Powers(mw, mw),

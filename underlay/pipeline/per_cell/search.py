@@ -11,15 +11,13 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 from scipy.special import logsumexp, softmax
 
-from underlay.model.rates import both_sinrs
 from underlay.model.system import Indices, Mask, Vector
 from underlay.network.nr_power_control import ALPHAS
 from underlay.pipeline.build_problem import DB_PER_LN
 from underlay.pipeline.per_cell.formula import LEAST_ALPHA, Formula, Settings, nearest_alpha
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.log_problem import LogProblem
-from underlay.solvers.objectives import objective_value
-from underlay.solvers.problem import Powers, Problem
+from underlay.solvers.problem import Problem
 
 Merit = tuple[float, float]
 
@@ -36,7 +34,7 @@ _ITERATIONS, _RAISES, _STARTS, _TRIALS = 100, 20, 3, 2000
 
 class Search:
     def __init__(self, problem: Problem, formula: Formula, deadline: Deadline) -> None:
-        self._problem, self._formula, self._deadline = problem, formula, deadline
+        self._formula, self._deadline = formula, deadline
         self._log_problem = LogProblem(problem)
         self._trials_left = _TRIALS
 
@@ -53,19 +51,14 @@ class Search:
         return max(map(self._polished, starts[:_STARTS]), key=self._merit)
 
     def shortfall(self, settings: Settings) -> Vector:
-        """[links], by how much each misses its floor, in ln SINR."""
-        return self._judged(settings)[0]
+        """[links], by how much each misses its floor, in ln SINR. The model stays at these."""
+        self._log_problem.evaluate(self._formula.sent_dbm(settings) / DB_PER_LN)
+        return np.maximum(self._log_problem.shortfalls(), 0)
 
     def _merit(self, settings: Settings) -> Merit:
         """Higher is better: first how nearly the floors are met, and then the objective."""
-        shortfall, value = self._judged(settings)
-        return -shortfall.sum(), value
-
-    def _judged(self, settings: Settings) -> tuple[Vector, float]:
-        problem, mw = self._problem, self._formula.sent_mw(settings)
-        sinrs = both_sinrs(problem.system, mw, mw)
-        shortfall = np.log(np.maximum(problem.floor / sinrs[1], 1))
-        return shortfall, objective_value(problem, Powers(mw, mw), sinrs)
+        shortfall, there = self.shortfall(settings), self._log_problem
+        return -shortfall.sum(), -(there.levels().max() if there.has_level else there.mean.value)
 
     def _relaxed(self, start: Settings, free_alpha: Mask) -> Settings:
         """The local optimum of `_smooth_cost`, where P0 and α take any value."""
@@ -103,28 +96,18 @@ class Search:
 
     def _smooth_cost(self, asked_dbm: Vector) -> tuple[float, Vector]:
         """Minus the objective, with floors and limits as penalties, and its gradient per dB."""
-        formula, log_problem, form = self._formula, self._log_problem, self._log_problem.form
-        z = np.minimum(asked_dbm, formula.max_dbm) / DB_PER_LN
-        from underlay.model.kernels.sinr_state import evaluate
-        from underlay.model.kernels.derivatives import gradient
-        from underlay.solvers.standard_form import mean_value, mean_gradient
+        formula, there = self._formula, self._log_problem
+        there.evaluate(np.minimum(asked_dbm, formula.max_dbm) / DB_PER_LN)
+        sides, is_level = there.left_sides(), there.constraints.is_level
+        missed = np.where(is_level, 0, np.maximum(sides, 0))
+        value, multiplier = there.mean.value + _STIFFNESS * missed @ missed, 2 * _STIFFNESS * missed
+        if there.has_level:
+            value += _SOFTNESS * logsumexp(sides[is_level] / _SOFTNESS)
+            multiplier[is_level] = softmax(sides[is_level] / _SOFTNESS)
+        slope = np.where(asked_dbm > formula.max_dbm, 0, there.lagrangian(multiplier)[1])
 
-        state = log_problem.state
-        evaluate(state, z)
-        levels, floors = np.split(state.cost[form.detector] + form.log_target, [form.levels])
-        missed = np.maximum(floors, 0)
-        value = mean_value(form, state) + _STIFFNESS * missed @ missed
-        if form.levels:
-            value += _SOFTNESS * logsumexp(levels / _SOFTNESS)
-            levels = softmax(levels / _SOFTNESS)
-        weight = np.bincount(
-            form.detector, np.append(levels, 2 * _STIFFNESS * missed), len(state.cost)
-        )
-        slope = mean_gradient(form, state) + gradient(state, weight.astype(float), len(z))
-        slope[asked_dbm > formula.max_dbm] = 0
-        outside = (
-            asked_dbm - np.clip(asked_dbm, formula.min_dbm, formula.most_asked_dbm)
-        ) / DB_PER_LN
+        allowed_dbm = np.clip(asked_dbm, formula.min_dbm, formula.most_asked_dbm)
+        outside = (asked_dbm - allowed_dbm) / DB_PER_LN
         value += _STIFFNESS * outside @ outside
         return value, (slope + 2 * _STIFFNESS * outside) / DB_PER_LN
 
