@@ -18,6 +18,7 @@ IDEAL_ESTIMATES = {"coherence_samples": 100_000, "pilots": {"cellular": [*range(
 
 def network_of(ran: Ran, rsrp_dbm: np.ndarray, period: Period) -> Json:
     """From the users' RSRPs, NaN for a cell that one does not report, and from their grants."""
+    gain_db = np.where(np.isnan(rsrp_dbm), None, rsrp_dbm - REFERENCE_DBM).T
     users = zip(ran.cell.tolist(), period.share, period.resource_blocks, strict=True)
     return IDEAL_ESTIMATES | {
         "noise_dbm": NOISE_DBM,
@@ -30,7 +31,7 @@ def network_of(ran: Ran, rsrp_dbm: np.ndarray, period: Period) -> Json:
             {"id": user, "cell": cell, "share": share, "resource_blocks": round(blocks)}
             for user, (cell, share, blocks) in enumerate(users)
         ],
-        "gains": {"unit": "db", "cu_to_bs": rsrp_dbm.T - REFERENCE_DBM},
+        "gains": {"unit": "db", "cu_to_bs": gain_db.tolist()},
     }
 
 

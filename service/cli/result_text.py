@@ -29,7 +29,7 @@ _NR_SETTINGS = {
     "p0_dbm": "P0 dBm",
     "alpha": "alpha",
 }
-_MOST_POINTS = 100  # more measured points would only scroll the cells' settings out of sight
+_MOST_POINTS = 20  # more measured points would only scroll the cells' settings out of sight
 # A spreadsheet may split a row at any of these separators, whatever the quotes say.
 _BEFORE_A_FORMULA = re.compile(r'(?:^|(?<=[,;|]))(?=[ "]*[=+@-])')
 
