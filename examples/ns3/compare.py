@@ -88,7 +88,7 @@ def compare(client: underlay.Client, ran: Ran, drop: int, cases: list[str]) -> D
 
 
 def print_row(label: str, case: str, ratios: tuple[float, ...]) -> None:
-    print(f"{label:<8}{case:<18}", *(f"{ratio - 1:>+13.1%}" for ratio in ratios), flush=True)
+    print(f"{label:<9}{case:<17}", *(f"{ratio - 1:>+13.1%}" for ratio in ratios), flush=True)
 
 
 def plot(drops: list[Drop], path: Path) -> None:
