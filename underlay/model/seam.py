@@ -72,6 +72,8 @@ class Hessian(ABC):
 class SinrModel(ABC):
     """A system at one choice of powers. `evaluate` moves it to another."""
 
+    has_exact_hessian = False
+
     # These hold for the point last evaluated, and each is [detectors].
     cost: Vector
     exponent: Vector  # ∂ ln SINR / ∂ ln signal, if the disturbance stayed as it is

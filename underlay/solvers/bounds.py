@@ -90,8 +90,3 @@ def _least_costs(log_problem: LogProblem) -> Vector:
     at_maxima = log_problem.model.unit_powers - log_problem.high
     least: Vector = at_maxima.reshape(-1, log_problem.links).max(axis=0)
     return least
-
-
-def local_limits(log_problem: LogProblem) -> Vector:
-    """What stands in for `least_useful_powers` where the mean is not known to be convex."""
-    return np.maximum(log_problem.z - _LOCAL_REACH, log_problem.low)

@@ -7,6 +7,8 @@ from collections.abc import Callable, Container
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from underlay.model.models import model_of
 from underlay.model.paper import PaperModel
 from underlay.model.seam import PilotPower
@@ -28,8 +30,9 @@ from underlay.solvers.shortcuts import power_method, sweeps
 
 # The size switches, in links.
 SMALL = interior_point.CORE  # up to here, interior points factorise their whole system
-SHORTCUT = 500  # up to here, a shortcut's one call ends within a few milliseconds
 LARGE = 2000  # beyond this, interior points with floors and moving pilots may not end in time
+# And in gains. A shortcut does not watch the clock, and up to here it ends in a tenth of a second.
+SHORTCUT = 500_000
 
 _HELD, _ANY = (PilotPower.FIXED, PilotPower.TIED), tuple(PilotPower)
 
@@ -77,7 +80,8 @@ def method_for(problem: Problem) -> Method:
 
 def shortcut_for(problem: Problem) -> Shortcut | None:
     """For a problem without floors. A shortcut needs every link's closed-form SINR to count."""
-    small = problem.system.links <= SHORTCUT and model_of(problem.system) is PaperModel
-    if small and not problem.exact_d2d and problem.weight.all():
+    system = problem.system
+    small = len(system.gains.link) <= SHORTCUT and model_of(system) is PaperModel
+    if small and not problem.exact_d2d and np.count_nonzero(problem.weight) == system.links:
         return SHORTCUTS.get((problem.objective, problem.pilots))
     return None
