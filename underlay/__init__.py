@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from underlay.client import AsyncClient, Client
     from underlay.importing.importer import import_file
     from underlay.pipeline import solve
+    from underlay.pipeline.coupling import solve_coupling
     from underlay.schema.change import Change
     from underlay.schema.job import Job
     from underlay.schema.request import Network, SolveRequest
@@ -28,6 +29,7 @@ __all__ = [
     "UnderlayError",
     "import_file",
     "solve",
+    "solve_coupling",
 ]
 
 # Loaded on first use, so that a client never imports the solver, nor `--help` anything.
@@ -41,6 +43,7 @@ _HOMES = {
     "SolveRequest": "schema.request",
     "import_file": "importing.importer",
     "solve": "pipeline",
+    "solve_coupling": "pipeline.coupling",
 }
 
 

@@ -14,7 +14,7 @@ from underlay.solvers.problem import PowerGrid, Problem, Range
 
 DB_PER_LN = 10 / log(10)
 # Floors are raised by this share, so that no rounding leaves a reported SE just under its own.
-_FLOOR_ROUNDING = 1e-11
+FLOOR_ROUNDING = 1e-11
 _SILENT_MW = 1e-15  # −150 dBm, the least that a request may pin: a result's powers can be sent back
 
 
@@ -29,7 +29,7 @@ def problem_of(request: CheckedRequest) -> Problem:
     if np.count_nonzero(floor):
         # No SINR meets a floor above the top MCS, as a throughput at a small share can be.
         floor = np.where(floor > system.link_adaptation.max_se, np.inf, floor)
-        floor = sinr_for(system, floor) * (1 + _FLOOR_ROUNDING)
+        floor = sinr_for(system, floor) * (1 + FLOOR_ROUNDING)
     return Problem(
         system=system,
         objective=objective,

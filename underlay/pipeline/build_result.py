@@ -14,15 +14,14 @@ from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.listing import KIND
 from underlay.pipeline.baseline import baseline_of
-from underlay.pipeline.build_problem import DB_PER_LN
 from underlay.pipeline.low_level import low_level_warning
 from underlay.pipeline.nr_settings import nr_settings
 from underlay.pipeline.prediction import predict
+from underlay.pipeline.status import judge
 from underlay.planning.admission.selection import Reason
 from underlay.planning.plan import Plan
-from underlay.schema.result import Answer, LinkResults, Result, Status
+from underlay.schema.result import Answer, LinkResults, Result
 from underlay.solvers.objectives import objective_of
-from underlay.solvers.problem import Outcome
 
 # The bottleneck lists at most so many links, each with at least this share of the highest price.
 _BOTTLENECK, _NOTABLE_PRICE = 5, 0.1
@@ -61,15 +60,15 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
         doubted = some([note["id"] for note in suspect])
         warnings.append(f"The reports of {doubted} are not being believed: see `suspect`.")
 
-    if summary["objective_db"] is not None:
-        summary["gap_db"] = _gap_db(request, plan, summary["objective_db"], bool(unmet))
-        if objective_of(plan.problem).has_bottleneck:
-            limiting = _bottleneck(plan, sinr)
-            summary["bottleneck"] = [_link_ref(network, u) for u in limiting]
-            warnings += low_level_warning(network, plan, se, limiting)
+    how = options.optimize != "data", options.solver == "reference"
+    status, summary["gap_db"] = judge(plan, summary["objective_db"], bool(unmet), *how)
+    if summary["objective_db"] is not None and objective_of(plan.problem).has_bottleneck:
+        limiting = _bottleneck(plan, sinr)
+        summary["bottleneck"] = [_link_ref(network, u) for u in limiting]
+        warnings += low_level_warning(network, plan, se, limiting)
     return Result.model_validate(
         {
-            "status": _status(request, plan, summary["gap_db"], bool(unmet)),
+            "status": "evaluated" if options.objective == "none" else status,
             **links,
             "summary": summary,
             "solver": {
@@ -126,44 +125,6 @@ def _as_written(
         elif dbm[i] < low[u] + _AT_LIMIT_DB:
             dbm[i] = low[u]
     return dbm
-
-
-def _gap_db(request: CheckedRequest, plan: Plan, objective_db: float, unmet: bool) -> float | None:
-    """The proven distance to the optimum, where there is a proof."""
-    bound, problem, options = plan.solution.bound, plan.problem, request.options
-    if bound is None or unmet or not _provable(request, plan):
-        return None
-    gap_db = max(DB_PER_LN * bound - objective_db, 0.0)
-    converged = plan.solution.outcome is Outcome.CONVERGED and problem.grid is None
-    # The bound ignores the pairs' floors. A large gap after convergence means that one of them
-    # binds, so no gap is reported.
-    return None if converged and gap_db > options.tolerance_db and problem.has_floors else gap_db
-
-
-def _status(request: CheckedRequest, plan: Plan, gap_db: float | None, unmet: bool) -> Status:
-    outcome, problem = plan.solution.outcome, plan.problem
-    if request.options.objective == "none":
-        return "evaluated"
-    if plan.impossible:
-        return "infeasible"
-    if outcome is Outcome.OUT_OF_TIME:
-        return "time_limit"
-    if unmet:
-        return "floors_unmet"
-    if not problem.system.share.any() or (
-        gap_db is not None and gap_db <= request.options.tolerance_db
-    ):
-        return "optimal"
-    if outcome is Outcome.STALLED or problem.grid is not None:
-        return "feasible"
-    proven = request.options.solver == "reference" and _provable(request, plan)
-    return "optimal" if proven else "locally_optimal"
-
-
-def _provable(request: CheckedRequest, plan: Plan) -> bool:
-    """Judged by the options, so that the status does not depend on pins or on dropped pairs."""
-    problem, pilot_powers_vary = plan.problem, request.options.optimize != "data"
-    return objective_of(problem).can_prove(problem, pilot_powers_vary)
 
 
 def _bottleneck(plan: Plan, sinr: Vector) -> list[int]:
