@@ -48,7 +48,7 @@ def choose_pilots_live(
         # its own change.
         found, configured = reassign(trials), np.ones(network.links, np.bool_)
     else:
-        kept = trials.solve(fill_missing(problem).pilot, earlier.restart)
+        kept = trials.solve(fill_missing(problem).pilot, earlier.restart, earlier.no_room_in)
         found, configured = Reassigned(kept, kept), known != NO_PILOT
     on_air = ConfiguredPilots(configured, offset_deviation_db(network, found.plan.pilot))
     return _choice(trials, improve(trials, found, on_air), known)

@@ -19,14 +19,14 @@ from underlay.pipeline.pilot_choice import (
     choose_pilots_once,
     pilot_moves,
 )
-from underlay.pipeline.stored_warm_start import pack_start, unpack_start
+from underlay.pipeline.stored_warm_start import WarmStart, pack_start, unpack_start
 from underlay.planning.pilots.initial_assignment import fill_missing
 from underlay.planning.pilots.reassignment import on_chosen_pilots
 from underlay.planning.plan import Plan, allocate
 from underlay.schema.result import Result
 from underlay.solvers import reference
 from underlay.solvers.deadline import Deadline
-from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
+from underlay.solvers.problem import Outcome, Powers, Problem, Solution
 
 Cancelled = Callable[[], bool] | None
 ChoosePilots = Callable[[CheckedRequest, Problem, Deadline], Choice]
@@ -42,7 +42,7 @@ def solve_version(
     """Solve a live network from an earlier version's warm start, and leave one for the next."""
     earlier = None if start is None else unpack_start(request.network, start)
     choose = partial(choose_pilots_live, earlier=earlier)
-    result, plan = _solve(request, earlier.restart if earlier else None, choose, cancelled)
+    result, plan = _solve(request, earlier, choose, cancelled)
     return result, pack_start(request, plan)
 
 
@@ -56,7 +56,7 @@ def with_missing_pilots(changed: EditedRequest) -> EditedRequest:
 
 
 def _solve(
-    request: CheckedRequest, earlier: Restart | None, choose: ChoosePilots, cancelled: Cancelled
+    request: CheckedRequest, earlier: WarmStart | None, choose: ChoosePilots, cancelled: Cancelled
 ) -> tuple[Result, Plan]:
     problem = problem_of(request)
     began, deadline = working_time(), Deadline(request.options.time_limit_s, cancelled)
@@ -72,7 +72,7 @@ def _solve(
 
 
 def _on_given_pilots(
-    request: CheckedRequest, problem: Problem, deadline: Deadline, earlier: Restart | None
+    request: CheckedRequest, problem: Problem, deadline: Deadline, earlier: WarmStart | None
 ) -> Plan:
     system = fill_missing(problem)
     if chosen := system is not problem.system:
@@ -83,6 +83,7 @@ def _on_given_pilots(
     elif request.options.solver == "reference":
         solution = reference.solve(problem, deadline)
     else:
-        plan = allocate(problem, request.options.admission, deadline, earlier)
+        start, no_room_in = (earlier.restart, earlier.no_room_in) if earlier else (None, None)
+        plan = allocate(problem, request.options.admission, deadline, start, no_room_in)
         return on_chosen_pilots(plan, users_too=False) if chosen else plan
     return Plan(system.pilot, np.arange(system.links), problem, solution)

@@ -1,7 +1,8 @@
 """The stored form of a warm start. Links are named by id, as later versions have other lists.
 
 Format 2 adds `put_id` to the header, and `pilots` where the solve has chosen them. Format 3
-adds each user's `cell` and the links that were `dropped`, by which a history tells what changed.
+adds each user's `cell` and the links that were `dropped`, by which a history tells what changed,
+and `no_room_in`. It gives a dropped link zeros, where the earlier formats have NaN for its powers.
 """
 
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ class WarmStart(NamedTuple):
     restart: Restart
     put_id: str  # of the request that left it
     pilots: AllocatedPilots | None
+    no_room_in: int | None  # see `Plan`
 
 
 class Roster(NamedTuple):
@@ -36,17 +38,15 @@ class Roster(NamedTuple):
 
 def pack_start(request: CheckedRequest, plan: Plan) -> bytes:
     network = request.network
-    values = np.full((len(_FIELDS), network.links), np.nan)
-    if plan.no_room_in is not None:  # A dropped link has no multiplier, so this takes its place.
-        values[_FIELDS.index("multiplier")] = plan.no_room_in()
-    if plan.solution.restart is not None:
-        restart = plan.solution.restart()
-        for row, field in zip(values, _FIELDS, strict=True):
-            row[plan.served] = getattr(restart, field)
+    values = np.zeros((len(_FIELDS), network.links))
+    restart = plan.solution.restart and plan.solution.restart()
+    for row, field in zip(values, _FIELDS, strict=True):
+        row[plan.served] = np.nan if restart is None else getattr(restart, field)
     header: dict[str, Any] = {name: network.lists[name].ids.values for name in LINK_LISTS}
     header["put_id"] = request.put_id
     header["cell"] = network.lists["cellular_users"].label("cell").texts
     header["dropped"] = np.delete(np.arange(network.links), plan.served).tolist()
+    header["no_room_in"] = plan.no_room_in and plan.no_room_in()
     if request.options.assign_pilots != "missing":
         header["pilots"] = _chosen_pilots(request, plan)
     return to_bytes(_WARM_START, header, [values.T])
@@ -77,12 +77,14 @@ def unpack_start(network: CheckedNetwork, stored: bytes) -> WarmStart:
         before = Labels(tuple(reader.header[name]))
         rows = reader.take("<f8", width * len(before.values)).reshape(-1, width)
         rows = np.vstack((rows, np.full(width, np.nan)))  # The last is for links that have joined.
-        if (dropped := np.flatnonzero(np.isnan(rows[:-1, 0]))).size:
-            rows[dropped] = np.nan_to_num(rows[dropped])
+        if "no_room_in" not in reader.header:
+            rows[np.flatnonzero(np.isnan(rows[:-1, 0]))] = 0
         parts.append(rows.take(network.lists[name].ids.places_in(before), axis=0))
     restart = Restart(**dict(zip(_FIELDS, np.concatenate(parts).T.copy(), strict=True)))
     pilots = None
     if chosen := reader.header.get("pilots"):
         lists = {name: chosen[name] | {"id": reader.header[name]} for name in LINK_LISTS}
         pilots = AllocatedPilots(chosen["changes"], lists)
-    return WarmStart(restart, reader.header.get("put_id", ""), pilots)
+    return WarmStart(
+        restart, reader.header.get("put_id", ""), pilots, reader.header.get("no_room_in")
+    )

@@ -3,22 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from underlay.model.rates import both_sinrs
-from underlay.model.system import Indices, Vector
+from underlay.model.system import Indices, Matrix, Vector
 from underlay.planning.admission.history import fingerprint, history_of
 from underlay.planning.admission.selection import Reason, select
+from underlay.planning.idle_links import starting_powers, without_idle_links
+from underlay.planning.parts import solve_by_parts
 from underlay.planning.rounding import Rounding, on_grid
-from underlay.planning.subsets import parts, restrict
+from underlay.planning.subsets import entries, restrict
 from underlay.solvers import dispatch, under_floors
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.objectives import objective_of
 from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution
-
-ByLink = TypeVar("ByLink", Powers, Restart)
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +32,7 @@ class Plan:
     given_up: dict[int, Reason] = field(default_factory=dict)  # dropped, or served with no floor
     impossible: bool = False  # it is proven that the floors cannot all hold
     # The `fingerprint` of a problem in which every dropped link was tried, built on demand.
-    no_room_in: Callable[[], float] | None = None
+    no_room_in: Callable[[], int] | None = None
     # Each receiver's P0 and α, where the powers were made from those and not the other way round.
     open_loop: tuple[Vector, Vector] | None = None
 
@@ -42,15 +42,65 @@ class Plan:
 
 
 def allocate(
-    problem: Problem, admission: bool, deadline: Deadline, start: Restart | None = None
+    problem: Problem,
+    admission: bool,
+    deadline: Deadline,
+    start: Restart | None = None,
+    no_room_in: int | None = None,
 ) -> Plan:
     """The best powers on the problem's own pilots, from a warm `start` if there is one.
 
     With `admission`, a link whose floor is given up is dropped, rather than served without it.
-    The `start` also tells who was being served, as `history_of` describes.
+    The `start` and `no_room_in` also tell who was being served, as `history_of` describes.
     """
+    if problem.system.schedule is None or problem.system.share.all():
+        return _allocate(problem, admission, deadline, start, no_room_in)
+    active, busy = without_idle_links(problem)
+    plan = _allocate(busy, admission, deadline, entries(start, active), no_room_in)
+    return _with_idle_links(problem, active, plan)
+
+
+def _with_idle_links(problem: Problem, active: Indices, plan: Plan) -> Plan:
+    """The plan of the `active` links, renumbered, with the idle ones served beside them."""
+    idle, solution, sending = problem.system.share == 0, plan.solution, active[plan.served]
+    served = np.union1d(sending, np.flatnonzero(idle))
+    sends = ~idle[served]
+
+    def spread(of_sending: ArrayLike, of_served: Matrix | Vector) -> Matrix:
+        of_served[..., sends] = of_sending
+        return of_served
+
+    def restart() -> Restart:
+        """An idle link has NaN, so it wakes up as a newcomer, which pushes no served link out."""
+        unknown = np.full((len(Restart._fields), len(served)), np.nan)
+        return Restart(*spread(solution.restart() if solution.restart else np.nan, unknown))
+
+    powers = np.array(starting_powers(problem, sending, solution.powers))[:, served]
+    price = None if solution.price is None else spread(solution.price, np.zeros(len(served)))
+    counted = replace(
+        problem, weight=problem.weight * ~idle, floor=np.where(idle, 0, problem.floor)
+    )
+    return replace(
+        plan,
+        pilot=problem.system.pilot,
+        served=served,
+        problem=restrict(counted, served) if len(served) < len(idle) else counted,
+        solution=replace(
+            solution, powers=Powers(*spread(solution.powers, powers)), price=price, restart=restart
+        ),
+        given_up={int(active[u]): why for u, why in plan.given_up.items()},
+    )
+
+
+def _allocate(
+    problem: Problem,
+    admission: bool,
+    deadline: Deadline,
+    start: Restart | None,
+    no_room_in: int | None,
+) -> Plan:
     everyone = np.arange(problem.system.links)
-    history = history_of(problem, start) if admission and problem.has_floors else None
+    history = history_of(problem, start, no_room_in) if admission and problem.has_floors else None
     if start is not None:  # To the solvers, a link that comes back is new.
         start = Restart(*np.where(start.data_mw == 0, np.nan, start))
     if not problem.has_floors:
@@ -64,7 +114,7 @@ def allocate(
     solution = _solve_parts(
         replace(served, floor=chosen.floor),
         deadline,
-        _of(start, chosen.served),
+        entries(start, chosen.served),
         chosen.valid,
     )
     outcome = Outcome.OUT_OF_TIME if not chosen.finished else solution.outcome
@@ -79,11 +129,6 @@ def allocate(
     return plan
 
 
-def _of(vectors: ByLink | None, links: Indices) -> ByLink | None:
-    """The vectors' entries for some links."""
-    return None if vectors is None else type(vectors)(*(values[links] for values in vectors))
-
-
 def _solve_parts(
     problem: Problem,
     deadline: Deadline,
@@ -94,33 +139,11 @@ def _solve_parts(
 
     Where one bottleneck would hold back all links, parts that share no gain are solved separately.
     """
-    links = problem.system.links
-    if not links:
+    if not problem.system.links:
         return Solution(Powers(np.empty(0), np.empty(0)), Outcome.CONVERGED, 0)
-    pieces = list(parts(problem)) if objective_of(problem).has_bottleneck else []
-    if len(pieces) < 2:
-        return _solve(problem, deadline, start, valid)
-
-    powers, price, solutions = Powers(np.empty(links), np.empty(links)), np.zeros(links), []
-    restart = np.empty((len(Restart._fields), links))
-    for members, part in pieces:
-        solution = _solve(part, deadline, _of(start, members), _of(valid, members))
-        powers.data_mw[members], powers.pilot_mw[members] = solution.powers
-        restart[:, members] = solution.restart() if solution.restart else np.nan
-        solutions.append(solution)
-    lowest = int(np.argmin([solution.objective or 0.0 for solution in solutions]))
-    if (lowest_price := solutions[lowest].price) is not None:
-        price[pieces[lowest][0]] = lowest_price
-    outcomes = {solution.outcome for solution in solutions}
-    worst_first = (Outcome.OUT_OF_TIME, Outcome.STALLED, Outcome.CONVERGED)
-    return Solution(
-        powers,
-        next(outcome for outcome in worst_first if outcome in outcomes),
-        sum(solution.iterations for solution in solutions),
-        min((s.bound for s in solutions if s.bound is not None), default=None),
-        price,
-        restart=partial(Restart, *restart),
-    )
+    if objective_of(problem).has_bottleneck:
+        return solve_by_parts(_solve, problem, deadline, start, valid)
+    return _solve(problem, deadline, start, valid)
 
 
 def _solve(

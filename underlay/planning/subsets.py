@@ -1,13 +1,16 @@
-"""Sub-problems over some of the links, and the parts of a network that share no gain."""
+"""Sub-problems over some of the links."""
 
-from collections.abc import Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from underlay.model.kernels.compilation import kernel
+from underlay.model.kernels.pilot_sums import own_gains
 from underlay.model.system import Indices, Schedule, SparseGains, System
-from underlay.solvers.problem import Problem, Range
+from underlay.solvers.problem import Powers, Problem, Range, Restart
+
+ByLink = TypeVar("ByLink", Powers, Restart)
 
 
 def without_others(system: System, links: Indices) -> System:
@@ -55,16 +58,14 @@ def excerpt(problem: Problem, links: Indices, pilots_in_use: int) -> Problem:
     return replace(part, system=replace(part.system, antennas=part.system.antennas - elsewhere))
 
 
-def parts(problem: Problem) -> Iterator[tuple[Indices, Problem]]:
-    """The sets of links that share no gain with each other, each with its own problem."""
-    system = problem.system
-    label, count = _components(system.gains, system.receiver)
-    if count == 1:
-        yield np.arange(system.links), problem
-        return
-    order, in_use = np.argsort(label, kind="stable"), system.pilots_in_use
-    for links in np.split(order, np.flatnonzero(np.diff(label[order])) + 1):
-        yield links, excerpt(problem, links, in_use)
+def strongest_first(system: System, links: Indices) -> Indices:
+    """By their own gains. A greedy search in this order does not depend on how links are listed."""
+    return links[np.argsort(-own_gains(system.gains, system.receiver)[links], kind="stable")]
+
+
+def entries(vectors: ByLink | None, links: Indices) -> ByLink | None:
+    """The vectors' entries for some links."""
+    return None if vectors is None else type(vectors)(*(values[links] for values in vectors))
 
 
 @kernel
@@ -86,36 +87,3 @@ def _select(gains: SparseGains, rows: Indices, links: Indices, total: int) -> Sp
                 count += 1
         new_start[i + 1] = count
     return SparseGains(new_start, new_link[:count], new_gain[:count])
-
-
-@kernel
-def _components(gains: SparseGains, receiver: Indices) -> tuple[Indices, int]:
-    """Each link's connected component and their number, by union-find (Tarjan, JACM, 1975).
-
-    A receiver that serves no link connects none. SciPy's `connected_components` would add 12 to 40%
-    to a max-min solve: it builds a graph first, and cannot stop once all links are connected.
-    """
-    start, link, _ = gains
-    parent, count = np.arange(len(receiver)), len(receiver)
-    seen = np.zeros(len(start) - 1, np.bool_)
-    for u, r in enumerate(receiver):
-        if seen[r] or count == 1:
-            continue
-        seen[r] = True
-        root = _root(parent, u)
-        for j in link[start[r] : start[r + 1]]:
-            other = _root(parent, int(j))
-            if other != root:
-                parent[other] = root
-                count -= 1
-    for u in range(len(parent)):
-        parent[u] = _root(parent, u)
-    return parent, count
-
-
-@kernel
-def _root(parent: Indices, u: int) -> int:
-    while parent[u] != u:
-        parent[u] = parent[parent[u]]
-        u = parent[u]
-    return u

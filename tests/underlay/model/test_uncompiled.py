@@ -22,19 +22,19 @@ from underlay.live.changes import apply_change
 from underlay.model.kernels.compilation import background, dispatcher, uncompiled
 from underlay.pipeline.build_result import result_json
 from underlay.pipeline.solving import solve_version
-from underlay.planning.admission import selection
+from underlay.planning import sizes
 from underlay.solvers.methods.interior_point import method
 
 def solve_all():
     for asked in cases:
-        method.CORE, selection.SMALL = (4, 4) if "large" in asked else usual
+        method.CORE, sizes.EXACT_CHECKS = (4, 4) if "large" in asked else usual
         first = checked({name: value for name, value in asked.items() if name != "large"})
         with uncompiled.uncompiled_if_sooner():
             result, start = solve_version(first, None)
             again, _ = solve_version(apply_change(first, join).request, start)
         yield [orjson.loads(result_json(each)) for each in (result, again)]
 
-usual = method.CORE, selection.SMALL
+usual = method.CORE, sizes.EXACT_CHECKS
 cases = orjson.loads(sys.stdin.buffer.read())
 gains = {"unit": "db", "d2d_to_d2d": {"new": {"new": -80}}}
 join = {"join": {"d2d_pairs": [{"id": "new"}]}, "gains": gains}

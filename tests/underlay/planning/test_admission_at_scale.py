@@ -8,12 +8,12 @@ import pytest
 from testbed.exhaustive import floors_hold
 from testbed.networks import column, drop, links_of, predict, request, solve, wild, without
 from underlay.formats.reading import checked
-from underlay.model.kernels.pilot_groups import NOBODY
 from underlay.pipeline.build_problem import problem_of
 from underlay.pipeline.solving import solve_version
-from underlay.planning.admission import selection
+from underlay.planning import sizes
+from underlay.planning.admission import bulk_moves
 from underlay.planning.admission.floor_checks import FloorChecks
-from underlay.planning.admission.least_powers import LeastPowers
+from underlay.planning.admission.power_control import Pace, PowerControl
 from underlay.solvers.deadline import Deadline
 
 SETUPS = {
@@ -57,21 +57,21 @@ def with_twin(network, kind, original):
 
 @pytest.mark.parametrize("processing", ["mr", "zf"])
 @pytest.mark.parametrize("optimize", ["data", "tied"])
-def test_incremental_power_control_agrees_with_the_exact_check(processing, optimize):
+def test_power_control_agrees_with_the_exact_check(processing, optimize):
     verdicts = []
     for seed in range(20):
         network = wild(seed, span_db=70) | {"min_se": 0.3, "min_power_dbm": -30}
         for link, offset_db in zip(links_of(network), (2, -2), strict=False):
             link["sinr_offset_db"] = offset_db
         problem = problem_of(checked(request(network, processing, optimize=optimize)))
-        checks, powers = FloorChecks(problem, True, Deadline(60)), LeastPowers(problem, True, 0.0)
-        powers.begin(powers.kept.copy())
-        for link in range(problem.system.links):
-            move = powers.let_in(link)
-            verdicts.append(move.stuck == NOBODY)
-            assert verdicts[-1] == checks.run(powers.kept).holds
-            if move.stuck != NOBODY:
-                powers.undo(move)
+        checks, links = FloorChecks(problem, True, Deadline(60)), np.arange(problem.system.links)
+        control = PowerControl(checks, problem.pilot, Pace(margin=0.002, patience=300))
+        point = control.start(links < 0)
+        for link in links:
+            fits = checks.run(point.kept | (links == link)).holds
+            point = bulk_moves.with_those_that_fit(control, point, links == link)
+            verdicts.append(point.kept[link])
+            assert verdicts[-1] == fits
     assert 0.2 < np.mean(verdicts) < 0.8
 
 
@@ -102,16 +102,16 @@ def test_served_links_meet_their_floors_with_limits_offsets_and_grids(problem, o
 
 @pytest.mark.parametrize("processing", ["mr", "zf"])
 @pytest.mark.parametrize("admission", [True, False])
-def test_the_incremental_search_keeps_about_as_many_floors_as_the_exact_one(
+def test_the_bulk_search_keeps_about_as_many_floors_as_the_exact_one(
     processing, admission, monkeypatch
 ):
     def missed():
         results = (solve(shadowed(160, s), processing, admission=admission) for s in range(3))
         return sum(len(result.dropped) + len(result.unmet) for result in results)
 
-    incremental = missed()
-    monkeypatch.setattr(selection, "SMALL", 160)
-    assert 0 < incremental <= missed() + 0.01 * 3 * 160
+    in_bulk = missed()
+    monkeypatch.setattr(sizes, "EXACT_CHECKS", 160)
+    assert 0 < in_bulk <= missed() + 0.01 * 3 * 160
 
 
 def test_a_large_network_drops_nobody_if_all_floors_only_just_hold():
@@ -195,10 +195,10 @@ def test_a_new_user_takes_the_place_of_a_pair_that_jams_it(links):
 def test_after_a_join_only_the_newcomer_is_tried_and_the_solve_is_warm(monkeypatch):
     network, problem, tried = shadowed(540), ("mr", "max_product"), []
     cold, start = version(without(network, ["pair7"]), None, *problem)
-    let_in = LeastPowers.let_in
-    monkeypatch.setattr(LeastPowers, "let_in", lambda *call: tried.append(call) or let_in(*call))
+    trial = bulk_moves._trial
+    monkeypatch.setattr(bulk_moves, "_trial", lambda *call: tried.append(call[2]) or trial(*call))
     warm, _ = version(network, start, *problem)
-    assert (len(tried), dropped_ids(warm)) == (1, dropped_ids(cold))
+    assert (np.sum(tried), dropped_ids(warm)) == (1, dropped_ids(cold))
     assert warm.solver.iterations < cold.solver.iterations / 2
     again = solve(without(network, dropped_ids(warm)), *problem)
     assert warm.summary.objective_db == pytest.approx(again.summary.objective_db, abs=0.001)

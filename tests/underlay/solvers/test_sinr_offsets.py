@@ -13,7 +13,6 @@ from underlay.pipeline.build_problem import problem_of
 from underlay.planning.admission.selection import Reason
 from underlay.planning.pilots.reassignment import Trials, reassign
 from underlay.planning.plan import allocate
-from underlay.planning.subsets import parts
 from underlay.solvers import reference
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.objectives import objective_value
@@ -74,7 +73,7 @@ def test_under_max_min_an_offset_divides_the_weight(processing, optimize, d2d_mo
 
 def test_each_part_of_a_network_keeps_its_own_links_offsets():
     problem = problem_for(drop(0, heard_by=1))
-    assert len(list(parts(problem))) > 1
+    assert len(problem.system.gains.value) == problem.system.links  # Each cell is a part.
     offset = offsets(problem)
     found = planned(with_offsets(problem, offset))
     expected = planned(replace(problem, weight=problem.weight / offset))

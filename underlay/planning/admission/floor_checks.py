@@ -7,12 +7,13 @@ import numpy as np
 from underlay.model.rates import both_sinrs
 from underlay.model.system import Indices, Mask
 from underlay.planning.rounding import Rounding
-from underlay.planning.subsets import restrict
+from underlay.planning.subsets import restrict, strongest_first
 from underlay.solvers import feasibility
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.feasibility import Verdict
 from underlay.solvers.problem import Powers, Problem
 
+PAIR_FIRST = 1.5  # a pair's blame counts this many times, so that pairs are removed first
 # The two ways to compute an SINR agree to about this share, so powers must clear a floor by it.
 _ROUNDING = 1e-13
 # In `known_conflict`. At 55 links this spares a fifth of the checks, and twice as much loses links.
@@ -39,6 +40,11 @@ class FloorChecks:
             sending = np.flatnonzero(kept)
             return sending, restrict(self.problem, sending)
         return np.arange(len(kept)), replace(self.problem, floor=self.problem.floor * kept)
+
+    def in_turn(self, links: Mask) -> Indices:
+        """The order in which to try them: cellular users first, and the strong before the weak."""
+        by_strength = strongest_first(self.problem.system, np.flatnonzero(links))
+        return by_strength[np.argsort(self.is_pair[by_strength], kind="stable")]
 
     def run(self, kept: Mask) -> Verdict:
         """Whether any powers meet the kept links' floors. A search often returns to a set."""

@@ -1,213 +1,183 @@
-"""Fixed-point power control that touches only the receivers at which something has changed.
+"""Fixed-point power control over a changing set of links, for any SINR model.
 
 Each link that misses its floor raises its power to just above what it needs (Foschini and Miljanic,
-IEEE Trans. Veh. Technol., 1993). In any order of updates, powers that start low end at the least
-that meet the floors, or one runs into its maximum and then no others meet them either (Yates, IEEE
-JSAC, 1995). The SINRs come from running sums, in the terms of `pilot_sums`: a = τ q G and b = p G.
+IEEE Trans. Veh. Technol., 1993). Powers that start low end near the least that meet the floors, or
+else a link runs into its maximum, and then hardly any powers meet them (Yates, IEEE JSAC, 1995).
+
+Powers x are in ln mW, and a *shortfall* is how far a link's ln SINR is below its target.
 """
 
-from math import ceil, exp, expm1, inf, log, sqrt
+from dataclasses import dataclass, replace
+from math import exp
 from typing import NamedTuple
 
 import numpy as np
 
-from underlay.model.kernels.compilation import kernel
-from underlay.model.kernels.d2d_ergodic import ergodic_rate
-from underlay.model.kernels.pilot_groups import NOBODY
-from underlay.model.system import Indices, Mask, Matrix, UnsignedIndices, Vector
+from underlay.model.models import model_of
+from underlay.model.rates import both_sinrs
+from underlay.model.seam import PairSinr, PilotPower
+from underlay.model.system import Mask, Matrix, Vector
+from underlay.planning.admission.floor_checks import FloorChecks
+from underlay.solvers.feasibility import turned_down
+from underlay.solvers.problem import Powers, Problem, Range
 
-# The columns of `Air.links`. Powers are in mW, and the floor is divided by the link's SINR offset.
-FLOOR, LOW, HIGH, PILOT_LOW, PILOT_HIGH, PILOT_RATIO, GRID_ORIGIN, OWN_GAIN = range(8)
-DATA, PILOT = 8, 9
-CLOSED_FORM, EXACT = 10, 11  # a pair's two SINRs when its exact bound was last integrated
-COLUMNS = 12
-_PILOT_SUM, _PRODUCT_SUM = 0, 1  # the columns of `Air.sums`: Σ a and Σ a b
-
-_CANCELLED = 1e-4  # a running sum that falls to this share in one step is added up afresh
-_ON_GRID = 1e-9  # in steps
+_OFF = -70.0  # from its maximum: a power that stands for 0, far below the noise at any legal SNR
+_SAFETY = 1e-9  # in ln SINR: targets lie so far above the floors, against rounding
+_GRID_MARGIN = 1e-6  # The steps of a grid leave enough of their own.
+_DAMPING = 0.7  # of a fall. At 1, two links that disturb each other may swing for ever.
 
 
-class Air(NamedTuple):
-    """Who sends what, and what each receiver hears. `pilot_groups` defines rows and groups."""
+class Pace(NamedTuple):
+    """A link that moves aims a `margin` above its target, so that small changes stop spreading.
 
-    links: Matrix  # [links, COLUMNS], side by side so that an update reads one stretch of memory
-    active: Mask  # [links], follows its floor; any other link keeps the powers that it is given
-    own_group: UnsignedIndices  # [links]
-    heard_start: Indices  # [links + 1], into the next two
-    heard_in: UnsignedIndices  # [entries, 2], the row and the group in which a link is heard
-    heard_gain: Vector  # [entries]
-    served_start: Indices  # [rows + 1], into `served`
-    served: Indices  # [links], sorted by receiver
-    row_groups: UnsignedIndices
-    group_start: UnsignedIndices
-    owner: Indices
-    member_link: UnsignedIndices
-    member_gain: Vector
-    sums: Matrix  # [groups, 2]
-    noise: Vector  # [rows], 1 + Σ b, less what ZF cancels
-    array_gain: Vector  # [cells]
-    queue: Indices  # [rows + 3]: a ring of the rows to look at, then its head and its tail
-    queued: Mask  # [rows]
-    moved: Mask  # [links], scratch
-    pilot_length: int
-    zero_forcing: bool
-    margin: float  # the share by which a link aims above its floor
-    grid_step: float  # in ln mW; 0 without a grid
-
-
-@kernel
-def by_link(
-    row_groups: UnsignedIndices,
-    group_start: UnsignedIndices,
-    member_link: UnsignedIndices,
-    member_gain: Vector,
-    links: int,
-) -> tuple[Indices, UnsignedIndices, Vector]:
-    """The members sorted by link: `heard_start`, `heard_in` and `heard_gain`."""
-    start = np.zeros(links + 2, np.int64)
-    for j in member_link:
-        start[j + 2] += 1
-    for j in range(links):
-        start[j + 2] += start[j + 1]
-    heard_in, gain = np.empty((len(member_link), 2), np.uint32), np.empty(len(member_link))
-    for r in range(len(row_groups) - 1):
-        for k in range(row_groups[r], row_groups[r + 1]):
-            for e in range(group_start[k], group_start[k + 1]):
-                at = start[member_link[e] + 1]
-                heard_in[at, 0], heard_in[at, 1], gain[at] = r, k, member_gain[e]
-                start[member_link[e] + 1] += 1
-    return start[:-1], heard_in, gain
-
-
-@kernel
-def settle(
-    air: Air, given: Indices, powers: Matrix, rise: bool, fall: bool, notable: float, patience: int
-) -> tuple[int, Indices, Matrix]:
-    """Set the `given` links' data and pilot `powers`, and let the active links follow.
-
-    A link that is short may `rise`, and one with twice the margin to spare may `fall`. With
-    neither, the powers are only set. A receiver overlooks a follower's move that changes what it
-    hears by less than the share `notable`.
-
-    Returns NOBODY, or else the link that ran out of power, or was to move after `patience` moves.
-    A later call goes on from there. Also returns the links that moved, and their earlier powers.
+    Near the limit of what can hold, powers creep up for long. So a link gives up after it has
+    risen `patience` times.
     """
-    links, sums, noise, queue, queued = air.links, air.sums, air.noise, air.queue, air.queued
-    heard_in, heard_gain, active, served = air.heard_in, air.heard_gain, air.active, air.served
-    cells, ring, tau = len(air.array_gain), len(noise) + 1, air.pilot_length
-    zero_forced, margin = cells if air.zero_forcing else 0, air.margin
-    head, tail = queue[ring], queue[ring + 1]
-    moved, before = np.empty(len(links), np.int64), np.empty((len(links), 2))
-    fading, count, stuck, taken = np.empty(tau), 0, NOBODY, 0
-    r = at = end = 0
 
-    # One loop, since a call that passes all these arrays would cost more than an update does.
-    while True:
-        if taken < len(given):
-            u, data, pilot = given[taken], powers[taken, 0], powers[taken, 1]
-            taken, overlooked = taken + 1, 0.0
-        elif at == end:
-            if head == tail:
+    margin: float  # in ln SINR
+    patience: int
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    """A set of links at some powers. Every vector is [links]."""
+
+    kept: Mask
+    x: Vector  # the data powers of the kept links
+    rises: Vector  # how often each has had to rise
+    correction: Vector  # see `PowerControl.corrected`
+
+
+class PowerControl:
+    """Links that are not kept are silent if they are being dropped, and else as quiet as can be.
+
+    A pilot power is its link's data power times the `pilot_ratio`, moved into the `pilot_limits`.
+    """
+
+    def __init__(
+        self, checks: FloorChecks, pilot_limits: Range, pace: Pace, pilot_ratio: Vector | float = 1
+    ) -> None:
+        problem, system = checks.problem, checks.problem.system
+        self.checks, self.has_floor = checks, problem.floor > 0
+        self.pace = pace if problem.grid is None else pace._replace(margin=_GRID_MARGIN)
+        self.headroom: Vector | float = 0.0  # in ln SINR, by which the targets exceed the floors
+        self._model = model_of(system)(
+            system, PilotPower.FREE, pilot_limits.high_mw, PairSinr.APPROXIMATE
+        )
+        self._log_floor = np.log(np.where(self.has_floor, problem.floor, 1))
+        self._log_ratio = np.log(pilot_ratio)
+
+        # These are [2, links], for data and pilots. A link without a floor stays at its least.
+        limited = replace(problem, pilot=pilot_limits)
+        quiet = _log_limits(turned_down(limited, np.zeros_like(self.has_floor)))[1]
+        low, high = _log_limits(limited)
+        (self._low, self._pilot_low), (self.high, self._pilot_high) = (
+            np.where(self.has_floor, limits, quiet) for limits in (low, high)
+        )
+        self._left_out = (high + _OFF if checks.dropping else quiet).ravel()
+
+        # No link meets its floor with less than this, whatever the others send.
+        unit = self._model.unit_powers[: system.links]
+        self.least = self._settable(unit + self._log_floor)
+
+    def start(self, kept: Mask, data_mw: Vector | None = None) -> Point:
+        """At these data powers, or else below any that meet the floors."""
+        x = self.least
+        if data_mw is not None:
+            x = np.clip(np.log(np.where(kept, data_mw, 1)), self._low, self.high)
+        return Point(kept, x, np.zeros(len(x)), np.zeros(len(x)))
+
+    def powers(self, point: Point) -> Powers:
+        return Powers(*np.exp(self._variables(point)).reshape(2, -1))
+
+    def settle(self, point: Point, sweeps: int, may_fall: bool) -> tuple[Point, Vector]:
+        """Move the powers until the floors hold, or links are stuck and so many sweeps are done.
+
+        Also returns the shortfalls of the stuck links, which are all 0 only if the floors hold.
+        """
+        while True:
+            shortfall = self.shortfall(point)
+            if not (shortfall > 0).any():
+                point = self.corrected(point)
+                if not ((shortfall := self._last_shortfall(point)) > 0).any():
+                    return point, np.zeros_like(shortfall)
+            spent = (point.x >= self.high) | (point.rises >= self.pace.patience)
+            stuck = spent & (shortfall > 0)
+            if (sweeps := sweeps - 1) <= 0 and stuck.any():
+                return point, np.where(stuck, shortfall, 0)
+            point = self.step(point, shortfall, may_fall)
+
+    def lowered(self, point: Point) -> Point:
+        """Let the links that have more than they need fall, while they do."""
+        self.shortfall(point)
+        point = self.corrected(point)
+        for _ in range(self.pace.patience):
+            before, point = point, self.step(point, np.minimum(self.shortfall(point), 0), True)
+            if np.array_equal(point.x, before.x):
                 break
-            r, head = queue[head], head + 1 if head + 1 < ring else 0
-            queued[r] = False
-            if rise or fall:
-                at, end = air.served_start[r], air.served_start[r + 1]
-            continue
-        else:
-            u, at = served[at], at + 1
-            floor, data = links[u, FLOOR], links[u, DATA]
-            if not active[u] or floor == 0:
-                continue
-            k, gain = air.own_group[u], links[u, OWN_GAIN]
-            a, arriving = tau * links[u, PILOT] * gain, 1 + sums[k, _PILOT_SUM]
-            signal, ample = a * data * gain, floor * (1 + 2 * margin)
-            if r < cells:
-                spread = noise[r] / air.array_gain[r]
-                disturbance = arriving * spread + max(sums[k, _PRODUCT_SUM] - signal, 0.0)
-                sinr = signal / disturbance
-            else:
-                spread = max(noise[r] - signal / arriving, 1.0)
-                disturbance = arriving * spread
-                closed_form = signal / disturbance
-                # The exact SINR moves much as the closed form does. It is integrated again only if
-                # twice that move would use up its margin, or if the pair may fall.
-                drift, sinr = closed_form / links[u, CLOSED_FORM], links[u, EXACT]
-                if sinr * (1 - 2 * abs(drift - 1)) < floor or (fall and sinr * drift > ample):
-                    first, last = air.row_groups[r], air.row_groups[r + 1]
-                    unknown = noise[r]
-                    for t in range(first, last):
-                        fading[t - first] = sums[t, _PRODUCT_SUM] / (1 + sums[t, _PILOT_SUM])
-                        unknown -= fading[t - first]
-                    fading[k - first] = max(fading[k - first] - signal / arriving, 0.0)
-                    sinr = _exact(signal / arriving, fading[: last - first], k - first, unknown)
-                    links[u, CLOSED_FORM], links[u, EXACT] = closed_form, sinr
-            short = sinr < floor
-            if not (rise if short else fall and sinr > ample):
-                continue
+        return point
 
-            factor, ratio = floor * (1 + margin) / sinr, links[u, PILOT_RATIO]
-            if links[u, PILOT_LOW] < links[u, PILOT_HIGH]:
-                # With the pilot rising too, SINR grows as x² / (1 − own + own · x).
-                own = factor * a * spread / disturbance
-                factor = (own + sqrt(own * own + 4 * max(factor - own, 0.0))) / 2
-            wanted = data * factor
-            if air.grid_step:
-                origin = links[u, GRID_ORIGIN]
-                steps = ceil((log(wanted) - origin) / air.grid_step - _ON_GRID)
-                wanted = exp(origin + air.grid_step * steps)
-                if short and wanted < data * (1 + _ON_GRID):
-                    wanted *= exp(air.grid_step)
-            wanted = min(max(wanted, links[u, LOW]), links[u, HIGH])
-            if not short and wanted > data * (1 - _ON_GRID):
-                continue
-            patience -= 1
-            if (short and data >= links[u, HIGH]) or patience < 0:
-                stuck = u
-                if not queued[r]:
-                    queue[tail], queued[r], tail = r, True, tail + 1 if tail + 1 < ring else 0
-                break
-            data, overlooked = wanted, notable
-            pilot = min(max(ratio * data, links[u, PILOT_LOW]), links[u, PILOT_HIGH])
+    def shortfall(self, point: Point) -> Vector:
+        """It is 0 for a link that is not kept or has no floor. The model stays at this point."""
+        self._model.evaluate(self._variables(point))
+        return self._last_shortfall(point)
 
-        old_data, old_pilot = links[u, DATA], links[u, PILOT]
-        if not air.moved[u]:
-            moved[count], before[count, 0], before[count, 1] = u, old_data, old_pilot
-            air.moved[u], count = True, count + 1
-        links[u, DATA], links[u, PILOT], links[u, CLOSED_FORM] = data, pilot, inf
-        more_pilot, more_data = tau * (pilot - old_pilot), data - old_data
-        more_product = tau * (pilot * data - old_pilot * old_data)
-        for e in range(air.heard_start[u], air.heard_start[u + 1]):
-            row, group, gain = heard_in[e, 0], heard_in[e, 1], heard_gain[e]
-            old_a, old_ab = sums[group, _PILOT_SUM], sums[group, _PRODUCT_SUM]
-            new_a, new_ab = old_a + more_pilot * gain, old_ab + more_product * gain * gain
-            if new_ab < _CANCELLED * old_ab or new_a < _CANCELLED * old_a:
-                new_a = new_ab = 0.0
-                for m in range(air.group_start[group], air.group_start[group + 1]):
-                    j, its_gain = air.member_link[m], air.member_gain[m]
-                    new_a += tau * links[j, PILOT] * its_gain
-                    new_ab += tau * links[j, PILOT] * links[j, DATA] * its_gain * its_gain
-            sums[group, _PILOT_SUM], sums[group, _PRODUCT_SUM] = new_a, new_ab
-            more = more_data * gain
-            if row < zero_forced:
-                more -= new_ab / (1 + new_a) - old_ab / (1 + old_a)
-            noise[row] = max(noise[row] + more, 1.0)
-            if not queued[row] and (
-                abs(more) >= overlooked * noise[row]
-                or (air.owner[group] != NOBODY and abs(new_ab - old_ab) > overlooked * new_ab)
-            ):
-                queue[tail], queued[row], tail = row, True, tail + 1 if tail + 1 < ring else 0
+    def corrected(self, point: Point) -> Point:
+        """The point, last evaluated, with what the reported SINRs differ by from the model's.
 
-    queue[ring], queue[ring + 1] = head, tail
-    for i in range(count):
-        air.moved[moved[i]] = False
-    return stuck, moved[:count].copy(), before[:count].copy()
+        The sweeps leave out the pairs' exact bound, which is slow, and whatever the links that are
+        dropped give back: under ZF, the antenna of a pilot that falls idle.
+        """
+        links, problem = self.checks.subproblem(point.kept)
+        correction = point.correction.copy()
+        if len(links):
+            sinr = both_sinrs(problem.system, *(mw[links] for mw in self.powers(point)))[1]
+            correction[links] = -np.log(sinr) - self._model.cost[links]
+        return replace(point, correction=correction)
+
+    def step(self, point: Point, shortfall: Vector, may_fall: bool) -> Point:
+        """One sweep, from the point last evaluated."""
+        short, margin = shortfall > 0, self.pace.margin
+        moves = short | (shortfall < -2 * margin) if may_fall else short
+        move = (shortfall + margin) / self.slope() * np.where(short, 1, _DAMPING)
+        x = np.where(moves, self._settable(point.x + move), point.x)
+        return Point(point.kept, x, point.rises + short, point.correction)
+
+    def slope(self) -> Vector:
+        """The most that each link's ln SINR gains from a unit of x."""
+        slope: Vector = 1 + self._model.pilot_slope * (self._pilot_low < self._pilot_high)
+        return slope
+
+    def suffered(self, rise: Vector) -> Vector:
+        """What each link's ln disturbance gains, to first order, as the data powers `rise`."""
+        model = self._model
+        return model.jacobian_product(np.append(rise, 0 * rise)) + model.own_slope * rise
+
+    def caused(self, weight: Vector) -> Vector:
+        """The transpose of that: each link's part in the weighted sum of those."""
+        return self._model.caused_interference(weight)
+
+    def can_fall(self, point: Point) -> Mask:
+        return point.x > self._low
+
+    def _last_shortfall(self, point: Point) -> Vector:
+        target = self._log_floor + self.headroom + _SAFETY
+        shortfall = self._model.cost + point.correction + target
+        return np.where(point.kept & self.has_floor, shortfall, 0)
+
+    def _variables(self, point: Point) -> Vector:
+        pilot = np.minimum(np.maximum(point.x + self._log_ratio, self._pilot_low), self._pilot_high)
+        kept = np.concatenate((point.kept, point.kept))
+        return np.where(kept, np.concatenate((point.x, pilot)), self._left_out)
+
+    def _settable(self, x: Vector) -> Vector:
+        """Rounded up to the grid, and moved into the limits."""
+        if (grid := self.checks.problem.grid) is not None:
+            x = grid.origin + grid.step * np.ceil((x - grid.origin) / grid.step - _SAFETY)
+        return np.minimum(np.maximum(x, self._low), self.high)
 
 
-@kernel
-def _exact(signal: float, fading: Vector, own: int, unknown: float) -> float:
-    """The SINR that gives a pair's exact SE. `unknown` is the noise plus the estimation errors."""
-    scale = 1 / max(unknown, 1.0)
-    for t in range(len(fading)):
-        fading[t] *= scale
-    return expm1(ergodic_rate(signal * scale, fading, own)[0])
+def _log_limits(problem: Problem) -> tuple[Matrix, Matrix]:
+    """The least and the most of the data and the pilot powers, each [2, links] in ln mW."""
+    low_mw, high_mw = np.stack((problem.data, problem.data if problem.tied else problem.pilot), 1)
+    return np.log(np.maximum(low_mw, exp(_OFF) * high_mw)), np.log(high_mw)

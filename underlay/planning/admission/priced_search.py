@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from underlay.model.system import Indices, Mask
-from underlay.planning.admission.floor_checks import FloorChecks
+from underlay.planning.admission.floor_checks import PAIR_FIRST, FloorChecks
 from underlay.planning.admission.history import History
-from underlay.planning.admission.thinning import PAIR_FIRST
 from underlay.solvers.feasibility import Verdict
 
 # So many of the highest-priced links are tried in exchange for a refused one: of any kind, to let
@@ -72,9 +71,9 @@ class _KeptLinks:
             self.verdict = checks.run(self.kept)
 
     def put_back(self, links: Mask) -> dict[int, _Blockers]:
-        """Keep each of these links that fits, cellular users first. Returns those that do not."""
+        """Keep each of these links that fits. Returns those that do not."""
         refusals = {}
-        for link in np.flatnonzero(links & ~self.kept).tolist():
+        for link in self._checks.in_turn(links & ~self.kept).tolist():
             if not (verdict := self._admit(link, self.kept)).holds:
                 refusals[link] = self._blockers_of(verdict)
         return refusals

@@ -7,18 +7,15 @@ import numpy as np
 
 from underlay.model.rates import sinr_alone
 from underlay.model.system import Indices, Mask, Vector
-from underlay.planning.admission import incremental_search, priced_search
+from underlay.planning import sizes
+from underlay.planning.admission import bulk_search, priced_search
 from underlay.planning.admission.floor_checks import FloorChecks
 from underlay.planning.admission.history import History
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.feasibility import PROOF_MARGIN, Verdict
 from underlay.solvers.problem import Powers, Problem
 
-SMALL = 120  # links, up to which every set that the search tries gets an exact check
 _TIME_SHARE = 0.8  # of the time limit; the remainder is for the powers
-# The incremental search leaves a margin, and has only a rule for free pilot powers. If it refuses
-# no more than so many links, an exact check may yet find room for them all.
-_FEW = 10
 
 
 class Reason(Enum):
@@ -48,7 +45,7 @@ def select(
     alone = _best_alone(problem)
     able = alone >= problem.floor
     checks = FloorChecks(problem, admission, deadline.share(_TIME_SHARE))
-    small, impossible = problem.system.links <= SMALL, False
+    small, impossible = problem.system.links <= sizes.EXACT_CHECKS, False
     if admission and not small:
         kept, verdict = _in_a_large_network(checks, able, history)
     elif admission and history is not None:
@@ -60,7 +57,7 @@ def select(
         if small:
             kept, verdict = priced_search.afresh(checks, able, verdict)
         elif not verdict.holds:
-            kept, verdict = incremental_search.afresh(checks, able)
+            kept, verdict = bulk_search.afresh(checks, able)
 
     served, remaining = checks.subproblem(kept)
     reasons = {
@@ -78,12 +75,12 @@ def _in_a_large_network(
 ) -> tuple[Mask, Verdict]:
     """The links to admit, and the verdict on them."""
     if history is None:
-        kept, verdict = incremental_search.afresh(checks, able)
+        kept, verdict = bulk_search.afresh(checks, able)
     else:
-        kept, verdict = incremental_search.resumed(checks, able, history)
+        kept, verdict = bulk_search.resumed(checks, able, history)
     refused = able & ~kept
     refused_before = history and history.only_joins and (refused & ~history.new).any()
-    if 0 < np.count_nonzero(refused) <= _FEW and not refused_before:
+    if 0 < np.count_nonzero(refused) <= sizes.FEW_REFUSED and not refused_before:
         on_all = checks.run(able)
         if on_all.holds:
             return able, on_all

@@ -7,7 +7,8 @@ import numpy as np
 
 from underlay.model.system import NO_PILOT, Indices, System
 from underlay.planning.pilots import pair_search, user_search
-from underlay.planning.pilots.user_scores import Stakes
+from underlay.planning.pilots.stand_in import named_pilots, spare_antennas
+from underlay.planning.pilots.user_scores import LossCosts
 from underlay.solvers.objectives import objective_of
 from underlay.solvers.problem import Powers, Problem
 
@@ -28,16 +29,12 @@ def fill_missing(problem: Problem) -> System:
     powers = Powers(high, high if problem.tied else problem.pilot.high_mw)
     weight = objective_of(problem).pilot_search_weights(problem)
     if missing[:users].any():
-        stakes = Stakes(weight[:users], np.zeros(users), np.zeros(users))
+        losses = LossCosts(weight[:users], np.zeros(users), np.zeros(users))
         move_cost = np.where(missing[:users], 0, inf)
-        pilot = user_search.assign(
-            system, problem.system.zero_forcing, powers, stakes, move_cost, _EFFORT
-        )
+        pilot = user_search.assign(system, powers, losses, move_cost, _EFFORT)
         system = replace(system, pilot=pilot)
     if missing[users:].any():
-        pilot = pair_search.assign(
-            system, problem.system.zero_forcing, powers, weight, missing[users:]
-        )
+        pilot = pair_search.assign(system, powers, weight, missing[users:])
         system = replace(system, pilot=pilot)
     return system
 
@@ -47,11 +44,11 @@ def _within_antennas(system: System) -> System:
     users, pilot = system.users, system.pilot
     if not users:
         return system
-    affordable = int(system.antennas[system.receiver[:users]].min()) - 1
+    affordable = int(spare_antennas(system)[system.receiver[:users]].min()) - 1
     if affordable >= system.pilot_length:
         return system
     cellular = _on_most_used(pilot[:users], affordable - (users < system.links))
-    in_use = len(np.unique(cellular[cellular != NO_PILOT]))
+    in_use = named_pilots(cellular)
     d2d = _on_most_used(pilot[users:], affordable - max(in_use, user_search.fewest_pilots(system)))
     kept = np.concatenate((cellular, d2d))
     return system if np.array_equal(kept, pilot) else replace(system, pilot=kept)
@@ -59,6 +56,6 @@ def _within_antennas(system: System) -> System:
 
 def _on_most_used(pilot: Indices, most: int) -> Indices:
     """The same pilots for the links on the `most` used ones, and none for the others."""
-    used, sharers = np.unique(pilot[pilot != NO_PILOT], return_counts=True)
+    used, sharers = np.unique(pilot[pilot >= 0], return_counts=True)
     kept = used[np.argsort(-sharers, kind="stable")[:most]]
-    return np.where(np.isin(pilot, kept), pilot, NO_PILOT)
+    return np.where(np.isin(pilot, kept) | (pilot < 0), pilot, NO_PILOT)

@@ -15,6 +15,7 @@ import numpy as np
 from underlay.model.kernels.compilation import kernel
 from underlay.model.kernels.pilot_sums import Transmitters, add_served, empty_sums, sum_by_pilot
 from underlay.model.system import Indices, Mask, Matrix, SparseGains, System, Vector
+from underlay.planning.pilots.stand_in import named_pilots, spare_antennas, typical_pilots
 from underlay.solvers.problem import Powers
 
 
@@ -41,12 +42,12 @@ class PilotLoads(NamedTuple):
 
 
 def score_terms(
-    system: System, zero_forcing: bool, powers: Powers, weight: Vector, movable: Mask
+    system: System, powers: Powers, weight: Vector, movable: Mask
 ) -> tuple[ScoreTerms, PilotLoads]:
     """The fixed terms, and the loads of the pairs that are not `movable` ([pairs])."""
     users, cells, receivers = system.users, system.cells, system.receivers
     pool, moving = system.d2d_pilots, users + np.flatnonzero(movable)
-    pilot = system.pilot.copy()
+    pilot = typical_pilots(system)
     pilot[moving] = system.pilot_length  # Beyond both pools, so that they count on neither.
     energy = system.pilot_length * powers.pilot_mw
     sent = Transmitters(system.receiver, pilot.astype(np.uint32), powers.data_mw, energy)
@@ -55,7 +56,9 @@ def score_terms(
         base=np.ones(receivers),
         factor=np.ones(receivers),
         weight=np.concatenate((np.zeros(cells), weight[users:])),
-        spare_antennas=(system.antennas - system.cellular_pilots_in_use).astype(np.float64),
+        spare_antennas=(spare_antennas(system) - named_pilots(system.pilot[:users])).astype(
+            np.float64
+        ),
     )
     loads = PilotLoads(
         np.bincount(pilot[users:] - system.cellular_pilots, minlength=pool)[:pool],
@@ -63,7 +66,7 @@ def score_terms(
         np.zeros((cells, pool)),
         np.zeros(cells),
     )
-    first = 0 if zero_forcing else cells
+    first = 0 if system.zero_forcing else cells
     _fill(terms, loads, system.gains, sent, system.cellular_pilots, weight, first)
     return terms, loads
 

@@ -11,23 +11,24 @@ import numpy as np
 from underlay.model.kernels.compilation import kernel
 from underlay.model.system import NO_PILOT, Indices, Mask, System, Vector
 from underlay.planning.pilots.pair_scores import PilotLoads, ScoreTerms, score_terms
+from underlay.planning.pilots.stand_in import mean_powers, named_pilots, spare_antennas
+from underlay.planning.subsets import strongest_first
 from underlay.solvers.problem import Powers
 
 MOST_SWEEPS = 30  # over all pairs; the search ends at the first that moves none
 _LEAST_GAIN = 1e-9  # a smaller one is rounding error, on which the search could cycle
 
 
-def pilots_allowed(system: System, zero_forcing: bool) -> int:
+def pilots_allowed(system: System) -> int:
     """How many D2D pilots may be in use: ZF spends an antenna on each, and needs one left."""
-    if not zero_forcing or not system.users:
+    if not system.zero_forcing or not system.users:
         return system.d2d_pilots
-    fewest = system.antennas[system.receiver[: system.users]].min()
-    return int(fewest) - system.cellular_pilots_in_use - 1
+    fewest = spare_antennas(system)[system.receiver[: system.users]].min()
+    return int(fewest) - named_pilots(system.pilot[: system.users]) - 1
 
 
 def assign(
     system: System,
-    zero_forcing: bool,
     powers: Powers,
     weight: Vector,
     movable: Mask,
@@ -40,8 +41,8 @@ def assign(
     Further `tries` start afresh, placing the pairs in other orders, and the best is kept. A pair's
     `move_cost`, [pairs], is added to the score if it ends up on another pilot than it had.
     """
-    terms, fixed = score_terms(system, zero_forcing, powers, weight, movable)
-    allowed = pilots_allowed(system, zero_forcing)
+    terms, fixed = score_terms(system, mean_powers(system, powers), weight, movable)
+    allowed = pilots_allowed(system)
     given = system.pilot[system.users :]
     given = np.where(given == NO_PILOT, NO_PILOT, given - system.cellular_pilots)
     home, move_cost = given.copy(), np.zeros(len(given)) if move_cost is None else move_cost
@@ -50,7 +51,8 @@ def assign(
         loads = PilotLoads._make(map(np.copy, fixed))
         return _improve(terms, loads, allowed, pilot, order, home, move_cost, sweeps)
 
-    order, shuffler = np.flatnonzero(movable), np.random.default_rng(0)
+    order = strongest_first(system, system.users + np.flatnonzero(movable)) - system.users
+    shuffler = np.random.default_rng(0)
     best, least = given, improve(given, order)
     for _ in range(tries - 1):
         trial = np.where(movable, NO_PILOT, given)

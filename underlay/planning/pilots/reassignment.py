@@ -5,33 +5,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from underlay.model.system import NO_PILOT, Indices, System
+from underlay.model.system import ANY_PILOT, NO_PILOT, Indices, System
 from underlay.planning.admission.selection import Reason
 from underlay.planning.pilots.initial_assignment import fill_missing
 from underlay.planning.pilots.pair_search import pilots_allowed
 from underlay.planning.pilots.proposals import Round, is_large, propose
+from underlay.planning.pilots.stand_in import named_pilots
 from underlay.planning.pilots.worth import Worth
 from underlay.planning.plan import Plan, allocate
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.objectives import objective_value
 from underlay.solvers.problem import Outcome, Problem, Restart
 
-_PAIR_ROUNDS = tuple(Round(focus, pair_tries=17) for focus in (0.0, 0.9, 0.5, 0.99, 0.9, 0.0))
+_PAIR_ROUNDS = tuple(Round(share, pair_tries=17) for share in (0.0, 0.9, 0.5, 0.99, 0.9, 0.0))
 # No one score predicts how max-min's powers respond, so each round weighs the links differently.
 _ALL_ROUNDS = (
     Round(0.5, pair_tries=2, user_tries=2, sweeps=4, resize=True),
     Round(0.9, pair_tries=1, user_tries=2, sweeps=3),
-    Round(0.5, pair_tries=1, user_tries=2, sweeps=3, caution=2),
-    Round(0.99, pair_tries=1, user_tries=1, sweeps=3, caution=0),
-    Round(0.9, pair_tries=1, user_tries=1, sweeps=3, caution=1),
+    Round(0.5, pair_tries=1, user_tries=2, sweeps=3, power_reserve=2),
+    Round(0.99, pair_tries=1, user_tries=1, sweeps=3, power_reserve=0),
+    Round(0.9, pair_tries=1, user_tries=1, sweeps=3, power_reserve=1),
 )
 # One sweep of a large network costs more than a solve. Many of its users are nearly as badly off
-# as the bottleneck, and great caution helps them all in the same round.
+# as the bottleneck, and a large reserve helps them all in the same round.
 _LARGE_ROUNDS = (
-    Round(0.5, pair_tries=1, user_tries=1, sweeps=2, caution=30, resize=True),
-    Round(0.9, pair_tries=1, user_tries=1, sweeps=1, caution=3),
-    Round(0.5, pair_tries=1, user_tries=1, sweeps=1, caution=3),
-    Round(0.9, pair_tries=1, user_tries=1, sweeps=1, caution=1),
+    Round(0.5, pair_tries=1, user_tries=1, sweeps=2, power_reserve=30, resize=True),
+    Round(0.9, pair_tries=1, user_tries=1, sweeps=1, power_reserve=3),
+    Round(0.5, pair_tries=1, user_tries=1, sweeps=1, power_reserve=3),
+    Round(0.9, pair_tries=1, user_tries=1, sweeps=1, power_reserve=1),
 )
 
 
@@ -47,17 +48,22 @@ class Trials:
         self, problem: Problem, users_too: bool, admission: bool, deadline: Deadline
     ) -> None:
         self.problem, self.deadline, self._admission = problem, deadline, admission
-        self.users_too = users_too and problem.system.users > 0  # or only the pairs may move
-        self.has_a_choice = self.users_too or problem.system.users < problem.system.links
+        of_users, of_pairs = np.split(problem.system.pilot, [problem.system.users])
+        self.users_too = users_too and bool((of_users != ANY_PILOT).any())  # or only the pairs
+        self.has_a_choice = (self.users_too or len(of_pairs) > 0) and problem.system.share.any()
         self._tried: set[bytes] = set()
         self._iterations = 0
 
     def solve(
-        self, pilot: Indices, start: Restart | None = None, variant: Problem | None = None
+        self,
+        pilot: Indices,
+        start: Restart | None = None,
+        no_room_in: int | None = None,
+        variant: Problem | None = None,
     ) -> Plan:
         problem = variant or self.problem
         problem = replace(problem, system=replace(problem.system, pilot=pilot))
-        plan = allocate(problem, self._admission, self.deadline, start)
+        plan = allocate(problem, self._admission, self.deadline, start, no_room_in)
         self._tried.add(pilot.tobytes())
         self._iterations += plan.solution.iterations
         return plan
@@ -82,7 +88,7 @@ def reassign(trials: Trials) -> Reassigned:
         if trials.deadline.passed():
             break
         system, worth = replace(given, pilot=best.pilot), worth or Worth(problem, best)
-        trial = trials.solve_if_new(propose(system, problem.system.zero_forcing, worth, how, seed))
+        trial = trials.solve_if_new(propose(system, worth, how, seed))
         if trial and (trial_merit := merit(trial)) > best_merit:
             best, best_merit, worth = trial, trial_merit, None
     return Reassigned(best, unmoved)
@@ -97,10 +103,7 @@ def _rounds(system: System, users_too: bool) -> tuple[Round, ...]:
 def _without_unaffordable_pilots(problem: Problem) -> Problem:
     """Where ZF has too few antennas for the pairs' given pilots, they are all chosen afresh."""
     system = problem.system
-    given = system.pilot[system.users :]
-    if len(np.unique(given[given != NO_PILOT])) <= pilots_allowed(
-        system, problem.system.zero_forcing
-    ):
+    if named_pilots(system.pilot[system.users :]) <= pilots_allowed(system):
         return problem
     cleared = np.where(np.arange(system.links) < system.users, system.pilot, NO_PILOT)
     return replace(problem, system=replace(system, pilot=cleared))
@@ -118,7 +121,7 @@ def on_chosen_pilots(plan: Plan, users_too: bool) -> Plan:
 
 def merit(plan: Plan) -> tuple[int, float]:
     """Floors met first, then the objective."""
-    if not len(plan.served):
+    if not plan.problem.system.share.any():
         return -len(plan.given_up), 0.0
     sinrs = plan.sinrs()
     missed = len(plan.pilot) - np.count_nonzero(sinrs[1] >= plan.problem.floor)

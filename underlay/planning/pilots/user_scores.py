@@ -20,15 +20,22 @@ from underlay.solvers.problem import Powers
 _SMALL_RISE = 0.02  # below it, two terms give ln(1 + rise) to four digits
 
 
-class Stakes(NamedTuple):
-    """What x = 1/SINR costs each user: logarithmic · ln x + linear · x + (steep · x)⁴.
+class LossCosts(NamedTuple):
+    """What it costs each user if its SINR falls by the factor x, up to a constant:
 
-    The SINR is the model's, without the offset.
+        logarithmic · ln x + linear · x + (steep · x)⁴
+
+    The first is what the objective loses, the second what the power costs that makes up for the
+    loss, and the third keeps that power away from the user's maximum.
     """
 
     logarithmic: Vector
     linear: Vector
     steep: Vector
+
+    def from_sinr(self, sinr: Vector) -> "LossCosts":
+        """For x = 1/SINR, which the kernels work with, given the SINRs before the loss."""
+        return LossCosts(self.logarithmic, self.linear * sinr, self.steep * sinr)
 
 
 class UserTerms(NamedTuple):
@@ -54,9 +61,9 @@ class CellLoads(NamedTuple):
     sensitivity: Vector  # [cells], the score's derivative by the disturbance
 
 
-def user_terms(system: System, zero_forcing: bool, powers: Powers) -> UserTerms:
+def user_terms(system: System, powers: Powers) -> UserTerms:
     """Pairs that have no pilot yet count as interference that ZF does not cancel."""
-    energy = system.pilot_length * powers.pilot_mw
+    energy, zero_forcing = system.pilot_length * powers.pilot_mw, system.zero_forcing
     cell, pilots = system.receiver[: system.users], system.pilot_length
     start, station, data, pilot, signal, background = _by_user(
         system.gains, cell, system.cells, system.pilot, pilots, powers.data_mw, energy, zero_forcing
@@ -130,21 +137,21 @@ def estimated_on(terms: UserTerms, loads: CellLoads, r: int, t: int) -> float:
 
 
 @kernel
-def user_cost(stakes: Stakes, u: int, x: float) -> float:
-    steep = (stakes.steep[u] * x) ** 2
-    cost = stakes.linear[u] * x + steep * steep
-    return float(cost + stakes.logarithmic[u] * log(x) if stakes.logarithmic[u] else cost)
+def user_cost(losses: LossCosts, u: int, x: float) -> float:
+    steep = (losses.steep[u] * x) ** 2
+    cost = losses.linear[u] * x + steep * steep
+    return float(cost + losses.logarithmic[u] * log(x) if losses.logarithmic[u] else cost)
 
 
 @kernel
-def added_cost(stakes: Stakes, u: int, x: float, rise: float) -> float:
+def added_cost(losses: LossCosts, u: int, x: float, rise: float) -> float:
     """What it costs user u that its x is multiplied by 1 + `rise`."""
-    steep, squared = (stakes.steep[u] * x) ** 2, (1 + rise) ** 2
-    cost = stakes.linear[u] * x * rise + steep * steep * (squared * squared - 1)
-    if stakes.logarithmic[u]:
+    steep, squared = (losses.steep[u] * x) ** 2, (1 + rise) ** 2
+    cost = losses.linear[u] * x * rise + steep * steep * (squared * squared - 1)
+    if losses.logarithmic[u]:
         # Most base stations are far away, and there the series is exact enough and much faster.
         ln = rise * (1 - rise / 2) if rise < _SMALL_RISE else log(1 + rise)
-        cost += stakes.logarithmic[u] * ln
+        cost += losses.logarithmic[u] * ln
     return float(cost)
 
 
@@ -161,7 +168,7 @@ def count_user(terms: UserTerms, loads: CellLoads, u: int, t: int, sign: int) ->
 
 @kernel
 def score(
-    terms: UserTerms, stakes: Stakes, antennas: Indices, pilot: Indices, loads: CellLoads
+    terms: UserTerms, losses: LossCosts, antennas: Indices, pilot: Indices, loads: CellLoads
 ) -> float:
     """Fill the loads in afresh, and return the cost of the users that have a pilot.
 
@@ -193,10 +200,10 @@ def score(
             continue
         r = terms.cell[u]
         x = (loads.noise[r] * loads.arriving[r, t] + loads.contamination[r, t]) / terms.signal[u]
-        total += user_cost(stakes, u, x)
+        total += user_cost(losses, u, x)
         if terms.zero_forcing:
             slope = (
-                stakes.logarithmic[u] / x + stakes.linear[u] + 4 * (stakes.steep[u] * x) ** 4 / x
+                losses.logarithmic[u] / x + losses.linear[u] + 4 * (losses.steep[u] * x) ** 4 / x
             )
             per_disturbance = loads.arriving[r, t] / terms.signal[u] / (antennas[r] - spent)
             loads.sensitivity[r] += slope * per_disturbance

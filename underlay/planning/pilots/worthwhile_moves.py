@@ -66,7 +66,7 @@ class _Pass:
                 break
             how = how if trials.users_too else how._replace(user_tries=0)
             cost = multiple * self._move_cost
-            pilot = propose(system, problem.system.zero_forcing, self._worth, how, move_cost=cost)
+            pilot = propose(system, self._worth, how, move_cost=cost)
             if np.array_equal(pilot, best.pilot):
                 break
             trial = trials.solve_if_new(pilot, _warm_start(best))
@@ -94,7 +94,9 @@ class _Pass:
         trials, plans = self._trials, (self._best, trial)
         for error in (self._deviation, -self._deviation):
             problem = replace(trials.problem, floor=trials.problem.floor * np.exp(error))
-            before, after = (trials.solve(plan.pilot, _warm_start(plan), problem) for plan in plans)
+            before, after = (
+                trials.solve(plan.pilot, _warm_start(plan), variant=problem) for plan in plans
+            )
             if merit(after)[0] <= merit(before)[0]:
                 return False
         return True

@@ -1,0 +1,176 @@
+"""Max-min on a network whose parts share no gain, so that each part reaches a level of its own."""
+
+from collections.abc import Callable
+from functools import partial
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from underlay.model.kernels.compilation import kernel
+from underlay.model.system import Indices, Mask, SparseGains, Vector
+from underlay.planning import sizes
+from underlay.planning.rounding import on_grid
+from underlay.planning.subsets import entries, excerpt
+from underlay.solvers.deadline import Deadline
+from underlay.solvers.incumbent import PROVEN
+from underlay.solvers.log_problem import LogProblem
+from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution, without_prices
+
+Solver = Callable[[Problem, Deadline, Restart | None, Powers | None], Solution]
+
+_SWEEPS = 200  # over all parts at once, at most
+_DAMPING = 0.7  # At 1, two links that disturb each other may swing for ever.
+
+
+class _Parts:
+    """The sets of links that gains connect, from a label that each set's links share."""
+
+    def __init__(self, label: Indices) -> None:
+        _, self.of_link, self.size = np.unique(label, return_inverse=True, return_counts=True)
+        self._order = np.argsort(self.of_link, kind="stable")
+        self._first = np.cumsum(self.size) - self.size
+
+    def links(self, part: int) -> Indices:
+        return self._order[self._first[part] : self._first[part] + self.size[part]]
+
+    def greatest(self, by_link: Vector) -> Vector:
+        return np.maximum.reduceat(by_link[self._order], self._first)
+
+
+class _Draft(NamedTuple):
+    """Powers that may be sent, and the parts in which they are not yet the best, worst first."""
+
+    powers: Powers
+    unfinished: Indices
+    sweeps: int
+
+
+def solve_by_parts(
+    solve: Solver, problem: Problem, deadline: Deadline, start: Restart | None, valid: Powers | None
+) -> Solution:
+    """`valid` powers are known to meet the floors."""
+    system = problem.system
+    label, count = _components(system.gains, system.receiver)
+    if count == 1:
+        return solve(problem, deadline, start, valid)
+    parts = _Parts(label)
+    draft = _Draft(Powers(*np.empty((2, system.links))), np.arange(count), 0)
+    if count > sizes.FEW_PARTS:
+        draft = _all_at_once(problem, parts, deadline, valid)
+
+    powers, restart = np.array(draft.powers), np.array(without_prices(draft.powers))
+    solutions: list[Solution] = []
+    pilots_in_use = system.pilots_in_use
+    for part in draft.unfinished:
+        if len(solutions) >= sizes.FEW_PARTS and deadline.passed():
+            break
+        links = parts.links(part)
+        alone = excerpt(problem, links, pilots_in_use)
+        solution = solve(alone, deadline, entries(start, links), entries(valid, links))
+        solutions.append(solution)
+        powers[:, links] = solution.powers
+        restart[:, links] = solution.restart() if solution.restart else np.nan
+
+    lowest, price = int(np.argmin([s.objective or 0.0 for s in solutions])), np.zeros(system.links)
+    if solutions[lowest].price is not None:
+        price[parts.links(draft.unfinished[lowest])] = solutions[lowest].price
+    cut_short = len(solutions) < len(draft.unfinished)
+    return Solution(
+        Powers(*powers),
+        Outcome.OUT_OF_TIME if cut_short else _worst_outcome(solutions),
+        draft.sweeps + sum(solution.iterations for solution in solutions),
+        min((s.bound for s in solutions if s.bound is not None), default=None),
+        price,
+        restart=partial(Restart, *restart),
+        method=solutions[lowest].method,
+    )
+
+
+def _worst_outcome(solutions: list[Solution]) -> Outcome:
+    outcomes = {solution.outcome for solution in solutions}
+    worst_first = (Outcome.OUT_OF_TIME, Outcome.STALLED, Outcome.CONVERGED)
+    return next(outcome for outcome in worst_first if outcome in outcomes)
+
+
+def _all_at_once(
+    problem: Problem, parts: _Parts, deadline: Deadline, valid: Powers | None
+) -> _Draft:
+    """Level every part in the same sweeps, with the pilots held or tied and no regard to floors.
+
+    The worst of the finished parts still gets its own solve, which may name the bottleneck.
+    """
+    held = on_grid(problem)
+    held = held.with_pilots_at(held.pilot.high_mw) if held.has_free_pilot_powers else held
+    log_problem = LogProblem(held)
+    log_problem.evaluate(log_problem.high)
+    # Full power is best for a lone link. Other parts need their own solve for a grid or the pilots.
+    can_finish = (parts.size == 1) | (problem.grid is None and not problem.has_free_pilot_powers)
+    sweeps = 0
+    while True:
+        levelled = _is_levelled(log_problem, parts)
+        left = np.count_nonzero(can_finish & ~levelled)
+        if left <= sizes.FEW_PARTS or sweeps == _SWEEPS or deadline.passed():
+            break
+        _sweep(log_problem, parts)
+        sweeps += 1
+
+    finished = can_finish & levelled & (parts.greatest(log_problem.shortfalls()) <= 0)
+    powers = log_problem.powers(log_problem.z)
+    if valid is not None and problem.has_floors:
+        powers = Powers(*np.where(finished[parts.of_link], powers, valid))
+    worst_first = np.argsort(-parts.greatest(log_problem.levels()), kind="stable")
+    finished[worst_first[finished[worst_first].argmax()]] = False
+    return _Draft(powers, worst_first[~finished[worst_first]], sweeps)
+
+
+def _sweep(log_problem: LogProblem, parts: _Parts) -> None:
+    """The normalised fixed point of `methods/perron.py`, with a pivot in each part."""
+    z, high, levels = log_problem.z, log_problem.high, log_problem.levels()
+    slope = log_problem.model.own_slope[: len(z)]
+    at_maximum = levels - slope * (high - z)
+    at_pivot = parts.greatest(at_maximum)[parts.of_link]
+    z = np.where(at_maximum == at_pivot, high, z + _DAMPING * (levels - at_pivot) / slope)
+    log_problem.evaluate(log_problem.within_limits(z))
+
+
+def _is_levelled(log_problem: LogProblem, parts: _Parts) -> Mask:
+    """Whether each part is within the tolerance of its optimum, by `bounds.bracket`."""
+    z, levels = log_problem.z, log_problem.levels()
+    at_maximum = parts.greatest(np.where(z >= log_problem.high, levels, -inf))
+    best_off = -parts.greatest(np.where(z > log_problem.low, -levels, -inf))
+    gap = parts.greatest(levels) - np.minimum(at_maximum, best_off)
+    return gap <= PROVEN * log_problem.problem.tolerance
+
+
+@kernel
+def _components(gains: SparseGains, receiver: Indices) -> tuple[Indices, int]:
+    """Each link's connected component and their number, by union-find (Tarjan, JACM, 1975).
+
+    A receiver that serves no link connects none. SciPy's `connected_components` would add 12 to 40%
+    to a max-min solve: it builds a graph first, and cannot stop once all links are connected.
+    """
+    start, link, _ = gains
+    parent, count = np.arange(len(receiver)), len(receiver)
+    seen = np.zeros(len(start) - 1, np.bool_)
+    for u, r in enumerate(receiver):
+        if seen[r] or count == 1:
+            continue
+        seen[r] = True
+        root = _root(parent, u)
+        for j in link[start[r] : start[r + 1]]:
+            other = _root(parent, int(j))
+            if other != root:
+                parent[other] = root
+                count -= 1
+    for u in range(len(parent)):
+        parent[u] = _root(parent, u)
+    return parent, count
+
+
+@kernel
+def _root(parent: Indices, u: int) -> int:
+    while parent[u] != u:
+        parent[u] = parent[parent[u]]
+        u = parent[u]
+    return u
