@@ -11,13 +11,6 @@ from underlay.network.options import Options
 
 
 def pilot_faults(network: CheckedNetwork, options: Options) -> Iterator[Fault]:
-    if options.assign_pilots == "all" and network.layers.any():
-        yield Fault(
-            "/assign_pilots",
-            "cannot be 'all', as the users of a cell with layers take turns on the pilots, and "
-            "have none to be given: choose 'd2d' or 'missing', or remove the layers.",
-        )
-        return
     yield from under("/network", _missing_pilots(network, options.assign_pilots))
     if options.processing == "zf":
         yield from under("/network", _antenna_faults(network, options.assign_pilots))
@@ -48,7 +41,7 @@ def _antenna_faults(network: CheckedNetwork, mode: str) -> Iterator[Fault]:
     serving = users.label("cell")
     cellular = len(users.label("pilot").distinct)
     if mode == "all":
-        cellular = int(np.bincount(serving.codes).max(initial=0))
+        cellular = int(np.bincount(serving.codes[~network.takes_turns]).max(initial=0))
     fixed = len(pairs.label("pilot").distinct) if mode == "missing" else 0
     in_use = cellular + max(fixed, min(len(pairs), 1))
     fix = "use fewer, or processing 'mr' or 'mmse'"

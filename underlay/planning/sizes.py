@@ -2,7 +2,7 @@
 
 # Admission, in links.
 EXACT_CHECKS = 120  # up to here, every set of links that the search tries gets a solve of its own
-HEADROOM = 500  # beyond this, links are admitted only with a little to spare
+ONE_BY_ONE = 500  # beyond this, links are tried in batches, and admitted only with some headroom
 # The search of a large network leaves a margin, and has only a rule for free pilot powers. If it
 # refuses no more than so many links, closer looks may yet find room for them.
 FEW_REFUSED = 10

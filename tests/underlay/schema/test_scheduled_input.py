@@ -55,7 +55,6 @@ REFUSED = [
     ({"/baseline": "tuned", "/objective": "none", "/optimize": GONE}, "/baseline", "to tune for"),
     ({f"{N}/min_se": 5}, f"{N}/min_se", "at most 4.6 bit/s/Hz"),
     ({f"{UE1}/min_throughput_mbps": 85}, f"{UE1}/min_throughput_mbps", "at most 84.46 Mbit/s"),
-    ({"/assign_pilots": "all"}, "/assign_pilots", "take turns on the pilots"),
     (
         {"/processing": "zf", f"{NORTH}/antennas": 3},
         f"{NORTH}/antennas",

@@ -11,6 +11,7 @@ from math import ceil
 import numpy as np
 
 from underlay.model.system import Mask, Vector
+from underlay.planning import sizes
 from underlay.planning.admission.floor_checks import PAIR_FIRST
 from underlay.planning.admission.power_control import Point, PowerControl
 
@@ -27,17 +28,13 @@ _NOTHING = 1e-9  # a smaller rise in ln disturbance is rounding error
 def thinned(control: PowerControl, point: Point) -> Point:
     """Remove the most blamed links, round by round, until the floors of the rest hold."""
     for round_ in count():
-        point, stuck = control.settle(point, _SWEEPS if round_ else _FIRST_SWEEPS, may_fall=True)
+        sweeps, hasty = _SWEEPS if round_ else _FIRST_SWEEPS, round_ % _ROUNDS_PER_CORRECTION > 0
+        point, stuck = control.settle(point, sweeps, hasty=hasty)
         if not stuck.any():
             break
-        if round_ % _ROUNDS_PER_CORRECTION == 0:
-            point = control.corrected(point)
-        if round_:  # In the first, they were judged without a correction.
-            # Past the deadline all stuck links go, which serves fewer but ends soon.
-            leaving = (
-                stuck > 0 if control.checks.deadline.passed() else _worst(control, point, stuck)
-            )
-            point = replace(point, kept=point.kept & ~leaving)
+        # Past the deadline all stuck links go, which serves fewer but ends soon.
+        leaving = stuck > 0 if control.checks.deadline.passed() else _worst(control, point, stuck)
+        point = replace(point, kept=point.kept & ~leaving)
     return point
 
 
@@ -64,9 +61,11 @@ def _blame(control: PowerControl, point: Point, stuck: Vector) -> Vector:
 def with_those_that_fit(control: PowerControl, point: Point, candidates: Mask) -> Point:
     """Admit those of the candidates that fit, batch by batch. No kept link gives way.
 
-    If none fits, the point comes back as it is. A few candidates are each tried alone.
+    If none fits, the point comes back as it is.
     """
-    for batch in np.array_split(control.checks.in_turn(candidates & ~point.kept), _BATCHES):
+    links = control.checks.in_turn(candidates & ~point.kept)
+    one_by_one = len(candidates) <= sizes.ONE_BY_ONE or len(links) <= sizes.FEW_REFUSED
+    for batch in links[:, None] if one_by_one else np.array_split(links, _BATCHES):
         new = np.zeros_like(point.kept)
         new[batch] = True
         while new.any() and not control.checks.deadline.passed():
@@ -85,12 +84,11 @@ def _trial(control: PowerControl, base: Point, new: Mask) -> tuple[Point, Mask]:
     hopeless = new & (point.x + shortfall / control.slope() > control.high + _BEYOND_REACH)
     if hopeless.any():
         return point, hopeless
-    point = control.step(point, shortfall, may_fall=False)
-    alone = np.count_nonzero(new) == 1
-    point, stuck = control.settle(point, 0 if alone else _TRIAL_SWEEPS, may_fall=False)
+    point, stuck = control.settle(control.step(point, shortfall), _TRIAL_SWEEPS)
     if not stuck.any():
         return point, np.zeros_like(new)
-    guilt = _traced(control, stuck > 0, new, risen=-np.expm1(base.x - point.x) * base.kept)
+    risen = np.maximum(-np.expm1(base.x - point.x), 0)
+    guilt = _traced(control, stuck > 0, new, risen * base.kept)
     return point, new & (guilt >= min(_GUILTY, guilt[new].max()))
 
 
@@ -115,7 +113,7 @@ def _traced(control: PowerControl, stuck: Mask, new: Mask, risen: Vector) -> Vec
 def with_user_for_pair(control: PowerControl, point: Point, user: int) -> Point:
     """Admit a cellular user in place of the pair that is most in its way, if it then fits."""
     new = np.arange(len(point.kept)) == user
-    crowded, stuck = control.settle(_joined(control, point, new), _FIRST_SWEEPS, may_fall=False)
+    crowded, stuck = control.settle(_joined(control, point, new), _FIRST_SWEEPS)
     blame = _blame(control, crowded, stuck) * control.checks.is_pair
     if not blame.any():
         return point

@@ -69,7 +69,7 @@ def resumed(checks: FloorChecks, able: Mask, history: History) -> tuple[Mask, Ve
 def _headroom(checks: FloorChecks) -> float:
     """None on a grid, whose steps leave enough."""
     problem = checks.problem
-    return _HEADROOM if problem.system.links > sizes.HEADROOM and problem.grid is None else 0.0
+    return _HEADROOM if problem.system.links > sizes.ONE_BY_ONE and problem.grid is None else 0.0
 
 
 def _from_below(checks: FloorChecks, links: Mask, headroom: float) -> _Found:
@@ -123,6 +123,7 @@ def _still_served(checks: FloorChecks, served: Mask, earlier: Powers) -> _Found:
 def _with_room(control: PowerControl, point: Point) -> Point:
     """The point near its least powers. From now on, every link that can must keep headroom."""
     control.headroom = headroom = _headroom(control.checks)
+    control.pace = _BRISK if headroom else _CAREFUL
     point = control.lowered(point)
     control.headroom = np.where(control.shortfall(point) > 0, 0.0, headroom)
     return point

@@ -45,7 +45,7 @@ class Point:
     kept: Mask
     x: Vector  # the data powers of the kept links
     rises: Vector  # how often each has had to rise
-    correction: Vector  # see `PowerControl.corrected`
+    correction: Vector  # see `PowerControl._corrected`
 
 
 class PowerControl:
@@ -59,7 +59,7 @@ class PowerControl:
     ) -> None:
         problem, system = checks.problem, checks.problem.system
         self.checks, self.has_floor = checks, problem.floor > 0
-        self.pace = pace if problem.grid is None else pace._replace(margin=_GRID_MARGIN)
+        self.pace = pace
         self.headroom: Vector | float = 0.0  # in ln SINR, by which the targets exceed the floors
         self._model = model_of(system)(
             system, PilotPower.FREE, pilot_limits.high_mw, PairSinr.APPROXIMATE
@@ -90,29 +90,29 @@ class PowerControl:
     def powers(self, point: Point) -> Powers:
         return Powers(*np.exp(self._variables(point)).reshape(2, -1))
 
-    def settle(self, point: Point, sweeps: int, may_fall: bool) -> tuple[Point, Vector]:
+    def settle(self, point: Point, sweeps: int, hasty: bool = False) -> tuple[Point, Vector]:
         """Move the powers until the floors hold, or links are stuck and so many sweeps are done.
 
         Also returns the shortfalls of the stuck links, which are all 0 only if the floors hold.
+        Either end is checked with a fresh correction, but being stuck is not if `hasty`.
         """
         while True:
-            shortfall = self.shortfall(point)
-            if not (shortfall > 0).any():
-                point = self.corrected(point)
-                if not ((shortfall := self._last_shortfall(point)) > 0).any():
-                    return point, np.zeros_like(shortfall)
-            spent = (point.x >= self.high) | (point.rises >= self.pace.patience)
-            stuck = spent & (shortfall > 0)
-            if (sweeps := sweeps - 1) <= 0 and stuck.any():
-                return point, np.where(stuck, shortfall, 0)
-            point = self.step(point, shortfall, may_fall)
+            shortfall, sweeps = self.shortfall(point), sweeps - 1
+            spent = ((point.x >= self.high) | (point.rises >= self.pace.patience)) & (sweeps <= 0)
+            if not (shortfall > 0).any() or (not hasty and (shortfall[spent] > 0).any()):
+                point = self._corrected(point)
+                shortfall = self._last_shortfall(point)
+            stuck = np.where(spent, np.maximum(shortfall, 0), 0)
+            if stuck.any() or not (shortfall > 0).any():
+                return point, stuck
+            point = self.step(point, shortfall)
 
     def lowered(self, point: Point) -> Point:
         """Let the links that have more than they need fall, while they do."""
         self.shortfall(point)
-        point = self.corrected(point)
+        point = self._corrected(point)
         for _ in range(self.pace.patience):
-            before, point = point, self.step(point, np.minimum(self.shortfall(point), 0), True)
+            before, point = point, self.step(point, np.minimum(self.shortfall(point), 0))
             if np.array_equal(point.x, before.x):
                 break
         return point
@@ -122,7 +122,7 @@ class PowerControl:
         self._model.evaluate(self._variables(point))
         return self._last_shortfall(point)
 
-    def corrected(self, point: Point) -> Point:
+    def _corrected(self, point: Point) -> Point:
         """The point, last evaluated, with what the reported SINRs differ by from the model's.
 
         The sweeps leave out the pairs' exact bound, which is slow, and whatever the links that are
@@ -135,10 +135,11 @@ class PowerControl:
             correction[links] = -np.log(sinr) - self._model.cost[links]
         return replace(point, correction=correction)
 
-    def step(self, point: Point, shortfall: Vector, may_fall: bool) -> Point:
+    def step(self, point: Point, shortfall: Vector) -> Point:
         """One sweep, from the point last evaluated."""
-        short, margin = shortfall > 0, self.pace.margin
-        moves = short | (shortfall < -2 * margin) if may_fall else short
+        short = shortfall > 0
+        margin = self.pace.margin if self.checks.problem.grid is None else _GRID_MARGIN
+        moves = short | (shortfall < -2 * margin)
         move = (shortfall + margin) / self.slope() * np.where(short, 1, _DAMPING)
         x = np.where(moves, self._settable(point.x + move), point.x)
         return Point(point.kept, x, point.rises + short, point.correction)
