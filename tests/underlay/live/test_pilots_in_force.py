@@ -144,7 +144,7 @@ def test_a_join_moves_other_links_only_for_the_stated_gain(mode, link, objective
 
 @OBJECTIVES
 def test_a_user_that_a_copilot_comes_to_drown_is_moved(objective):
-    live = Live(drop(0), objective)
+    live = Live(drop(1), objective)
     before = pilots(live.solve())
     own_db = live.asked["network"]["gains"]["cu_to_bs"][0][:5]
     weakest = f"ue{np.argmin(own_db)}"

@@ -147,8 +147,8 @@ def test_chosen_pilots_beat_the_given_ones_and_users_with_layers_get_none(proces
 
 
 def test_zero_forcing_keeps_an_antenna_beyond_the_layers_and_the_pairs_pilots():
-    network = scheduled(antennas=5, pairs=12, d2d_pilots=6)
-    assert len(set(solve(network, "zf", "max_product", assign_pilots="d2d").d2d_pairs.pilot)) <= 2
+    network = scheduled(cells=2, users=40, antennas=5, pairs=12, d2d_pilots=6)
+    assert len(set(solve(network, "zf", "max_product", assign_pilots="all").d2d_pairs.pilot)) <= 2
 
 
 @pytest.mark.parametrize("processing", ["zf", "mmse"])

@@ -113,7 +113,8 @@ def _fill(
 ) -> None:
     """Fill both in, from the receiver `first` on: under MR, D2D pilots do not affect a cell."""
     cells, pool = loads.estimated.shape
-    at = empty_sums(cellular_pilots + pool + 1)
+    # There must be room for each pilot, and for each user of a cell, which layers leave unlimited.
+    at = empty_sums(max(cellular_pilots + pool + 1, len(weight)))
     for r in range(first, len(terms.base)):
         heard, served = sum_by_pilot(gains, sent, r, at)
         if r < cells:
