@@ -29,8 +29,7 @@ def printed(pipeline):
 
 
 def test_the_commands_run_and_print_what_is_shown():
-    bare, _, *others = blocks(PAGE, "sh")
-    bare, reports, matrix, array = map(printed, [bare, *others])
+    bare, reports, matrix, array = (printed(each) for each in blocks(PAGE, "sh"))
     (shown,) = blocks(PAGE, "text")
     assert "Best guess:" in bare
     assert set(shown.splitlines()) < set(reports.splitlines())

@@ -114,7 +114,7 @@ def import_file(
     check_options(options)
     if noise_dbm is not None and max_power_dbm is not None:
         objective = check_settings(options).options.objective  # in the request's own spelling
-        options = replace(options, objective=objective)
+        options = replace(options, objective=options.objective and objective)
     notes = Notes()
     pair_list = [] if pairs is None else _read_pairs(pairs, options, notes)
     paired = {end for pair in pair_list for end in (pair.transmitter, pair.receiver)}

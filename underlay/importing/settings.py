@@ -55,6 +55,8 @@ def with_settings(lists_and_gains: dict[str, Any], options: ImportOptions) -> di
     defaults = _SCHEDULED if options.layers else _PAPER
     if options.nr:  # a device sends its DM-RS at the power of its data
         defaults = defaults | {"optimize": "tied"}
+    if _only_predicts(options):
+        defaults = defaults | {"optimize": "data"}
     chosen = _present(
         **{name: getattr(options, name) for name in defaults},
         baseline=_baseline(options),
@@ -67,9 +69,13 @@ def _present(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
+def _only_predicts(options: ImportOptions) -> bool:
+    return options.objective is not None and str(options.objective).lower() == "none"
+
+
 def _baseline(options: ImportOptions) -> str | dict[str, float] | None:
     if (given := options.baseline) is None:
-        can_tune = options.resource_blocks and str(options.objective).lower() != "none"
+        can_tune = options.resource_blocks and not _only_predicts(options)
         return "tuned" if options.layers and can_tune else None
     if given in (("tuned",), ("full_power",)):
         return given[0]

@@ -152,6 +152,12 @@ def test_headings_with_two_meanings_are_not_guessed(text, left_open):
     assert left_open in run("-", input=text).stderr
 
 
+def test_a_proposal_spells_out_no_default_that_layers_would_change():
+    message = run(INPUTS / "serving_flag.csv", "--noise-dbm", -94, "--max-power-dbm", 23).stderr
+    assert "Best guess" in message
+    assert "--objective" not in message
+
+
 def test_sinr_is_not_taken_for_a_gain():
     message = run(INPUTS / "sinr_as_gain.txt").stderr
     assert "It has no gains" in message

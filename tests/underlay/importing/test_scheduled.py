@@ -4,8 +4,11 @@ import io
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
-from tests.support.importing import MATRIX, ids, imported, refused
+import underlay
+from service.cli import main
+from tests.support.importing import EXAMPLES, MATRIX, ids, imported, refused
 
 USERS = "ue,x,y\na,-90,-110\nb,-100,-115\nc,-118,-95\n"
 CARRIER = {"resource_blocks": 51, "subcarrier_khz": 30}
@@ -37,6 +40,22 @@ def test_options_that_are_given_hold_though_they_are_the_defaults_without_layers
     request = imported(USERS, SCHEDULED, baseline="full_power", **paper)
     assert options_of(request) == paper | {"baseline": "full_power"}
     assert options_of(imported(USERS, MATRIX)) == paper | {"assign_pilots": "all"}
+
+
+def test_a_prediction_with_layers_has_nothing_to_optimise_or_to_tune():
+    request = imported(USERS, SCHEDULED, objective="none")
+    assert options_of(request) == {"processing": "mmse", "objective": "none", "optimize": "data"}
+
+
+def test_the_command_turns_a_drive_test_into_settings_that_beat_the_best_common_ones():
+    ends = ("", "_1", "_2", "_3")
+    command = ["import", str(EXAMPLES / "drive_test.csv"), "--transmitter=@row"]
+    command += [x for end in ends for x in (f"--receiver=pci{end}", f"--value=rsrp{end}")]
+    command += ["--unit=rsrp_dbm", "--reference-dbm=15", "--noise-dbm=-96", "--max-power-dbm=23"]
+    command += ["--antennas=4", "--layers=2", "--resource-blocks=51", "--subcarrier-khz=30"]
+    result = underlay.solve(CliRunner().invoke(main, [*command, "--nr=cell"]).stdout_bytes)
+    assert (result.options.processing, result.options.objective) == ("mmse", "harmonic_mean")
+    assert result.summary.p5_mbps > 1.2 * result.baseline.summary.p5_mbps
 
 
 @pytest.mark.parametrize("baseline", ["-90,0.8", (-90, 0.8)], ids=str)
