@@ -7,6 +7,7 @@ sparse matrix. `coupling.py` is the shortest example.
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from scipy.sparse import csr_array
 
 from underlay.model.seam import Hessian, LinkBlocks, PilotPower, SinrModel
 from underlay.model.system import Indices, Matrix, Vector
+
+_NUDGE = 1e-6  # in ln mW, for a finite difference
+_FEW_LINKS = 200  # up to which a whole Hessian is worth an evaluation for each variable
 
 
 class Sums(NamedTuple):
@@ -43,7 +47,7 @@ class FactoredModel(SinrModel):
         """The costs leave out the system's SINR offsets."""
 
     def evaluate(self, z: Vector) -> None:
-        mw, offset = np.exp(z), self.system.sinr_offset
+        self.z, mw, offset = z, np.exp(z), self.system.sinr_offset
         pilot_mw = self.pilot_mw if self.pilots is PilotPower.FIXED else mw[-self.links :]
         here = self.linearise(mw[: self.links], pilot_mw)
         self.cost = here.cost if offset is None else here.cost - np.log(offset)[self.detector_link]
@@ -82,8 +86,13 @@ class FactoredModel(SinrModel):
             parts += sums.slope[detectors, None] * block * by_link
         return np.hstack(list(parts))
 
+    @property
+    def has_exact_hessian(self) -> bool:
+        return self.pilots is PilotPower.FREE
+
     def hessian(self, weight: Vector, faint: Vector | None = None) -> Hessian:
-        return _CouplingHessian(self, weight)
+        kind = _DifferencedHessian if self.has_exact_hessian else _CouplingHessian
+        return kind(self, weight)
 
 
 class _CouplingHessian(Hessian):
@@ -94,7 +103,7 @@ class _CouplingHessian(Hessian):
     """
 
     def __init__(self, model: FactoredModel, weight: Vector) -> None:
-        self._model, self._weight = model, weight
+        self._model, self._weight, self._gradient = model, weight, model.gradient(weight)
         # ∂ ln signal in each link's own variables, [1 or 2, detectors]
         self._signal = model.own_slope[None]
         self._diagonal = np.zeros(model.size)
@@ -104,7 +113,7 @@ class _CouplingHessian(Hessian):
             levelling = weight * model.exponent * model.pilot_slope * (1 - model.pilot_slope)
             self._diagonal[-model.links :] = model.by_link(levelling)
         self._degree = self._signal.sum(axis=0)
-        self._diagonal += np.abs(model.gradient(weight) + self._on_signal(weight))
+        self._diagonal += np.abs(self._gradient + self._on_signal(weight))
 
     def _on_signal(self, weight: Vector) -> Vector:
         """∇ Σ weight · ln signal."""
@@ -133,3 +142,27 @@ class _CouplingHessian(Hessian):
         scaled = (jacobian + signal) * np.sqrt(self._weight / self._degree)[detectors, None]
         diagonal = self._diagonal.reshape(-1, model.links)[:, links].ravel()
         return np.diag(diagonal) - scaled.T @ scaled, jacobian
+
+
+class _DifferencedHessian(_CouplingHessian):
+    """By finite differences of the gradient, except where it only preconditions.
+
+    With free pilots a coupling is too poor a likeness, and the methods for floors would stall.
+    """
+
+    def _along(self, dz: Vector) -> Vector:
+        nudge, probe = _NUDGE / (np.abs(dz).max() or 1), copy(self._model)
+        probe.evaluate(probe.z + nudge * dz)
+        d_gradient: Vector = (probe.gradient(self._weight) - self._gradient) / nudge
+        return d_gradient
+
+    def product(self, dz: Vector, bend: Vector, d_weight: Vector) -> tuple[Vector, Vector]:
+        d_cost = self._model.jacobian_product(dz)
+        return self._along(dz) + self._model.gradient(d_weight + bend * d_cost), d_cost
+
+    def dense(self, links: Indices, detectors: Indices) -> tuple[Matrix, Matrix]:
+        model = self._model
+        if not len(links) == model.links <= _FEW_LINKS:
+            return super().dense(links, detectors)
+        columns = np.array([self._along(dz) for dz in np.eye(model.size)])
+        return (columns + columns.T) / 2, model.jacobian(links, detectors)

@@ -17,8 +17,6 @@ from underlay.model.system import Indices, Matrix, System, Vector
 
 
 class PaperModel(SinrModel):
-    has_exact_hessian = True
-
     def __init__(
         self, system: System, pilots: PilotPower, pilot_mw: Vector, pairs: PairSinr
     ) -> None:

@@ -72,8 +72,6 @@ class Hessian(ABC):
 class SinrModel(ABC):
     """A system at one choice of powers. `evaluate` moves it to another."""
 
-    has_exact_hessian = False
-
     # These hold for the point last evaluated, and each is [detectors].
     cost: Vector
     exponent: Vector  # ∂ ln SINR / ∂ ln signal, if the disturbance stayed as it is
@@ -126,6 +124,10 @@ class SinrModel(ABC):
         model.evaluate(np.log(data_mw))
         sinr = np.exp(-model.cost)
         return sinr[: system.links], sinr[model.floor_detector]
+
+    @property
+    def has_exact_hessian(self) -> bool:
+        return True
 
     @property
     def signal_slope(self) -> Vector:

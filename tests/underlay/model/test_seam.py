@@ -111,7 +111,7 @@ def test_the_hessians_forms_agree(case):
     bend = 1 + np.cos(point.everything[1])
     d_grad, d_cost = hessian.product(dz, bend, d_weight)
     assert d_cost == pytest.approx(jacobian @ dz, abs=1e-9)
-    assert d_grad == pytest.approx(matrix @ dz + (d_weight + bend * d_cost) @ jacobian, abs=1e-9)
+    assert d_grad == pytest.approx(matrix @ dz + (d_weight + bend * d_cost) @ jacobian, abs=1e-5)
 
 
 @points(PAPER, PilotPower, [PairSinr.APPROXIMATE])
