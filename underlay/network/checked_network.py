@@ -112,12 +112,11 @@ class CheckedNetwork:
         given = LinkSettings._make(
             [*map(self.link_numbers, optional), self.link_numbers(weight, 1)]
         )
-        share = np.where(self.share > 0, self.share, np.nan)
-        min_se = given.min_se
+        min_se, active = given.min_se, self.share > 0
         if self.carrier is not None:
-            used_mhz = share * self.carrier.bandwidth_mhz
+            used_mhz = np.where(active, self.share, 1) * self.carrier.bandwidth_mhz
             min_se = np.fmax(min_se, self.link_numbers("min_throughput_mbps") / used_mhz)
-        return given._replace(min_se=np.where(share > 0, min_se, np.nan))
+        return given._replace(min_se=np.where(active, min_se, np.nan))
 
     @property
     def has_floor(self) -> Mask:
@@ -140,7 +139,8 @@ class CheckedNetwork:
     @cached_property
     def takes_turns(self) -> Mask:
         """[users], whether each is in a cell with layers, and so has no pilot of its own."""
-        return np.append(self.layers, 0)[self.receiver[: self.size.users]] > 0
+        cell = self.receiver[: self.size.users]
+        return np.append(self.layers, 0)[cell] > 0  # The checks ask it of unknown cells too, at -1.
 
     @cached_property
     def share(self) -> Vector:
