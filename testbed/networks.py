@@ -107,7 +107,9 @@ def without(network, ids):
     """The network after these links have left. Its pools stay."""
     network = as_maps(network)
     pools = zip(("cellular", "d2d"), LISTS, strict=True)
-    used = {pool: sorted({link["pilot"] for link in network[name]}) for pool, name in pools}
+    used = {
+        pool: sorted({u["pilot"] for u in network[name] if "pilot" in u}) for pool, name in pools
+    }
     network["pilots"] = used | network.get("pilots", {})
     for name in LISTS:
         network[name] = [link for link in network[name] if link["id"] not in ids]
