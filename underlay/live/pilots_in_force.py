@@ -96,7 +96,7 @@ def _without_clashes(network: CheckedNetwork, pilot: Indices, stands: Mask) -> I
     """
     users, stored = network.size.users, network.system.pilot
     cell = network.receiver[:users]
-    for u in np.flatnonzero(~stands[:users] & (pilot[:users] != NO_PILOT)).tolist():
+    for u in np.flatnonzero(~stands[:users] & (pilot[:users] >= 0)).tolist():
         neighbours = np.flatnonzero(cell == cell[u])
         if np.count_nonzero(pilot[neighbours] == pilot[u]) > 1:
             vacated = np.setdiff1d(stored[neighbours], pilot[neighbours])
