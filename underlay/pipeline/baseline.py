@@ -6,12 +6,14 @@ power. Every link is served, on the pilot that the result gives it.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from underlay.model.rates import both_sinrs, spectral_efficiency
+from underlay.model.models import model_of
+from underlay.model.rates import spectral_efficiency
+from underlay.model.seam import PairSinr, PilotPower
 from underlay.model.system import Indices, Vector
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.nr_power_control import (
@@ -28,7 +30,7 @@ from underlay.planning.plan import Plan
 from underlay.solvers.objectives import objective_value
 from underlay.solvers.problem import Outcome, Powers, Problem, Solution
 
-Merit = tuple[float, float]
+Merit = tuple[float, float]  # how nearly the floors are met, and then the objective
 # Tuning starts from the P0s that put the median link so far below its maximum. Higher ones would
 # strand it on the plateau where nearly every link is at its maximum.
 _BACK_OFFS_DB = (0, 12, 24, 36)
@@ -69,33 +71,36 @@ def baseline_dbm(request: CheckedRequest, common: OpenLoop | None) -> tuple[Vect
     return data_dbm, pilot_dbm
 
 
-def merit(problem: Problem, min_se: Vector, powers: Powers) -> Merit:
-    """Higher is better: first how nearly the floors are met, and then the objective."""
-    sinrs = both_sinrs(problem.system, *powers)
-    floored = min_se > 0
-    se = spectral_efficiency(problem.system, sinrs[1][floored])
-    shortfall = np.maximum(1 - se / min_se[floored], 0).sum()
-    return -float(shortfall), objective_value(problem, powers, sinrs)
-
-
-def merit_under(request: CheckedRequest, problem: Problem, common: OpenLoop) -> Merit:
-    return merit(problem, request.network.terms.min_se, _in_mw(*baseline_dbm(request, common)))
-
-
 def tuned(request: CheckedRequest, problem: Problem) -> OpenLoop:
     """The best whole-dB P0 and NR α. About 100 of the 1,816 settings are tried."""
-    network = request.network
-
-    @cache
-    def merit_of(alpha: float, p0_dbm: int) -> Merit:
-        return merit_under(request, problem, OpenLoop(p0_dbm, alpha))
+    network, merit = request.network, _merit_of_settings(request, problem)
 
     def best_with(alpha: float) -> OpenLoop:
         headroom_db = network.settings.max_power_dbm - asked_dbm(network, 0, alpha)
         starts = [_legal(round(np.median(headroom_db)) - back) for back in _BACK_OFFS_DB]
-        return OpenLoop(_climb(partial(merit_of, alpha), starts), alpha)
+        return OpenLoop(_climb(lambda p0_dbm: merit(OpenLoop(p0_dbm, alpha)), starts), alpha)
 
-    return max(map(best_with, ALPHAS), key=lambda best: merit_of(best.alpha, best.p0_dbm))
+    return max(map(best_with, ALPHAS), key=merit)
+
+
+def _merit_of_settings(request: CheckedRequest, problem: Problem) -> Callable[[OpenLoop], Merit]:
+    system, min_se = problem.system, request.network.terms.min_se
+    floored = min_se > 0
+    # The pairs' exact bound would be most of the work, so it is left out unless it counts.
+    exact = problem.exact_d2d or floored[system.users :].any()
+    pairs = PairSinr.BOTH if exact else PairSinr.APPROXIMATE
+    model = model_of(system)(system, PilotPower.FREE, problem.pilot.high_mw, pairs)
+
+    @cache
+    def merit(common: OpenLoop) -> Merit:
+        powers = _in_mw(*baseline_dbm(request, common))
+        model.evaluate(np.log(np.concatenate(powers)))
+        sinr = np.exp(-model.cost)
+        sinrs = sinr[: system.links], sinr[model.floor_detector]
+        reached = spectral_efficiency(system, sinrs[1][floored]) / min_se[floored]
+        return float(np.minimum(reached, 1).sum()), objective_value(problem, powers, sinrs)
+
+    return merit
 
 
 def _climb(merit_of: Callable[[int], Merit], starts: list[int]) -> int:

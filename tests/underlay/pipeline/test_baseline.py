@@ -9,10 +9,11 @@ import underlay
 from testbed.networks import column, drop, links_of, powers_dbm, predict, request, solve
 from tests.support.requests import GONE, scheduled
 from underlay.formats.reading import checked
-from underlay.network.nr_power_control import ALPHAS
-from underlay.network.options import OpenLoop
-from underlay.pipeline.baseline import merit_under
+from underlay.model.rates import both_sinrs
+from underlay.network.nr_power_control import ALPHAS, open_loop_dbm
 from underlay.pipeline.build_problem import problem_of
+from underlay.solvers.objectives import objective_value
+from underlay.solvers.problem import Powers
 
 N = "/network"
 LOSS_DB = np.array([88.3, 99.1, 107.6, 116.2, 91.7, 102.4, 114.8, 84.9])
@@ -81,8 +82,14 @@ def test_tuning_finds_the_best_of_all_p0_and_alpha(objective, processing, setup)
     network["carrier"] = {"resource_blocks": 48, "subcarrier_khz": 30}
     body = request(network, processing, objective, "tied", baseline="tuned")
     result, columns = underlay.solve(body), checked(body)
-    problem, every = problem_of(columns), map(OpenLoop._make, product(range(-130, 25), ALPHAS))
-    best = max(every, key=lambda setting: merit_under(columns, problem, setting))
+    problem = problem_of(columns)
+
+    def value(setting):
+        sent_mw = 10 ** (open_loop_dbm(columns.network, *setting) / 10)
+        powers = Powers(sent_mw, sent_mw)
+        return objective_value(problem, powers, both_sinrs(problem.system, *powers))
+
+    best = max(product(range(-120, 25), ALPHAS), key=value)
     assert (result.baseline.p0_dbm, result.baseline.alpha) == best
     assert result.summary.objective_db > result.baseline.summary.objective_db
 
