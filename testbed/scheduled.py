@@ -33,7 +33,9 @@ def scheduled_sinr(system, data_mw, pilot_mw):
     sinr = np.empty(system.links)
     for u, r in enumerate(system.receiver):
         a, b = system.pilot_length * pilot_mw * gain[r], data_mw * gain[r]
-        total, served = 1 + a + copilot @ a, system.receiver == r
+        is_mmse = system.processing == "mmse" and u < system.users
+        rejection = REJECTION * np.sqrt(system.antennas[r] - 1) if is_mmse else 0
+        total, served = 1 + a + copilot @ a / (1 + rejection), system.receiver == r
         estimated, on_air = b * a / total, share.copy()
         if hops[u]:
             layers = system.schedule.layers[r]
@@ -50,7 +52,7 @@ def scheduled_sinr(system, data_mw, pilot_mw):
         else:
             known, heard = np.where(served, estimated, b), 1.0
             for _ in range(3000):
-                each = b - known + known / (1 + REJECTION * (antennas - 1) * known / heard)
+                each = b - known + known / (1 + rejection * known / heard)
                 heard = 1 + on_air @ each
             disturbance = 1 + others @ each + error
         sinr[u] = antennas * estimated[u] / disturbance

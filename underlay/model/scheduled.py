@@ -16,6 +16,8 @@ gain, and A' is how much of it the copilots get too, beyond what I counts:
     MMSE    A = antennas                              A' = 0: it rejects a copilot like any other
     pair    A = 1                                     A' = 0
 
+For the same reason a copilot counts in MMSE's T with only 1 / (1 + m), where m is the rejection.
+
 With every share 1 and named pilots, MR, ZF and the pairs have exactly the SINRs of `sinr.py`.
 """
 
@@ -27,9 +29,9 @@ from underlay.model.kernels.pilot_sums import own_gains
 from underlay.model.seam import PairSinr, PilotPower, rows_of, sparse_matrix
 from underlay.model.system import ANY_PILOT, System, Vector
 
-# MMSE's rejection of one interferer, for each antenna beyond the first. It is fitted to simulated
-# MMSE-IRC receivers, and would be 1 with independent antennas and a known covariance.
-REJECTION = 0.55
+# MMSE's rejection of one interferer is this times √(antennas − 1), by a fit to simulated MMSE-IRC
+# (docs/field.md). Independent antennas would give about their number, but a panel's are correlated.
+REJECTION = 1.6
 _PERFECT = 1e30  # the rejection of ZF
 
 
@@ -48,7 +50,7 @@ class ScheduledModel(FactoredModel):
         receiver, rejection, exact = np.arange(rows), np.zeros(rows), np.zeros(rows, np.bool_)
         receiver[self._row], exact[self._row[self.exact_from :]] = system.receiver[link], True
         if system.processing != "mr":
-            mmse = REJECTION * (system.antennas - 1)
+            mmse = REJECTION * np.sqrt(system.antennas - 1)
             rejection[: system.cells] = _PERFECT if system.zero_forcing else mmse
         self._receivers = Receivers(gains, receiver, rejection, exact, system.zero_forcing)
 
@@ -61,7 +63,9 @@ class ScheduledModel(FactoredModel):
         alike = np.where(system.pilot == ANY_PILOT, -1 - system.receiver, np.arange(self.links))
         _, listeners, place = np.unique(alike, return_index=True, return_inverse=True)
         heard, squared = copilots(system.gains, self._senders, listeners)
-        self._copilots = sparse_matrix(heard, self.links)
+        at_listeners = rejection[system.receiver[listeners]] * (system.processing == "mmse")
+        left = heard.value / np.repeat(1 + at_listeners, np.diff(heard.start))
+        self._copilots = sparse_matrix(heard._replace(value=left), self.links)
         self._coherent = sparse_matrix(heard._replace(value=squared), self.links)
         self._copilot_row = place[link]
 

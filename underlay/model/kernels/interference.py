@@ -86,10 +86,11 @@ def _reject(rx: Receivers, tx: Senders, r: int, data: Vector, pilot: Vector, hea
 
     # Each link's pilot. After the named ones come this cell's layers, and other cells'.
     slot, arriving = np.empty(count, np.uint32), np.empty(count)
+    leak = 1.0 if by_estimates else 1 / (1 + rx.rejection[r])  # what MMSE leaves of a copilot
     for i, j in enumerate(link):
         layers = tx.pilot_length + (tx.receiver[j] != here)
         slot[i] = layers if tx.pilot[j] == ANY_PILOT else tx.pilot[j]
-        arriving[i] = tx.share[j] * pilot[j] * gain[i]
+        arriving[i] = leak * tx.share[j] * pilot[j] * gain[i]
     contamination = _over_copilots(tx, slot, arriving)
 
     # Shares of b: the one that is known, and the rest. `fall` is ∂ known_share / −∂ contamination.
