@@ -154,7 +154,7 @@ class SinrModel(ABC):
 
     def by_link(self, by_detector: Vector) -> Vector:
         """The sum over each link's detectors."""
-        return np.bincount(self.detector_link, by_detector, self.links).astype(float, copy=False)
+        return sum_by(self.detector_link, by_detector, self.links)
 
     @cached_property
     def unit_powers(self) -> Vector:
@@ -185,6 +185,11 @@ class SinrModel(ABC):
         """The most SINR that a mW can give each link, on the whole carrier and before offsets."""
         system = self.system
         return own_gains(system.gains, system.receiver) * system.link_array_gain
+
+
+def sum_by(index: Indices, values: Vector, size: int) -> Vector:
+    """The sum of the values at each index."""
+    return np.bincount(index, values, size).astype(float, copy=False)
 
 
 def sparse_matrix(rows: SparseGains, links: int) -> csr_array:

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from underlay.model.models import model_of
-from underlay.model.seam import PairSinr
+from underlay.model.seam import PairSinr, sum_by
 from underlay.model.system import Indices, Mask, Vector
 from underlay.solvers.objectives import Goal, Mean, objective_of
 from underlay.solvers.problem import Powers, Problem
@@ -153,7 +153,7 @@ class LogProblem:
 
     def by_detector(self, by_constraint: Vector) -> Vector:
         """The sum over each detector's constraints."""
-        return np.bincount(self.constraints.detector, by_constraint, len(self.model.cost)) + 0.0
+        return sum_by(self.constraints.detector, by_constraint, len(self.model.cost))
 
     def lagrangian(self, multiplier: Vector) -> tuple[Vector, Vector, float]:
         """Its weight on each cost, its gradient in z, and its value, with t left out."""

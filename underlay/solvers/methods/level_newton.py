@@ -69,7 +69,7 @@ class Needs:
         x, low, high, (shortfall, moves) = self.x, self._low, self._high, self._shortfall(aim)
         jacobian, on_level = self._jacobian(self.detectors(aim), moves), self._on_level(aim) & moves
         by_shortfall = krylov.solve(jacobian, shortfall, accuracy)
-        by_level = krylov.solve(jacobian, 1.0 * on_level, accuracy, self._by_level * moves)
+        by_level = krylov.solve(jacobian, on_level.astype(float), accuracy, self._by_level * moves)
 
         # How much worse the level must get, for each link to stay within its maximum.
         worse = np.where(moves, (x + by_shortfall - high) / np.maximum(by_level, _FAINT), -inf)

@@ -99,7 +99,7 @@ def _towards_perron_vector(log_problem: LogProblem, space: int, aim: float) -> N
         )
         return image
 
-    root, factor = perron_pair(product, moves * 1.0, space, aim)
+    root, factor = perron_pair(product, moves.astype(float), space, aim)
     # The link that the vector takes nearest to its maximum is to reach it.
     of_maximum = factor * np.exp(x - log_problem.high[:links])
     if root > 0 and of_maximum[top := int(of_maximum.argmax())] > 0:

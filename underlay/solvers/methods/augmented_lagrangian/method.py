@@ -14,6 +14,7 @@ from math import inf
 
 import numpy as np
 
+from underlay.model.seam import sum_by
 from underlay.model.system import Vector
 from underlay.solvers.bounds import tangent_drop
 from underlay.solvers.incumbent import NEARLY_PROVEN
@@ -123,5 +124,5 @@ def _iterate(log_problem: LogProblem, price: Vector, reached: float) -> Iterate:
         bound, local_bound = local_bound, -inf
     elif log_problem.convex and here - local_bound < NEARLY_PROVEN * log_problem.problem.tolerance:
         bound = least(price * log_problem.in_proof)
-    by_link = np.bincount(log_problem.constraints.link, price, log_problem.links) + 0.0
+    by_link = sum_by(log_problem.constraints.link, price, log_problem.links)
     return Iterate(z, here, bound, local_bound, by_link, z)

@@ -9,6 +9,7 @@ number of gains.
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from underlay.model.seam import sum_by
 from underlay.model.system import Vector
 from underlay.solvers.log_problem import LogProblem
 from underlay.solvers.methods.interior_point.cholesky import CholeskySolver, NewtonSystem
@@ -66,7 +67,7 @@ def _block_jacobi(log_problem: LogProblem, system: NewtonSystem) -> Product:
     own = own[:, detector]
 
     def by_link(by_constraint: Vector) -> Vector:
-        return np.bincount(link, ratio * by_constraint, links) + 0.0
+        return sum_by(link, ratio * by_constraint, links)
 
     # Each block is made positive definite, where the costs are not convex, and dλ is eliminated.
     xx, yy = np.abs(xx) + system.diagonal[:links], np.abs(yy) + system.diagonal[links:]
