@@ -6,7 +6,7 @@ import numpy as np
 
 from underlay.model.kernels.pilot_sums import own_gains
 from underlay.model.system import Indices, System, Vector
-from underlay.planning.rounding import on_grid
+from underlay.planning.rounding import nearest_step, on_grid
 from underlay.planning.subsets import restrict
 from underlay.solvers.problem import Powers, Problem, Range
 
@@ -30,9 +30,7 @@ def starting_powers(problem: Problem, sending: Indices, powers: Powers) -> Power
 
     def settable(example_mw: Vector, limits: Range) -> Vector:
         x = _like_the_others(problem.system, sending, example_mw, limits.high_mw)
-        if (grid := problem.grid) is not None:
-            x = grid.origin + grid.step * np.round((x - grid.origin) / grid.step)
-        return np.clip(np.exp(x), *limits)
+        return np.clip(np.exp(nearest_step(problem.grid, x)), *limits)
 
     data_mw = settable(powers.data_mw, problem.data)
     return Powers(data_mw, data_mw if problem.tied else settable(powers.pilot_mw, problem.pilot))

@@ -1,6 +1,7 @@
 """Max-min on a network whose parts share no gain, so that each part reaches a level of its own."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from math import inf
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from underlay.model.kernels.compilation import kernel
 from underlay.model.system import Indices, Mask, SparseGains, Vector
 from underlay.planning import sizes
-from underlay.planning.rounding import on_grid
+from underlay.planning.rounding import nearest_step, on_grid
 from underlay.planning.subsets import entries, excerpt
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import PROVEN
@@ -55,30 +56,31 @@ def solve_by_parts(
     if count == 1:
         return solve(problem, deadline, start, valid)
     parts = _Parts(label)
-    draft = _Draft(Powers(*np.empty((2, system.links))), np.arange(count), 0)
-    if count > sizes.FEW_PARTS:
+    many = count > sizes.FEW_PARTS
+    draft = _Draft(Powers(*np.ones((2, system.links))), np.arange(count), 0)
+    if many:
         draft = _all_at_once(problem, parts, deadline, valid)
 
     powers, restart = np.array(draft.powers), np.array(without_prices(draft.powers))
     solutions: list[Solution] = []
     pilots_in_use = system.pilots_in_use
     for part in draft.unfinished:
-        if len(solutions) >= sizes.FEW_PARTS and deadline.passed():
-            break
         links = parts.links(part)
         alone = excerpt(problem, links, pilots_in_use)
         solution = solve(alone, deadline, entries(start, links), entries(valid, links))
         solutions.append(solution)
+        if many and deadline.passed():  # This part and the remaining ones keep the draft's powers.
+            solutions[-1] = replace(solution, outcome=Outcome.OUT_OF_TIME)
+            break
         powers[:, links] = solution.powers
         restart[:, links] = solution.restart() if solution.restart else np.nan
 
     lowest, price = int(np.argmin([s.objective or 0.0 for s in solutions])), np.zeros(system.links)
     if solutions[lowest].price is not None:
         price[parts.links(draft.unfinished[lowest])] = solutions[lowest].price
-    cut_short = len(solutions) < len(draft.unfinished)
     return Solution(
         Powers(*powers),
-        Outcome.OUT_OF_TIME if cut_short else _worst_outcome(solutions),
+        _worst_outcome(solutions),
         draft.sweeps + sum(solution.iterations for solution in solutions),
         min((s.bound for s in solutions if s.bound is not None), default=None),
         price,
@@ -104,19 +106,20 @@ def _all_at_once(
     held = held.with_pilots_at(held.pilot.high_mw) if held.has_free_pilot_powers else held
     log_problem = LogProblem(held)
     log_problem.evaluate(log_problem.high)
-    # Full power is best for a lone link. Other parts need their own solve for a grid or the pilots.
-    can_finish = (parts.size == 1) | (problem.grid is None and not problem.has_free_pilot_powers)
     sweeps = 0
     while True:
         levelled = _is_levelled(log_problem, parts)
-        left = np.count_nonzero(can_finish & ~levelled)
+        left = np.count_nonzero(~levelled)
         if left <= sizes.FEW_PARTS or sweeps == _SWEEPS or deadline.passed():
             break
         _sweep(log_problem, parts)
         sweeps += 1
 
+    # Full power is best for a lone link. Other parts need their own solve for a grid or the pilots.
+    can_finish = (parts.size == 1) | (problem.grid is None and not problem.has_free_pilot_powers)
+    z, high = log_problem.z, log_problem.high
     finished = can_finish & levelled & (parts.greatest(log_problem.shortfalls()) <= 0)
-    powers = log_problem.powers(log_problem.z)
+    powers = log_problem.powers(np.where(z < high, nearest_step(held.grid, z), high))
     if valid is not None and problem.has_floors:
         powers = Powers(*np.where(finished[parts.of_link], powers, valid))
     worst_first = np.argsort(-parts.greatest(log_problem.levels()), kind="stable")

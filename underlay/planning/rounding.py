@@ -14,7 +14,7 @@ import numpy as np
 from underlay.model.system import Vector
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.log_problem import LogProblem
-from underlay.solvers.problem import Powers, Problem, Range
+from underlay.solvers.problem import PowerGrid, Powers, Problem, Range
 
 _SLACK = 1e-9  # a limit this many steps off the grid is on it
 _SHIFTS = (0, -0.25, 0.25, -0.5, -1, -2)  # in steps, added before rounding: each gives a candidate
@@ -45,6 +45,11 @@ def on_grid(problem: Problem) -> Problem:
         )
 
     return replace(problem, data=snapped(problem.data), pilot=snapped(problem.pilot))
+
+
+def nearest_step(grid: PowerGrid | None, x: Vector) -> Vector:
+    """The nearest point of the grid, if there is one, with no regard to limits."""
+    return x if grid is None else grid.origin + grid.step * np.round((x - grid.origin) / grid.step)
 
 
 class Rounding:
@@ -129,9 +134,8 @@ class Rounding:
             yield self._climb(start, inf), start
 
     def _nearest(self, z: Vector, shift: float) -> Vector:
-        step, origin, _ = self._grid
-        rounded = origin + step * np.round((z - origin) / step + shift)
-        return self._log_problem.within_limits(rounded)
+        shifted = z + shift * self._grid.step
+        return self._log_problem.within_limits(nearest_step(self._grid, shifted))
 
     def _bottom(self, z: Vector) -> Vector:
         """Data powers below any that a solution needs, and the nearest pilots."""

@@ -13,14 +13,16 @@ import numpy as np
 from underlay.model.system import Vector
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import Incumbent
-from underlay.solvers.log_problem import Iterate, LogProblem, Start
+from underlay.solvers.log_problem import WARM, Iterate, LogProblem, Start
 from underlay.solvers.problem import Outcome, Problem, Restart, Solution
 from underlay.solvers.warm_start import resume
 
 Solver = Callable[[Problem, Deadline], Solution]
 
 _STEPS = 1000  # of one climb, at most
-_LAST_GAIN = 0.1  # of the tolerance: a step that gains less is a climb's last
+# A climb ends with the step that gains less than this share of the tolerance: from a cold start,
+# where it need only show which local optimum is best, and from a warm one.
+_ROUGHLY, _CLOSELY = 1.0, 0.02
 _SECOND_CHANCE = 7.0  # in ln mW (30 dB): silent links come back this far below their maximum
 _FEW_LINKS = 24  # one matters so much among these that each is also switched off or on
 _FAINT = 0.01  # a link whose SINR is lower may be on its way to silence
@@ -32,7 +34,8 @@ def best_of_starts(best: Incumbent, earlier: Restart | None, solve_other: Solver
         best.run(iterates, z)
         if best.outcome is Outcome.OUT_OF_TIME:
             break
-    else:
+    best.run(iterates, best.z, WARM)
+    if best.stalled:  # A climb ends only at a local optimum.
         best.outcome = Outcome.CONVERGED
     best.z, best.value = silenced(best.log_problem, best.z)
     return best.solution()
@@ -54,6 +57,7 @@ def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Itera
         if start.out_of_time():
             raise StopIteration
 
+    last_gain = (_CLOSELY if start.warm else _ROUGHLY) * log_problem.problem.tolerance
     found = minimize(
         loss,
         z,
@@ -61,7 +65,7 @@ def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Itera
         jac=True,
         bounds=Bounds(log_problem.low, log_problem.high),
         callback=watch_the_clock,
-        options={"ftol": _LAST_GAIN * log_problem.problem.tolerance, "gtol": 0, "maxiter": _STEPS},
+        options={"ftol": last_gain, "gtol": 0, "maxiter": _STEPS},
     )
     yield Iterate(found.x, at_start - log(-found.fun / log_problem.links))
 
