@@ -20,22 +20,8 @@ PROBLEMS = {
 }
 JOINING = [*EIGHT, ("zf", "max_min", "tied"), ("zf", "max_product", "tied")]
 JOINS = 3
-# Links that met their floor under commit 8619bf8, on the same drops with max-product. These are
-# recorded, since they take many minutes: docs/performance.md says how.
-RELEASED = {
-    (1200, "mr", "data"): 1019,
-    (1200, "zf", "data"): 1026,
-    (1200, "mr", "joint"): 1046,
-    (1200, "zf", "joint"): 1056,
-    (12000, "mr", "data"): 10156,
-    (12000, "zf", "data"): 10253,
-    (12000, "mr", "joint"): 10139,
-    (12000, "zf", "joint"): 10227,
-    (12000, "mr", "tied"): 8453,
-    (12000, "zf", "tied"): 8575,
-}
 
-HEADINGS = ("Problem", "Plain, ms", "Admission, ms", "Ratio", "Served", "By 8619bf8", "Status")
+HEADINGS = ("Problem", "Plain, ms", "Admission, ms", "Ratio", "Served", "Status")
 ADMISSION = {links: Table(f"Admission at {links:,} links", HEADINGS) for links in PROBLEMS}
 BINDING = Table("Floors that bind", ("Problem", "Plain, ms", "With floors, ms", "Ratio", "Status"))
 JOIN = Table(
@@ -64,9 +50,7 @@ def against_plain(drop, problem, **options):
 def admission_rows(links):
     for problem in PROBLEMS[links]:
         cells, result = against_plain(shadowed(links), problem, admission=True)
-        released = RELEASED.get((links, *problem[::2]))
-        before = "not recorded" if released is None else f"{released:,}"
-        yield *cells, f"{links - len(result.dropped):,}", before, result.status
+        yield *cells, f"{links - len(result.dropped):,}", result.status
 
 
 def binding_rows():

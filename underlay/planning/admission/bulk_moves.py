@@ -104,7 +104,7 @@ def _traced(control: PowerControl, stuck: Mask, new: Mask, risen: Vector) -> Vec
     the same, and a newcomer keeps what reaches it.
     """
     risen = np.where(new, 1, risen)
-    heard, guilt = np.maximum(control.suffered(risen), _NOTHING), stuck * 1.0
+    heard, guilt = np.maximum(control.suffered(risen), _NOTHING), stuck.astype(np.float64)
     for _ in range(_TRACE_HOPS):
         guilt = guilt * new + risen * control.caused(guilt * ~new / heard)
     return guilt

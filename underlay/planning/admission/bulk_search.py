@@ -29,7 +29,7 @@ class _Found(NamedTuple):
     point: Point
     powers: Powers  # [links], known to meet the floors of the point's links
 
-    def count(self) -> int:
+    def size(self) -> int:
         return int(np.count_nonzero(self.point.kept))
 
     def confirmed(self) -> tuple[Mask, Verdict]:
@@ -50,7 +50,7 @@ def resumed(checks: FloorChecks, able: Mask, history: History) -> tuple[Mask, Ve
     served, newcomers = able & history.served, able & history.new
     found = _still_served(checks, served, history.powers)
     waiting = able & ~history.served & ~history.new
-    if history.only_joins and found.count() == np.count_nonzero(served):
+    if history.only_joins and found.size() == np.count_nonzero(served):
         waiting = np.zeros_like(waiting)
     if not (waiting | newcomers).any():
         return found.confirmed()
@@ -79,9 +79,9 @@ def _from_below(checks: FloorChecks, links: Mask, headroom: float) -> _Found:
         control = PowerControl(checks, pilot_limits, _BRISK if headroom else _CAREFUL)
         control.headroom = headroom
         tries.append(_settled(control, thinned(control, control.start(links))))
-        if tries[-1].count() == np.count_nonzero(links):
+        if tries[-1].size() == np.count_nonzero(links):
             return tries[-1]
-    control, point, _ = max(tries, key=_Found.count)
+    control, point, _ = max(tries, key=_Found.size)
     if checks.problem.grid is not None:  # Powers that fall on a grid stop above the least.
         point = thinned(control, control.start(point.kept))
     return _settled(control, with_those_that_fit(control, point, links))
@@ -112,7 +112,7 @@ def _still_served(checks: FloorChecks, served: Mask, earlier: Powers) -> _Found:
         return found
     point = thinned(control, control.lowered(point))
     found = _settled(control, with_those_that_fit(control, point, served))
-    lost = np.count_nonzero(served) - found.count()
+    lost = np.count_nonzero(served) - found.size()
     if 0 < lost <= sizes.FEW_REFUSED and (verdict := checks.run(served)).holds:
         powers = np.ones((2, len(served)))
         powers[:, served] = verdict.powers

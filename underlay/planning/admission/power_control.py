@@ -71,9 +71,9 @@ class PowerControl:
         limited = replace(problem, pilot=pilot_limits)
         quiet = _log_limits(turned_down(limited, np.zeros_like(self.has_floor)))[1]
         low, high = _log_limits(limited)
-        (self._low, self._pilot_low), (self.high, self._pilot_high) = (
-            np.where(self.has_floor, limits, quiet) for limits in (low, high)
-        )
+        self._low: Vector = np.where(self.has_floor, low[0], quiet[0])
+        self.high: Vector = np.where(self.has_floor, high[0], quiet[0])
+        self._pilot_low, self._pilot_high = np.where(self.has_floor, (low[1], high[1]), quiet[1])
         self._left_out = (high + _OFF if checks.dropping else quiet).ravel()
 
         # No link meets its floor with less than this, whatever the others send.
@@ -159,7 +159,7 @@ class PowerControl:
         return self._model.caused_interference(weight)
 
     def can_fall(self, point: Point) -> Mask:
-        return point.x > self._low
+        return np.greater(point.x, self._low)
 
     def _last_shortfall(self, point: Point) -> Vector:
         target = self._log_floor + self.headroom + _SAFETY

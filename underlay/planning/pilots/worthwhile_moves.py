@@ -1,4 +1,8 @@
-"""Improving pilots that are on the air, where each move costs a reconfiguration."""
+"""Improving pilots that are on the air, where each move costs a reconfiguration.
+
+A link's learned SINR offset is noisy, and belongs partly to the pilot that it was on. So a move
+must also win that offset's standard error, and the whole gain must stand clear of the errors.
+"""
 
 from dataclasses import replace
 from math import log
