@@ -23,7 +23,7 @@ import underlay
 
 ALPHAS = (0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
 # Open loop is tried at every α, with P0s that send about these powers per block at the edge.
-EDGE_DBM, EDGE_LOSS_DB = range(0, 29, 4), 110
+EDGE_DBM, EDGE_LOSS_DB = range(0, 33, 4), 110
 LEAST_MBPS = 0.001  # a user with less counts as having this, or the mean would be 0
 NEIGHBOURS, ERROR_DB = 2, 2  # of poor RSRP reports
 

@@ -11,14 +11,18 @@ import underlay
 Json = dict[str, Any]
 
 ROUNDS = 4
-LINK_CURVE = {"efficiency": 0.7, "gap_db": 7.4, "max_se": 3.9}
+LINK_CURVE = {"efficiency": 0.5, "gap_db": 4, "max_se": 4.1}  # fitted on drops 101 to 103
+UNREPORTED_DB = 7  # how far below its weakest report a user's other cells lie, on average
+# A device works from its own path loss. The lower α is, the less an error in ours moves its power.
+NR = {"alpha": 0.4}
 # ns-3 knows each channel exactly. The model comes near that with long pilots in far longer blocks.
 IDEAL_ESTIMATES = {"coherence_samples": 100_000, "pilots": {"cellular": [*range(500)]}}
 
 
 def network_of(ran: Ran, rsrp_dbm: np.ndarray, period: Period) -> Json:
     """From the users' RSRPs, NaN for a cell that one does not report, and from their grants."""
-    gain_db = np.where(np.isnan(rsrp_dbm), None, rsrp_dbm - REFERENCE_DBM).T
+    guessed_dbm = np.nanmin(rsrp_dbm, axis=1, keepdims=True) - UNREPORTED_DB
+    gain_db = np.where(np.isnan(rsrp_dbm), guessed_dbm, rsrp_dbm) - REFERENCE_DBM
     users = zip(ran.cell.tolist(), period.share, period.resource_blocks, strict=True)
     return IDEAL_ESTIMATES | {
         "noise_dbm": NOISE_DBM,
@@ -31,7 +35,7 @@ def network_of(ran: Ran, rsrp_dbm: np.ndarray, period: Period) -> Json:
             {"id": user, "cell": cell, "share": share, "resource_blocks": round(blocks)}
             for user, (cell, share, blocks) in enumerate(users)
         ],
-        "gains": {"unit": "db", "cu_to_bs": gain_db.tolist()},
+        "gains": {"unit": "db", "cu_to_bs": gain_db.T},
     }
 
 
@@ -53,7 +57,7 @@ def control(
     """Take over from the open loop in `options["baseline"]`. Each round's result and outcome."""
     name, rounds = f"ns3-{uuid.uuid4().hex[:8]}", []
     network = network_of(ran, rsrp_dbm, ran.run(**options["baseline"]))
-    request = {"network": network, "processing": "mmse", "optimize": "tied", "nr": {}} | options
+    request = {"network": network, "processing": "mmse", "optimize": "tied", "nr": NR} | options
     job = client.put_network(name, request, wait=30)
     try:
         while True:

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-def test_ns3_delivers_more_than_under_the_best_of_64_open_loops(service_url, tmp_path):
+def test_ns3_delivers_more_than_under_the_best_of_72_open_loops(service_url, tmp_path):
     plot = tmp_path / "plot.png"
     cases = ["harmonic_mean", "proportional_fair", "per_cell"]
     command = [sys.executable, COMPARE, "--url", service_url, "--plot", plot, "--drops", "1"]
