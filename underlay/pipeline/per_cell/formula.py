@@ -22,7 +22,7 @@ from underlay.network.nr_power_control import (
 from underlay.network.options import NrCarrier
 from underlay.solvers.problem import Range
 
-# OCUDU and srsRAN refuse α = 0, so cells get it only where it is best for all of them at once.
+# OCUDU and srsRAN refuse α = 0, so it is tried only as a setting common to all cells.
 LEAST_ALPHA = ALPHAS[1]
 
 
@@ -47,6 +47,7 @@ class Formula:
         self.pair_alpha = nr.alpha
         self.step_db = np.where(self.is_cell, 2, 1)  # a nominal P0 is even
         self.mean_loss_db = self.mean(self.loss_db)
+        self.beyond_mean_db = self.loss_db - self.mean_loss_db[self.receiver]
         with np.errstate(divide="ignore"):
             self.min_dbm, self.max_dbm = 10 * np.log10(limits)
         # A cell can cap all its users at one maximum, by p-Max. A lower one is P0's to keep.
@@ -80,7 +81,7 @@ class Formula:
     def fitted(self, power_dbm: Vector) -> Settings:
         """Legal settings near the least-squares fit to some powers, with one α for all cells."""
         per_block_dbm = power_dbm - self._bandwidth_db
-        beyond_db = self.loss_db - self.mean_loss_db[self.receiver]
+        beyond_db = self.beyond_mean_db
         slope = beyond_db @ per_block_dbm / (beyond_db @ beyond_db + ROUNDING_DB)
         alpha = np.where(self.is_cell, nearest_alpha(slope), self.pair_alpha)
         return self.legal(self.mean(per_block_dbm), alpha)

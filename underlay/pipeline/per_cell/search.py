@@ -5,11 +5,9 @@ The search is local, and proves nothing.
 """
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
-from scipy.special import logsumexp, softmax
 
 from underlay.model.system import Indices, Mask, Vector
 from underlay.network.nr_power_control import ALPHAS
@@ -29,14 +27,15 @@ _SHIFTS = (0, 0.5, -0.5)  # in steps, added before rounding: each gives a start
 _COMMON_DB = range(-20, 21, 2)  # the common levels that are tried, about the cells' mean
 _MOVES = [move for move in product((0, 1, -1), repeat=2) if any(move)]  # in steps of α and of P0
 # Limits on the work.
-_ITERATIONS, _RAISES, _STARTS, _TRIALS = 100, 20, 3, 2000
+_ITERATIONS, _RAISES, _TRIALS = 100, 20, 2000
+_TRIED_LINKS = 4_000_000  # in all trials. At 10,000 links, five times as many gain 0.006 dB.
 
 
 class Search:
     def __init__(self, problem: Problem, formula: Formula, deadline: Deadline) -> None:
         self._formula, self._deadline = formula, deadline
         self._log_problem = LogProblem(problem)
-        self._trials_left = _TRIALS
+        self._trials_left = min(_TRIALS, _TRIED_LINKS // problem.system.links)
 
     def best(self, near: Settings) -> Settings:
         """The best legal settings that are found from these."""
@@ -46,9 +45,10 @@ class Search:
         rounded = formula.at_level(formula.level_dbm(tilted), alpha)
         level_dbm = formula.level_dbm(self._relaxed(rounded, np.zeros(len(alpha), np.bool_)))
         starts = [formula.legal(level_dbm + shift * formula.step_db, alpha) for shift in _SHIFTS]
-        starts.append(max(self._common(level_dbm), key=self._merit, default=starts[0]))
         starts = sorted(map(self._raised, starts), key=self._merit, reverse=True)
-        return max(map(self._polished, starts[:_STARTS]), key=self._merit)
+        best = max(map(self._polished, starts), key=self._merit)
+        rival = max(chain([best], self._common(level_dbm)), key=self._merit)
+        return best if rival is best else self._polished(rival)
 
     def shortfall(self, settings: Settings) -> Vector:
         """[links], by how much each misses its floor, in ln SINR. The model stays at these."""
@@ -62,8 +62,9 @@ class Search:
 
     def _relaxed(self, start: Settings, free_alpha: Mask) -> Settings:
         """The local optimum of `_smooth_cost`, where P0 and α take any value."""
+        from scipy.optimize import Bounds, minimize  # here, as it is slow to load
+
         formula = self._formula
-        beyond_db = formula.loss_db - formula.mean_loss_db[formula.receiver]
 
         def settings_at(x: Vector) -> Settings:
             level_dbm, tilt_db = np.split(x, 2)
@@ -71,9 +72,8 @@ class Search:
 
         def cost(x: Vector) -> tuple[float, Vector]:
             value, slope = self._smooth_cost(formula.asked_dbm(settings_at(x)))
-            return value, np.append(
-                formula.total(slope), formula.total(slope * beyond_db) / _TILT_DB
-            )
+            by_tilt = formula.total(slope * formula.beyond_mean_db) / _TILT_DB
+            return value, np.append(formula.total(slope), by_tilt)
 
         def stop_in_time(_: Vector) -> None:
             if self._deadline.passed():
@@ -102,8 +102,11 @@ class Search:
         missed = np.where(is_level, 0, np.maximum(sides, 0))
         value, multiplier = there.mean.value + _STIFFNESS * missed @ missed, 2 * _STIFFNESS * missed
         if there.has_level:
-            value += _SOFTNESS * logsumexp(sides[is_level] / _SOFTNESS)
-            multiplier[is_level] = softmax(sides[is_level] / _SOFTNESS)
+            level = _SOFTNESS * np.logaddexp.reduce(sides[is_level] / _SOFTNESS)
+            value, multiplier[is_level] = (
+                value + level,
+                np.exp((sides[is_level] - level) / _SOFTNESS),
+            )
         slope = np.where(asked_dbm > formula.max_dbm, 0, there.lagrangian(multiplier)[1])
 
         allowed_dbm = np.clip(asked_dbm, formula.min_dbm, formula.most_asked_dbm)
