@@ -113,13 +113,17 @@ def _gains(summary: Summary, baseline: Baseline) -> Iterator[str]:
     name = "full power"
     if baseline.p0_dbm is not None:
         name = f"P0 {baseline.p0_dbm:g} dBm, alpha {baseline.alpha:g}"
-    rows = [("predicted", f"baseline ({name})", "this result", "gain")]
+    rows = [("predicted", f"baseline ({name})", "this result", "change")]
     for measure, old, new in zip(("geometric mean", "5th percentile"), theirs, ours, strict=True):
         gain = f"{new / old - 1:+.1%}" if old and new is not None else "-"
         rows.append((f"{measure}, {unit}", _figure(old), _figure(new), gain))
-    old, new = baseline.summary.mean_power_dbm, summary.mean_power_dbm
-    change = "-" if old is None or new is None else f"{new - old:+.1f} dB"
-    rows.append(("mean power, dBm", _figure(old), _figure(new), change))
+    for measure, field in (
+        ("mean power, dBm", "mean_power_dbm"),
+        ("objective, dB", "objective_db"),
+    ):
+        old, new = getattr(baseline.summary, field), getattr(summary, field)
+        change = "-" if old is None or new is None else f"{new - old:+.2f} dB"
+        rows.append((measure, _figure(old), _figure(new), change))
     return _aligned([*zip(*rows, strict=True)])
 
 

@@ -47,6 +47,12 @@ def test_the_controller_guide_ends_in_settings_that_give_the_powers(service_url,
     assert names["corrected"].summary.objective_db != pytest.approx(result.summary.objective_db)
 
 
+def test_the_drive_test_gives_the_settings_and_gains_that_are_shown():
+    printed = shell(blocks("docs/gnb.md", "sh")[0])
+    for shown in blocks("docs/gnb.md", "text")[0].split("…"):
+        assert shown.strip() in printed
+
+
 def test_the_documented_report_applies_to_the_example(http):
     (change,) = map(json.loads, blocks("docs/feedback.md", "json"))
     http.put("/networks/feedback?wait=60", content=(ROOT / "examples/request.json").read_bytes())

@@ -127,6 +127,21 @@ def test_the_table_and_the_csv_show_nr_settings():
     assert f"{cells.id[1]}: P0 nominal {cells.p0_nominal_dbm[1]} dBm, alpha 0.8" in outcome.stderr
 
 
+def test_the_table_leads_with_the_cells_and_the_gain_and_shows_throughput():
+    body = json.loads(EXAMPLE_FILE.with_name("scheduled.json").read_text()) | {
+        "nr": {"per": "cell"}
+    }
+    result = underlay.solve(body)
+    tables = run("-", body=body).stdout.split("\n\n")
+    cells, gains, users = ([line.split() for line in table.splitlines()] for table in tables[:3])
+    settings = result.nr.cells
+    assert cells[1] == ["north", str(settings.p0_nominal_dbm[0]), str(settings.alpha[0])]
+    old, new = result.baseline.summary.geometric_mean_mbps, result.summary.geometric_mean_mbps
+    assert gains[1][-3:] == [f"{old:.2f}", f"{new:.2f}", f"{new / old - 1:+.1%}"]
+    assert users[0][-1] == "Mbit/s"
+    assert users[1][-1] == f"{result.cellular_users.throughput_mbps[0]:.2f}"
+
+
 def test_limits_are_set_as_for_the_service():
     assert "limit of 5" in run(EXAMPLE_FILE, env={"UNDERLAY_MAX_LINKS": "5"}).stderr
     assert "limit of 99 bytes" in run(EXAMPLE_FILE, "--max-body-bytes", 99).stderr
