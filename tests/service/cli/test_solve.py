@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 import underlay
 from service.cli import main
+from tests.support.manual import ROOT
 from tests.support.requests import EXAMPLE_FILE, example
 
 
@@ -128,9 +129,7 @@ def test_the_table_and_the_csv_show_nr_settings():
 
 
 def test_the_table_leads_with_the_cells_and_the_gain_and_shows_throughput():
-    body = json.loads(EXAMPLE_FILE.with_name("scheduled.json").read_text()) | {
-        "nr": {"per": "cell"}
-    }
+    body = json.loads((ROOT / "examples/scheduled.json").read_text()) | {"nr": {"per": "cell"}}
     result = underlay.solve(body)
     tables = run("-", body=body).stdout.split("\n\n")
     cells, gains, users = ([line.split() for line in table.splitlines()] for table in tables[:3])

@@ -104,7 +104,8 @@ class Formula:
         all_capped = steps_up_to(self.max_dbm - rest_dbm)  # from here on, more changes nothing
         all_capped[np.isinf(all_capped)] = np.inf
         most = np.minimum(all_capped, -steps_up_to(rest_dbm - self.most_asked_dbm))
-        return np.clip(self.step_db * np.array([least, most]), LEAST_P0_DBM, MOST_P0_DBM)
+        p0_dbm: Matrix = self.step_db * np.array([least, most])
+        return np.clip(p0_dbm, LEAST_P0_DBM, MOST_P0_DBM)
 
     def _greatest(self, values: Vector) -> Vector:
         """From [links] to [receivers]."""
