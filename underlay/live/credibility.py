@@ -16,8 +16,9 @@ from underlay.model.system import Mask, Vector
 
 HARMLESS_DB = 3.0  # A run that asks for a smaller change of the offset is always believed.
 # How far the model's SINR must move before a report that stays can be blamed. One that repeats to
-# the last digit has no noise to hide behind.
-TELLING_DB, TELLING_IF_REPEATED_DB = 2.0, 0.2
+# the last digit needs next to nothing. Others need more than their noise, and than the 5 dB by
+# which the model's own error was seen to move with the powers on TR 38.901 channels.
+TELLING_IF_REPEATED_DB, TELLING_DB = 0.2, 5.0
 # A link is suspect from a doubt of 1. Noisy reports take two failures to get there, and then their
 # doubt wears off, so that a link that was only unlucky is tried again.
 NOISY_FAILURE, MOST_DOUBT, WEARS_OFF = 0.9, 1.9, 1 / 32
@@ -55,11 +56,13 @@ def judge(run: Run, heard: Heard, offset_db: Vector, accuracy_db: float) -> Verd
     model_moved_db = moved_db - (heard.observed_db - run.observed_db)
     followed_db, expected_db = moved_db * np.sign(model_moved_db), np.abs(model_moved_db)
 
-    answered = followed_db > np.maximum(expected_db / 2, noise_db)
+    answered = (expected_db > 2 * noise_db) & (followed_db > expected_db / 2)
     stands = (np.abs(moved_db) <= 3 * noise_db) & heard.misses_again
     goes_on = (stands | heard.repeats) & ~answered & ~np.isnan(run.reported_db)
     telling_db = np.where(heard.repeats, TELLING_IF_REPEATED_DB, TELLING_DB + 2 * noise_db)
-    matters = np.abs(heard.observed_db - run.sound_db) > HARMLESS_DB
+    # Too high a report costs only its own link, so it takes a repeat to doubt one.
+    asked_db = heard.observed_db - run.sound_db
+    matters = np.where(heard.repeats, np.abs(asked_db), -asked_db) > HARMLESS_DB
     failed = goes_on & matters & (expected_db > telling_db) & (followed_db < expected_db / 3)
 
     if_failed = np.where(heard.repeats, 1, NOISY_FAILURE)
