@@ -42,7 +42,11 @@ def true_mbps(result):
 
 def report_truly(client, name):
     allocation = client.allocation(name)
-    said = {"id": IDS, "share": TRUE_SHARE.tolist(), "throughput_mbps": true_mbps(allocation.result)}
+    said = {
+        "id": IDS,
+        "share": TRUE_SHARE.tolist(),
+        "throughput_mbps": true_mbps(allocation.result),
+    }
     measured = {
         "cellular_users": {field: list(values[:USERS]) for field, values in said.items()},
         "d2d_pairs": {field: list(values[USERS:]) for field, values in said.items()},

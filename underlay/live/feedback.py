@@ -50,6 +50,10 @@ def compare(network: CheckedNetwork, reports: Reports) -> Compared:
     model_db = on_air.model_sinr_db(then, on_air.sending)[links]
     pilot = then.pilot_numbers(on_air.pilot_labels)[links]
     estimate, observed_db = estimate_on(network, reports.now, pilot), reports.sinr_db - model_db
+    last_dbm = network.link_numbers(LAST_REPORT["data_power_dbm"])[reports.now]
+    estimate = offset_filter.at_other_power(
+        estimate, np.nan_to_num(on_air.data_dbm[links] - last_dbm)
+    )
     if network.snr_gains is not then.snr_gains:
         shift_db = np.nan_to_num(on_air.shift_db(then, network)[links])
         observed_db = offset_filter.against_fresh_gains(estimate, observed_db, shift_db)

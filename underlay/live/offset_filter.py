@@ -71,6 +71,11 @@ def _gain_after_overshoot(innovation: Vector, last_miss_db: Vector, noise_db: fl
     return most
 
 
+def at_other_power(estimate: Estimate, moved_db: Vector) -> Estimate:
+    """An offset holds near the power at which it was learned, and a join can move that far."""
+    return estimate._replace(variance=estimate.variance + (STEP_SHARE * moved_db) ** 2)
+
+
 def after_fresh_gains(estimate: Estimate, shift_db: Vector, own_shift_db: Vector) -> Estimate:
     """Allow for fresh gains that have moved the model's SINR by `shift_db`.
 

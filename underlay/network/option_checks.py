@@ -49,6 +49,8 @@ def check_options(network: CheckedNetwork, options: Options) -> None:
 
 
 def _options_needing_an_objective(options: Options) -> Iterator[Fault]:
+    if options.slack and options.objective != "max_min":
+        yield Fault("/slack", "applies only to objective 'max_min': remove it, or choose that.")
     if options.objective != "none":
         return
     asked = {
@@ -75,6 +77,7 @@ def _beyond_reference(network: CheckedNetwork, options: Options) -> Iterator[Fau
         "processing 'mmse'": ("/processing", options.processing == "mmse"),
         "layers, shares or grants, as the paper has none": ("/solver", bool(network.schedule)),
         "admission": ("/admission", options.admission),
+        "slack": ("/slack", options.slack),
         "d2d_model 'exact'": ("/d2d_model", options.d2d_model == "exact"),
         "power_step_db": ("/power_step_db", options.power_step_db is not None),
         "nr": ("/nr", options.nr is not None),

@@ -42,6 +42,7 @@ class Options(NamedTuple):
     strict: bool = False
     nr: NrCarrier | None = None
     baseline: OpenLoop | str | None = None
+    slack: bool = False
 
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> "Options":

@@ -19,6 +19,7 @@ from underlay.pipeline.pilot_choice import (
     choose_pilots_once,
     pilot_moves,
 )
+from underlay.pipeline.slack import with_slack
 from underlay.pipeline.stored_warm_start import WarmStart, pack_start, unpack_start
 from underlay.planning.pilots.initial_assignment import fill_missing
 from underlay.planning.pilots.reassignment import on_chosen_pilots
@@ -66,7 +67,7 @@ def _solve(
     else:
         choice = choose(request, problem, deadline)
         plan, moved = choice.plan, pilot_moves(request.network, choice)
-    settable = as_settable(request, plan, deadline)
+    settable = as_settable(request, with_slack(request, plan, deadline), deadline)
     result = build_result(request, settable, working_time() - began)
     return result if moved is None else result.model_copy(update={"moved": moved}), plan
 

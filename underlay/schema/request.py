@@ -238,6 +238,8 @@ class SolveRequest(Document):
     """Refuse input that would only get a warning. A live network holds each change to it too."""
     baseline: Omissible[Baseline] = None
     """Also predict what full power, a given open loop or the best common open loop would give."""
+    slack: Annotated[Defaulted[Flag], Field(exclude_if=operator.not_)] = False
+    """Under `max_min`, give each link room for the model's error where that costs little."""
 
     def _check(self, limits: ReadLimits) -> CheckedRequest:
         options = Options.from_json({name: getattr(self, name) for name in Options._fields})

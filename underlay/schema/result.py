@@ -110,6 +110,7 @@ class SolvedOptions(Answer):
     strict: bool
     nr: dict[str, int | float | str] | None
     baseline: str | dict[str, float] | None
+    slack: bool = False
 
 
 class NrCells(Answer):
