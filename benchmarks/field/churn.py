@@ -7,15 +7,14 @@ from benchmarks.field.loop import NOISY, Loop
 
 ROUNDS, SETTLED_AFTER, DRIFT_DB = 100, 5, 0.5
 SURVEYED_EVERY = 25
-NEWCOMER_MARGIN_DB = -3  # What a link is expected to fall short by, until it has reported.
 
 
 def run(client, drop, gains_every, rounds=ROUNDS):
-    """The least SE in each round from 1: under max-min, and under open loop."""
+    """The least SE in each round from 1: under max-min with `slack`, and under open loop."""
     loop = Loop(client, drop.halved(), **NOISY)
     ran = loop.ran
     del ran.pairs[::2]
-    loop.put({"sinr_offset_db": NEWCOMER_MARGIN_DB}, objective="max_min")
+    loop.put(objective="max_min", slack=True)
     ours, open_loop, best = [], [], None
     for number in range(1, rounds + 1):
         change = {"measured": loop.measure()}

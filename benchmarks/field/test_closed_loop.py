@@ -3,6 +3,8 @@
 Reports come from one set of fading samples, and what is delivered from another.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -77,9 +79,14 @@ def test_floors_come_to_hold_on_the_air(client, drop, open_loop_least):
     assert loop.run(6).ran.delivered_se().min() > 0.97 * open_loop_least
 
 
-def test_under_drift_and_churn_the_loop_keeps_up_with_open_loop_retuned_every_round(
-    client, drop, monkeypatch, tmp_path
+def test_under_drift_and_churn_every_round_beats_open_loop_retuned_for_it(
+    client, monkeypatch, tmp_path
 ):
     monkeypatch.setattr(baseline, "CACHE", tmp_path)
-    ours, open_loop = churn.run(client, drop, rounds=15, gains_every=1)
-    assert np.median((ours / open_loop)[churn.SETTLED_AFTER :]) > 0.95
+    seed, users = 2, 8  # in each cell. With 4, one P0 and α suit them all nearly as well.
+    frame = replace(FRAME, cellular_pilots=users)
+    crowded = Drop(seed, frame, reported=town(seed, 0, users), scored=town(seed, 1, users))
+    ours, open_loop = churn.run(client, crowded, rounds=15, gains_every=1)
+    lead = (ours / open_loop)[churn.SETTLED_AFTER :]
+    assert np.median(lead) > 1.2
+    assert lead.min() > 1.05

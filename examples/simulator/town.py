@@ -20,7 +20,7 @@ RAYS, ANGULAR_SPREAD_DEG, PAIR_K_FACTOR = 20, 10, 4
 CELL_SAMPLES, PAIR_SAMPLES = 256, 2048
 
 
-def town(seed: int, fading_seed: int = 0) -> Channels:
+def town(seed: int, fading_seed: int = 0, users_per_cell: int = USERS_PER_CELL) -> Channels:
     """`seed` decides the places and the scatterers, and `fading_seed` the samples of the fading."""
     layout, fading = (
         np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[stream]))
@@ -36,10 +36,10 @@ def town(seed: int, fading_seed: int = 0) -> Channels:
         return 10 ** ((GAIN_AT_1_M_DB + shadowing) / 10) / distance**PATH_LOSS_EXPONENT
 
     # Of many places, each cell takes the first few at which it is the strongest.
-    places = anywhere(25 * USERS_PER_CELL * len(SITES))
+    places = anywhere(25 * users_per_cell * len(SITES))
     heard = gain(SITES, places)
     chosen = np.concatenate(
-        [np.flatnonzero(heard.argmax(0) == cell)[:USERS_PER_CELL] for cell in range(len(SITES))]
+        [np.flatnonzero(heard.argmax(0) == cell)[:users_per_cell] for cell in range(len(SITES))]
     )
     pairs = anywhere(PAIRS)
     listeners = pairs + layout.uniform(*PAIR_DISTANCE_M, PAIRS) * turn(layout, PAIRS)
