@@ -41,5 +41,5 @@ def tab(window):
 def page(tab, service_url):
     """The console, with its first example loaded."""
     tab.goto(service_url)
-    expect(tab.locator("#source")).to_contain_text("example-paper.json")
+    expect(tab.locator("#source")).to_contain_text("example-scheduled.json")
     return tab

@@ -17,7 +17,7 @@ def test_only_the_consoles_own_files_are_served(http, name):
     assert http.get(f"/console/{name}").status_code == 404
 
 
-@pytest.mark.parametrize("name", ["paper", "admission", "small"])
+@pytest.mark.parametrize("name", ["scheduled", "paper", "admission", "small"])
 def test_example_solves_without_a_warning(http, name):
     result = http.post("/solve?wait=60", json=example(name)).json()["result"]
     assert result["status"] in {"optimal", "locally_optimal"}

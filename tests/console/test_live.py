@@ -108,8 +108,35 @@ def test_links_measured_under_their_floor_are_counted_named_and_filtered(live, t
 
     tab.get_by_role("combobox", name="Show only").select_option(label="measured under its floor: 2")
     assert column(tab, "Measured SE") == ["2.850", "2.500"]
+    assert all(re.fullmatch(r"\d+ s", age) for age in column(tab, "Report's age"))
     note = tab.get_by_role("cell", name="under its floor").first.bounding_box()
     assert note["x"] + note["width"] < 1280 / 2
+
+
+def test_a_link_whose_reports_are_not_believed_is_named_with_the_reason(live, tab):
+    live.put(example("small"))
+    result = live.change(measured={"cellular_users": [{"id": "ue2", "sinr_db": 150}]})
+    (suspect,) = result["suspect"]
+    live.open()
+    alarm = live.shown.locator(".notice").filter(has_text="1 link with suspect reports")
+    expect(alarm).to_contain_text(f"user ue2 – {suspect['reason'].replace('`', '')}")
+    alarm.get_by_role("button", name="Show in the table").click()
+    assert column(tab, "Link") == ["ue2"]
+
+
+def test_a_scheduled_network_shows_rates_idle_links_and_a_rate_floor_as_its_se(live, tab):
+    request = example("scheduled")
+    users = request["network"]["cellular_users"]
+    users[0] |= {"share": 0.5, "min_throughput_mbps": 9.18}  # 1 bit/s/Hz on half of 18.36 MHz
+    users[1] |= {"share": 0, "min_se": 1}
+    live.put(request)
+    live.change(measured={"cellular_users": [{"id": "ue0", "throughput_mbps": 4.59}]})
+    live.open()
+    assert column(tab, "Floor")[:2] == ["1.000", "–"]
+    assert column(tab, "Measured rate")[0] == "4.59"
+    assert column(tab, "Note")[:2] == ["measured under its floor", "idle"]
+    expect(figure(tab, "Links served")).to_contain_text("75 of 761 idle")
+    expect(tab.get_by_role("region", name="Over time")).to_contain_text("percentile), Mbit/s")
 
 
 def test_the_least_measured_link_is_shown_beside_its_own_prediction(live, tab):
@@ -157,17 +184,19 @@ def test_history_draws_three_lines_and_lists_every_change_after_a_reload(live, t
     request["network"] |= {"min_se": 0.1, "pilots": {"cellular": [0, 1], "d2d": [0, 1]}}
     live.put(request)
     live.open()
-    for number in range(2, 14):
+    tab.route("**/history*", lambda route: route.abort())  # so that it falls over a page behind
+    for number in range(2, 24):
         live.change(**joining(f"pair{number}"), leave={"d2d_pairs": [f"pair{number - 1}"]})
+    tab.unroute("**/history*")
     live.change(update={"cellular_users": [{"id": "ue2", "cell": "north", "pilot": 1}]})
-    live.change(update={"d2d_pairs": [{"id": "pair13", "min_se": 50}]})
+    live.change(update={"d2d_pairs": [{"id": "pair23", "min_se": 50}]})
     live.report(ue1=4, ue2=1)
     newest = live.http.get(f"{live.path}/history").json()["items"][0]
 
     over_time = tab.get_by_role("region", name="Over time")
     changes = over_time.get_by_role("list", name="Changes")
-    wanted = ["pair pair13 dropped", "user ue2 handed over"]
-    wanted += [f"pair pair{n} joined. pair pair{n - 1} left" for n in range(13, 1, -1)]
+    wanted = ["pair pair23 dropped", "user ue2 handed over"]
+    wanted += [f"pair pair{n} joined. pair pair{n - 1} left" for n in range(23, 1, -1)]
     parts = ("measured", "summary", "baseline")
     now = [f"now {newest[part][f]:.3f}" for f in ("p5_se", "geometric_mean_se") for part in parts]
     for look in (live.await_newest, tab.reload):
@@ -175,11 +204,11 @@ def test_history_draws_three_lines_and_lists_every_change_after_a_reload(live, t
         expect(over_time.locator(".legend .quiet")).to_have_text(now)
         expect(changes.get_by_role("listitem")).to_contain_text(wanted)
         line = over_time.get_by_role("img").locator(".predicted").first.get_attribute("d")
-        assert len(re.findall("[ML]", line)) == 16
+        assert len(re.findall("[ML]", line)) == 26
 
     gain = newest["measured"]["p5_se"] / newest["baseline"]["p5_se"] - 1
     expect(over_time.locator(".verdict")).to_contain_text(f"edge {gain:+.0%}".replace("-", "−"))
     changes.evaluate("list => list.scrollTo(0, 40)")
-    live.change(leave={"d2d_pairs": ["pair13"]})
-    expect(changes).to_contain_text("pair13 left")
+    live.change(leave={"d2d_pairs": ["pair23"]})
+    expect(changes).to_contain_text("pair23 left")
     assert changes.evaluate("list => list.scrollTop") == 40

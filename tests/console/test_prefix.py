@@ -22,7 +22,7 @@ def test_console_solves_and_asks_for_nothing_outside_its_prefix(tab, service_url
 
     tab.route("**", proxy)
     tab.goto(service_url + address)
-    expect(tab.locator("#source")).to_contain_text("example-paper.json")
+    expect(tab.locator("#source")).to_contain_text("example-scheduled.json")
     expect(solve(tab).get_by_role("table", name="Links")).to_be_visible()
     tab.unroute_all(behavior="ignoreErrors")
     assert outside == []

@@ -54,6 +54,29 @@ def test_page_shows_the_services_answer_its_baseline_and_what_made_it_from_one_j
     assert len(posts) == 1
 
 
+def test_first_example_is_scheduled_and_shows_throughput_against_tuned_open_loop(page):
+    page.get_by_label("NR settings").select_option(label="For each user")
+    outcome = solve(page)
+
+    result = downloaded(page)
+    summary, baseline, cells = result["summary"], result["baseline"], result["nr"]["cells"]
+    edge, mean = (
+        summary[f] / baseline["summary"][f] - 1 for f in ("p5_mbps", "geometric_mean_mbps")
+    )
+    assert min(edge, mean) > 0
+    expect(outcome.locator(".verdict")).to_have_text(
+        f"Predicted against tuned open loop (P0 {baseline['p0_dbm']:g} dBm, "
+        f"alpha {baseline['alpha']:g}): edge {edge:+.0%}, mean {mean:+.0%}."
+    )
+    expect(outcome.locator(".made-by")).to_contain_text("Harmonic mean")
+    expect(figure(page, "Edge")).to_contain_text(f"{summary['p5_mbps']:.3f} Mbit/s")
+    for heading, solved in (("Predicted rate", result), ("Baseline rate", baseline)):
+        rates = of_links(solved, "throughput_mbps")
+        assert column(page, heading) == [f"{rate:.2f}" for rate in rates[:25]]
+    assert column(page, "Nominal P0", "Cells") == [*map(str, cells["p0_nominal_dbm"])]
+    assert column(page, "Alpha", "Cells") == [f"{alpha:.1f}" for alpha in cells["alpha"]]
+
+
 def test_a_result_that_gains_nothing_over_its_baseline_says_so(page):
     request = example("small")
     request["network"]["min_power_dbm"] = request["network"]["max_power_dbm"]

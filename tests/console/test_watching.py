@@ -1,9 +1,7 @@
 """Jobs and outages, on a service that these tests may stall and break."""
 
 import json
-import os
 import re
-import signal
 
 import httpx
 import pytest
@@ -12,9 +10,9 @@ from playwright.sync_api import expect
 from testbed.jobs import await_job, endless, submit
 from testbed.stack import RedisServer, Serve, frozen
 from tests.support.console import choose_file, column, example, is_green, solve
+from workers.worker_store import Failure, WorkerStore
 
 KEY = "console-key"
-PATIENCE_S = 120
 RUNNING = re.compile(r"running for [1-9]\d* s")
 
 
@@ -129,21 +127,29 @@ def test_a_job_is_found_by_its_network_or_its_eight_characters(page, serve, http
 
 def test_a_failed_version_is_shown_for_a_network_beyond_the_first_page(page, serve, store, http):
     for number in range(16):
-        http.put(f"/networks/net{number:02}?wait=60", json=example("small")).raise_for_status()
+        http.put(f"/networks/net{number:02}", json=example("small")).raise_for_status()
     page.goto(f"{serve.url}/#networks/net15")
     allocation = page.get_by_role("region", name="Allocation")
     expect(allocation).to_contain_text("net15 v1")
     assert is_green(allocation)
 
-    job = http.put("/networks/net15", json=endless()).json()["id"]
-    for attempt in range(1, 6):
-        await_job(http, job, "running", PATIENCE_S, attempts=attempt)
-        os.kill(json.loads(store.client.get(f"underlay:job:{job}"))["pid"], signal.SIGKILL)
+    busy = submit(
+        http, endless()
+    )  # keeps the worker off the next job, so that this test can fail it
+    await_job(http, busy, "running", within=120)
+    job = http.put("/networks/net15", json=example("small")).json()["id"]
+    worker = WorkerStore(store.url, "failing", lease_s=60)
+    assert worker.finish(worker.claim(), Failure("solver-failed", "It broke."))
+    http.delete(f"/jobs/{busy}")
     warning = f"Version 2 failed in job {job[:8]}, so the allocation of version 1 stands"
     expect(allocation.get_by_role("alert")).to_contain_text(warning)
     assert not is_green(allocation)
 
-    allocation.get_by_role("alert").get_by_role("link").click()
+    cancelled = http.put("/networks/net15", json=endless()).json()["id"]
+    http.delete(f"/jobs/{cancelled}")
+    expect(allocation.get_by_role("alert")).to_contain_text("Version 3 was cancelled")
+
+    page.goto(f"{serve.url}/#jobs/{job}")
     expect(page.get_by_role("alert")).to_contain_text(f"Job {job[:8]} failed")
 
 

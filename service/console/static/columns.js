@@ -5,6 +5,7 @@ import { KINDS, NONE } from "./format.js";
 
 const number = (field, heading, unit, digits) => ({ field, heading, unit, digits });
 const se = (field, heading) => number(field, heading, "bit/s/Hz", 3);
+const rate = (field, heading) => number(field, heading, "Mbit/s", 2);
 const reportAge = (time) => (time ? age(time) : NONE);
 
 // What may be wrong comes first, where no screen is too narrow for it.
@@ -16,8 +17,9 @@ const LINK_COLUMNS = [
   { field: "reported_at", heading: "Report's age", show: reportAge },
   se("se", "Predicted SE"),
   se("baseline_se", "Baseline SE"),
-  number("throughput_mbps", "Predicted rate", "Mbit/s", 2),
-  number("baseline_mbps", "Baseline rate", "Mbit/s", 2),
+  rate("measured_mbps", "Measured rate"),
+  rate("throughput_mbps", "Predicted rate"),
+  rate("baseline_mbps", "Baseline rate"),
   number("data_power_dbm", "Data power", "dBm", 1),
   number("pilot_power_dbm", "Pilot power", "dBm", 1),
   number("p0_offset_db", "P0 offset", "dB", 0),

@@ -3,7 +3,7 @@
 import { el } from "./dom.js";
 import { count, fixed, linkNames, percent } from "./format.js";
 import { measureOf } from "./labels.js";
-import { leastIn, noted } from "./links.js";
+import { noted } from "./links.js";
 
 /** A gain below this is within what the model gets wrong. */
 const LEAST_GAIN = 0.01;
@@ -57,10 +57,7 @@ export function figures({ summary, baseline, options }, links) {
       baseline && `baseline: ${fixed(baseline.summary[field], digits)}`,
     );
   const { edge, mean, unit } = measureOf(summary);
-  const worst = leastIn(
-    links.filter(({ served, notes }) => served || notes.includes("off")),
-    "se",
-  );
+  const worst = links.find(({ se }) => se === summary.min_se);
   const objective = summary.objective_db !== null && OBJECTIVES[options?.objective];
   return el(
     "dl",

@@ -100,7 +100,7 @@ async function outcomeOf(id, signal) {
   return view.element;
 }
 
-async function open(start, signal) {
+async function showOutcome(start, signal) {
   try {
     const outcome = await outcomeOf(await wholeId(start, signal), signal);
     signal.throwIfAborted();
@@ -108,7 +108,7 @@ async function open(start, signal) {
   } catch (error) {
     if (signal.aborted) return;
     redraw(detail, problemNotice(error, { lead: `Job ${shortId(start)}` }));
-    if (error.passing) return nextReady().then(() => open(start, signal));
+    if (error.passing) return nextReady().then(() => showOutcome(start, signal));
   }
   reveal(detail);
 }
@@ -117,5 +117,5 @@ export function showJobs(id, signal) {
   jobs.watch(signal);
   redraw(trouble);
   redraw(detail);
-  if (id) open(id, signal);
+  if (id) showOutcome(id, signal);
 }

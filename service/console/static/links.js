@@ -54,7 +54,7 @@ export function linksOf(result, live = {}) {
 
   return [...byLink(result)].map(([key, link]) => {
     const [report, floor] = [reports.get(key), floors.get(key)?.min_se];
-    const idle = link.throughput_mbps === 0 && link.se > 0;
+    const idle = report?.share === 0 || (link.throughput_mbps === 0 && link.se > 0);
     const served = !dropped.has(key) && !idle;
     const holds = {
       short: served && report?.se < floor,
@@ -76,6 +76,7 @@ export function linksOf(result, live = {}) {
       previous_pilot: moved.get(key)?.previous_pilot,
       min_se: floor,
       measured_se: report?.se,
+      measured_mbps: report?.throughput_mbps,
       se_predicted_for_report: report?.predicted_se,
       reported_at: report?.reported_at,
       served: served && !holds.off,
@@ -86,10 +87,3 @@ export function linksOf(result, live = {}) {
 }
 
 export const noted = (links, note) => links.filter(({ notes }) => notes.includes(note));
-
-/** The link with the least value of a field, if any has one. */
-export const leastIn = (links, field) =>
-  links.reduce(
-    (least, link) => (link[field] == null || least?.[field] <= link[field] ? least : link),
-    undefined,
-  );

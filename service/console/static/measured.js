@@ -5,7 +5,6 @@ import { age } from "./clock.js";
 import { el, redraw, svg } from "./dom.js";
 import { figure } from "./figures.js";
 import { KINDS, count, fixed, linkNames } from "./format.js";
-import { leastIn } from "./links.js";
 
 const CLOSE = 0.15;
 const MOST_DRAWN = 1500;
@@ -48,7 +47,7 @@ function scatter(reports, width) {
 function facts(reports, links) {
   const close = reports.filter(({ error }) => Math.abs(error) <= CLOSE);
   const short = reports.filter(({ error }) => error < -CLOSE).slice(0, MOST_NAMED);
-  const least = leastIn(reports, "se");
+  const least = reports.reduce((least, report) => (report.se < least.se ? report : least));
   const times = reports.flatMap(({ time }) => time ?? []).sort();
   return [
     el(

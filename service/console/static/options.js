@@ -137,7 +137,7 @@ function showOption(option, draft) {
 export function optionsForm(fieldset, edit) {
   const shelf = new Map();
   const options = OPTIONS.map((option) => {
-    const { path, label, choices, placeholder, write } = option;
+    const { path, label, choices, placeholder, write, when } = option;
     const control = choices
       ? el("select")
       : el("input", { inputmode: "decimal", autocomplete: "off", placeholder });
@@ -147,7 +147,7 @@ export function optionsForm(fieldset, edit) {
       if (!control.reportValidity()) return;
       edit((draft) => (write ? write(draft, json, shelf) : draft.with(path, json)));
     });
-    fieldset.append(el("label", { title: path.join(".") }, label, control));
+    fieldset.append(el("label", { title: path.join("."), hidden: Boolean(when) }, label, control));
     return { ...option, control };
   });
 

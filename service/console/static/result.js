@@ -69,7 +69,7 @@ function baselineName({ baseline: { p0_dbm: p0, alpha }, options }) {
 
 function verdict(result) {
   const compared = result.baseline && comparison(result.summary, result.baseline.summary);
-  if (!compared) return el("h3", {}, "Predicted by the model");
+  if (!compared) return el("p", {}, "Predicted by the model, with no baseline to compare with:");
   const futile = !compared.gains && result.options.objective !== "min_power";
   return el(
     "p",
