@@ -67,8 +67,8 @@ function verdict({ measured, baseline, counts }) {
   const quiet = (text) => el("p", { class: "quiet" }, text);
   if (!baseline) return quiet("Give the network a baseline to see what control gains.");
   const compared = measured && comparison(measured, baseline);
-  if (!compared) return quiet("No link has reported, so any gain is only predicted.");
-  const reporting = `${count(counts.reporting)} of ${count(counts.links)} links have reported.`;
+  if (!compared) return quiet("There are no credible reports, so any gain is only predicted.");
+  const reporting = `That counts the reports of ${count(counts.reporting)} of ${count(counts.links)} links.`;
   return el(
     "p",
     { class: `verdict notice ${compared.gains ? "busy" : "warn"}` },

@@ -14,7 +14,7 @@ import { sortedTable } from "./table.js";
 const MEANINGS = {
   optimal: "In the model no powers do better for these links and pilots, within the tolerance.",
   locally_optimal: "A local optimum of the model: this problem has no proof of a global one.",
-  feasible: "The model predicts that the floors hold. The powers are not claimed to be optimal.",
+  feasible: "The model predicts that any floors hold. The powers are not claimed to be optimal.",
   evaluated: "Nothing was optimised: powers are as pinned, or else at their maximum.",
   time_limit: "Time ran out. These are the best powers found.",
   infeasible: "The floors cannot all hold. Lower them, or let admission drop links.",
