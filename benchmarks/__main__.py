@@ -18,11 +18,13 @@ from benchmarks.solver import (
     per_cell,
     quality,
     scale,
+    scheduled,
 )
 from underlay.pipeline import warm_up
 
 SECTIONS = {
     "peers": against_peers.main,
+    "scheduled": scheduled.main,
     "objectives": other_objectives.main,
     "scale": scale.main,
     "parts": parts.main,

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import orjson
 import psutil
 
-from benchmarks.release import RELEASE, released_source
 from benchmarks.tables import Table, ms, ratio
 from testbed.networks import EIGHT, request
 from testbed.stack import Serve
@@ -26,6 +25,7 @@ from underlay.scenarios.drops import Setup, draw_network, draw_with_arrays
 
 CITY = Setup(cells=1000, users=10, pairs=2000, d2d_pilots=20, heard_by=32)
 REGION = replace(CITY, cells=8400, pairs=16800)
+SCHEDULED = "mmse", "harmonic_mean", "tied"
 TURNS, DROPS = 21, 3
 WARM_UP = 2  # turns that are not timed
 SAMPLE_EVERY_S = 0.01
@@ -50,12 +50,11 @@ class Trip(NamedTuple):
 
 
 @contextmanager
-def service(source=None):
-    """With the default limits. `source` is the folder of another version's code."""
-    env = source and {"PYTHONPATH": str(source)}
+def service():
+    """With the default limits."""
     with (
         tempfile.TemporaryDirectory() as directory,
-        Serve(Path(directory), cwd=source, env=env, workers=2, parsers=2) as serve,
+        Serve(Path(directory), workers=2, parsers=2) as serve,
     ):
         yield serve
 
@@ -79,6 +78,8 @@ def drawn(setup, seed):
 
 
 def archive(setup, seed, problem):
+    if problem == SCHEDULED:
+        setup = replace(setup, layers=4, antennas=16)
     checked = drawn(setup, seed)
     options = dict(zip(("processing", "objective", "optimize"), problem, strict=True))
     return to_npz(replace(checked, options=checked.options._replace(**options)))
@@ -90,29 +91,28 @@ def loads_seconds(text):
     return time.perf_counter() - began
 
 
-def form_rows(now, then, turns):
+def form_rows(serve, turns):
     problem = "mr", "max_product", "data"
     text = orjson.dumps(request(draw_network(CITY, 0), *problem))
     posts = {
-        f"JSON maps, by {RELEASE}": (then, text),
-        "JSON maps": (now, text),
-        "`.npz`": (now, archive(CITY, 0, problem)),
+        "JSON maps": text,
+        "`.npz`": archive(CITY, 0, problem),
     }
     # In turns, so that a drift in the machine's speed falls on all alike.
     measured = [
-        (loads_seconds(text), *(post(*sent) for sent in posts.values()))
+        (loads_seconds(text), *(post(serve, body) for body in posts.values()))
         for _ in range(WARM_UP + turns)
     ]
     loads, *columns = zip(*measured[WARM_UP:], strict=True)
     unit = median(loads)
-    for (label, (_, body)), trips in zip(posts.items(), columns, strict=True):
+    for (label, body), trips in zip(posts.items(), columns, strict=True):
         whole = median(trip.seconds for trip in trips)
         rest = median(trip.seconds - trip.solver_seconds for trip in trips)
         yield label, f"{len(body) / 1e6:.1f}", ms(whole), ms(rest), ms(unit), f"{rest / unit:.2f}"
 
 
 def time_rows(serve, drops):
-    for problem in EIGHT:
+    for problem in (SCHEDULED, *EIGHT):
         trips = [
             [post(serve, archive(setup, seed, problem)) for setup in (CITY, REGION)]
             for seed in range(drops)
@@ -138,19 +138,25 @@ def memory_mib(serve):
 def memory_rows(serve):
     """Apart from the timings, which the sampling would slow."""
     yield "idle", *(f"{mib:,.0f}" for mib in memory_mib(serve))
+    yield "scheduled, 12,000 links", *peaks(serve, [archive(CITY, 0, SCHEDULED)])
+    yield "scheduled", *peaks(serve, [archive(REGION, 0, SCHEDULED)])
+    yield "the eight problems", *peaks(serve, (archive(REGION, 0, p) for p in EIGHT))
+
+
+def peaks(serve, bodies):
     samples = []
     with ThreadPoolExecutor(1) as background:
-        load = background.submit(lambda: [post(serve, archive(REGION, 0, p)) for p in EIGHT])
+        load = background.submit(lambda: [post(serve, body) for body in bodies])
         while not load.done():
             samples.append(memory_mib(serve))
             time.sleep(SAMPLE_EVERY_S)
         load.result()
-    yield "the eight problems", *(f"{max(mib):,.0f}" for mib in zip(*samples, strict=True))
+    return [f"{max(mib):,.0f}" for mib in zip(*samples, strict=True)]
 
 
 def main(turns=TURNS, drops=DROPS):
-    with service() as now, service(released_source()) as then:
-        FORMS.print(form_rows(now, then, turns))
+    with service() as serve:
+        FORMS.print(form_rows(serve, turns))
     with service() as serve:
         MEMORY.print(memory_rows(serve))
         TIMES.print(time_rows(serve, drops))

@@ -1,4 +1,4 @@
-"""Put the tables that a benchmark printed into docs/performance.md, and leave its prose alone.
+"""Put the tables that a benchmark printed into docs/performance.md, where it shows them.
 
 make bench > figures.md
 python -m benchmarks.page figures.md
@@ -21,8 +21,8 @@ def tables_in(markdown):
 def with_tables(page, printed):
     """The page with each printed table in place of the one under the same title."""
     new = tables_in(printed)
-    if unknown := new.keys() - tables_in(page).keys():
-        raise SystemExit(f"The page has no table under {sorted(unknown)}: add one there first.")
+    if not new.keys() & tables_in(page).keys():
+        raise SystemExit(f"The page shows none of the tables {sorted(new)}.")
 
     def replaced(section):
         prose = section[0].removesuffix(section["table"])
@@ -36,4 +36,4 @@ if __name__ == "__main__":
     parser.add_argument("output", type=Path, help="a file with what the benchmark printed")
     printed = parser.parse_args().output.read_text()
     PAGE.write_text(with_tables(PAGE.read_text(), printed))
-    print(f"Replaced {len(tables_in(printed))} tables in {PAGE}. Check its prose against them.")
+    print(f"Updated {PAGE}. Check its prose against the new tables.")

@@ -18,7 +18,6 @@ import httpx
 import numpy as np
 import orjson
 
-from benchmarks.release import RELEASE, released_source
 from benchmarks.tables import Table
 from testbed.jobs import PROBLEMS
 from testbed.stack import Process, RedisServer, Serve, eventually, free_port
@@ -26,14 +25,14 @@ from underlay.scenarios.drops import Setup, draw_network
 
 CITY = Setup(cells=100, users=10, pairs=200, d2d_pilots=20)
 WARM_UP = 20  # requests that are sent first, and not timed
-TURNS = 5  # in which two services alternate
+TURNS = 5
 
 ROUND_TRIP = Table("Round trip", ("Request", "Median", "p99", "÷ same store", "÷ nothing on disk"))
 UNDER_LOAD = Table(
     "Small requests beside large ones",
     ("Request", "Idle median", "Busy p99", "Busy ÷ idle", "Requests timed"),
 )
-THROUGHPUT = Table("Throughput", ("Solver processes", "Jobs a second", f"By {RELEASE}", "Ratio"))
+THROUGHPUT = Table("Throughput", ("Solver processes", "Jobs a second"))
 TABLES = [ROUND_TRIP, UNDER_LOAD, THROUGHPUT]
 
 
@@ -56,12 +55,10 @@ def p99(times):
 
 
 @contextmanager
-def underlay_service(workers, source=None):
-    """`source` is the folder of another version's code."""
-    env = source and {"PYTHONPATH": str(source)}
+def underlay_service(workers):
     with (
         tempfile.TemporaryDirectory() as directory,
-        Serve(Path(directory), cwd=source, env=env, workers=workers, parsers=2) as serve,
+        Serve(Path(directory), workers=workers, parsers=2) as serve,
         httpx.Client(base_url=serve.url, timeout=90, trust_env=False) as http,
     ):
         yield http
@@ -124,12 +121,8 @@ def throughput(http, count, clients=8):
 
 def throughput_rows(count):
     for workers in (1, 2):
-        with underlay_service(workers) as now, underlay_service(workers, released_source()) as then:
-            rates = [
-                [throughput(http, count // TURNS) for http in (now, then)] for _ in range(TURNS)
-            ]
-        ratio = median(ours / released for ours, released in rates)
-        yield workers, *(f"{rate:.0f}" for rate in np.median(rates, axis=0)), f"{ratio:.2f}"
+        with underlay_service(workers) as http:
+            yield workers, f"{median(throughput(http, count // TURNS) for _ in range(TURNS)):.0f}"
 
 
 def under_load_rows(http, posts):

@@ -13,16 +13,19 @@ import httpx
 import orjson
 import psutil
 
-from benchmarks.release import RELEASE, ROOT, released_source
 from benchmarks.tables import Table, ratio
 from testbed.networks import drop, request
 from testbed.stack import UNDERLAY, Serve, environment
 
-PROBLEMS = [("mr", "max_min", "data"), ("zf", "max_min", "joint")]
+PROBLEMS = [
+    ("mr", "max_min", "data"),
+    ("zf", "max_min", "joint"),
+    ("mmse", "harmonic_mean", "tied"),
+]
 TURNS = 3
 
 FIRST = Table("The first result", ("Command", "Problem", "Full cache, s", "Empty, s", "Ratio"))
-COMPILING = Table("Compiling everything", ("Time", "Now, s", f"By {RELEASE}, s", "Ratio"))
+COMPILING = Table("Compiling everything", ("On the clock, s", "CPU of all processes, s"))
 TABLES = [FIRST, COMPILING]
 
 
@@ -38,12 +41,12 @@ def empty_cache():
             time.sleep(0.1)
 
 
-def compiling(source, cache):
+def compiling(cache):
     """The seconds on the clock, and those of all processes' CPU."""
     command = [sys.executable, "-c", "from underlay.pipeline import warm_up; warm_up()"]
-    env = environment() | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(source)}
+    env = environment() | {"NUMBA_CACHE_DIR": cache}
     began, used = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run(command, cwd=source, env=env, check=True)
+    subprocess.run(command, env=env, check=True)
     return time.perf_counter() - began, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
 
 
@@ -79,8 +82,6 @@ def first_results(full_cache, turns=TURNS):
 
 
 def main():
-    with empty_cache() as ours, empty_cache() as theirs:
-        now, then = compiling(ROOT, ours), compiling(released_source(), theirs)
-        FIRST.print(first_results(ours))
-    times = zip(("On the clock", "CPU, of all processes"), now, then, strict=True)
-    COMPILING.print((name, f"{a:.0f}", f"{b:.0f}", ratio(a / b)) for name, a, b in times)
+    with empty_cache() as cache:
+        COMPILING.print([[f"{seconds:.0f}" for seconds in compiling(cache)]])
+        FIRST.print(first_results(cache))

@@ -1,10 +1,10 @@
-"""Printing a benchmark's results as the Markdown tables of docs/performance.md."""
+"""Printing a benchmark's results as Markdown tables."""
 
 from typing import NamedTuple
 
 
 class Table(NamedTuple):
-    """The page has a section with this title, and in it a table with these headings."""
+    """If docs/performance.md shows it, it does so in a section with this title."""
 
     title: str
     headings: tuple[str, ...]

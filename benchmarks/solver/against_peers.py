@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from functools import cache, partial
+from itertools import chain
 from math import inf
 from statistics import median
 from time import perf_counter
@@ -28,13 +29,17 @@ EVERY_PEER = {
     )
     for links in DROPS
 }
+HEADLINE = Table(
+    "The paper's eight problems",
+    ("Problem", *(f"{n} links, {what}" for n in DROPS for what in ("ms", "best peer ÷ native"))),
+)
 FAILURES = Table("Where a peer failed", ("Links", "Problem", "Peer", "Drops", "Cause"))
 COMPILER = Table(
     "The method and the compiler",
     ("Links", "Problem", NATIVE, "NumPy", "Numba", "NumPy ÷ Numba", "Numba ÷ native"),
 )
 CVXPY = Table("Against cvxpy, request to result", ("Problem", "Native, ms", "cvxpy ÷ native"))
-TABLES = [*EVERY_PEER.values(), FAILURES, COMPILER, CVXPY]
+TABLES = [HEADLINE, *EVERY_PEER.values(), FAILURES, COMPILER, CVXPY]
 
 
 class Run(NamedTuple):
@@ -138,8 +143,19 @@ def peer_rows(links):
             f"{median(run.objective_db for run in native):.4f}",
             median_ms(native),
             *(summary(runs.get(peer.name, ())) for peer in PEERS),
-            least_median(*(time_ratios(runs[p.name], native) for p in PEERS if p.name in runs)),
+            over_best_peer(runs),
         )
+
+
+def over_best_peer(runs):
+    return least_median(*(time_ratios(runs[p.name], runs[NATIVE]) for p in PEERS if p.name in runs))
+
+
+def headline_rows():
+    for problem in EIGHT:
+        sizes = [measured(links, problem) for links in DROPS]
+        cells = ((median_ms(runs[NATIVE]), over_best_peer(runs)) for runs in sizes)
+        yield problem, *chain.from_iterable(cells)
 
 
 def causes(runs):
@@ -183,6 +199,7 @@ def main():
     race(validated(network(55, 0), *EIGHT[0]))  # untimed: the peers compile and load their solvers
     for links, table in EVERY_PEER.items():
         table.print(peer_rows(links))
+    HEADLINE.print(headline_rows())
     FAILURES.print(failure_rows())
     COMPILER.print(compiler_rows())
     CVXPY.print(cvxpy_rows())
