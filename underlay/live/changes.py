@@ -160,7 +160,7 @@ def _with_links_and_gains(
     before, parts = request.network, (change.leave, change.join, change.update)
     touched = [name for name in LINK_LISTS if any(getattr(part, name) for part in parts)]
     if not (touched or change.gains):
-        lists = {n: ListEdit(len(before.lists[n]), patches=(*p,)) for n, p in measured.items()}
+        lists = {n: ListEdit(len(before.lists[n]), patches=tuple(p)) for n, p in measured.items()}
         changed = apply_edits(request, [edit := Edit(lists, {})])
         if not is_only_feedback(edit):  # Of what reports set, only shares are ever refused.
             changed.check()

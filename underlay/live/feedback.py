@@ -94,45 +94,40 @@ def report_patches(request: CheckedRequest, reports: Reports) -> list[Mapping[st
 
 
 def _learned(network: CheckedNetwork, reports: Reports, compared: Compared) -> dict[str, Vector]:
-    """Each link's offset after its report, as far as that is believed."""
+    """Each link's offset after its report, as far as that is believed, and why it is not."""
     before, observed_db, run = compared.estimate, compared.observed_db, run_of(network, reports.now)
     is_impossible = np.abs(observed_db) > MOST_OFFSET_DB
-    is_news = np.abs(observed_db) <= MOST_OFFSET_DB
+    is_news = np.abs(observed_db) <= MOST_OFFSET_DB  # Neither holds for NaN.
     miss_db = np.where(is_news, observed_db - before.offset_db, 0)
 
     last_se = network.link_numbers(LAST_REPORT["se"])[reports.now]
     heard = Heard(reports.sinr_db, observed_db, reports.se == last_se, miss_db * before.miss_db > 0)
     verdict = judge(run, heard, before.offset_db, reports.accuracy_db)
-    is_judged = is_news & ~compared.at_cap
-    is_stuck, failed = is_judged & verdict.suspect, is_judged & verdict.failed
+    is_judged = is_news & ~compared.at_cap  # At a known cap, reports have reason to stand still.
+    is_stuck = is_judged & verdict.suspect
+    is_believed = is_news & ~is_stuck & ~(is_judged & verdict.failed)
 
     filtered = offset_filter.after_reports(before, before.offset_db + miss_db, reports.accuracy_db)
-    on_air_db = estimate_of(reports.on_air.network, reports.links).offset_db
-    reach_db = np.where(verdict.answered, np.inf, _reach_db(network, reports.now, miss_db))
-    within_reach_db = np.clip(
-        filtered.offset_db,
-        np.minimum(on_air_db - reach_db, before.offset_db),
-        np.maximum(on_air_db + reach_db, before.offset_db),
-    )
-    is_believed = is_news & ~is_stuck & ~failed
+    least_db, most_db = _reach(network, reports, before.offset_db, miss_db)
     offset_db = np.select(
-        [is_believed, is_stuck], [within_reach_db, verdict.run.sound_db], before.offset_db
+        [is_stuck, ~is_believed, verdict.answered],
+        [verdict.run.sound_db, before.offset_db, filtered.offset_db],
+        np.clip(filtered.offset_db, least_db, most_db),
     )
-    after = Estimate(
-        offset_db,
-        np.where(is_believed, filtered.variance, before.variance),
-        before.learned_db + offset_db - before.offset_db,
-        miss_db,
-    )
+    variance = np.where(is_believed, filtered.variance, before.variance)
+    after = Estimate(offset_db, variance, before.learned_db + offset_db - before.offset_db, miss_db)
     run = Run(*np.where(is_judged, verdict.run, np.where(is_impossible, run, np.nan)))
     suspect = np.select([is_stuck, is_impossible], [Suspicion.STUCK, Suspicion.IMPOSSIBLE], np.nan)
     return dict(zip((*ESTIMATE, *RUN, SUSPECT), (*after, *run, suspect), strict=True))
 
 
-def _reach_db(network: CheckedNetwork, links: Indices, miss_db: Vector) -> float:
-    misses_db = network.link_numbers("_offset_miss_db")
-    misses_db[links] = miss_db
-    misses_db = np.abs(misses_db[~np.isnan(misses_db) & (misses_db != 0)])
-    return max(
-        REACH_IN_MEDIANS * float(np.median(misses_db)) if len(misses_db) else 0, LEAST_REACH_DB
-    )
+def _reach(
+    network: CheckedNetwork, reports: Reports, offset_db: Vector, miss_db: Vector
+) -> tuple[Vector, Vector]:
+    """The least and the most that each offset may become, unless its link has answered."""
+    misses_db = network.link_numbers("_offset_miss_db", 0)
+    misses_db[reports.now] = miss_db
+    median_db = np.median(np.abs(misses_db[misses_db != 0])) if misses_db.any() else 0
+    reach_db = max(REACH_IN_MEDIANS * float(median_db), LEAST_REACH_DB)
+    on_air_db = estimate_of(reports.on_air.network, reports.links).offset_db
+    return np.minimum(on_air_db - reach_db, offset_db), np.maximum(on_air_db + reach_db, offset_db)

@@ -25,7 +25,7 @@ MODEL_ERROR_DB = 0.5  # keeps exact reports from being held to an exact fit
 
 
 def versions_to_try(request: CheckedRequest, measured: Measured, newest: int) -> list[int]:
-    """Those that the reports may be of: first the one that is as late as the last round's was."""
+    """Those that the reports may be of: first the one that is as late as the last round was."""
     if len(measured.cellular_users) + len(measured.d2d_pairs) < LEAST_REPORTS:
         return [newest]
     heard_at, usual = request.network.link_numbers(HEARD_AT, 0), newest
@@ -34,7 +34,7 @@ def versions_to_try(request: CheckedRequest, measured: Measured, newest: int) ->
         last_version = request.network.link_numbers(LAST_REPORT["version"])[last]
         usual = min(int(last_version + request.changes + 1 - heard_at[last]), newest)
     recent = range(max(usual - MOST_LATER, newest - MOST_LATE, 1), newest + 1)
-    return sorted(recent, key=lambda version: version != usual)
+    return sorted(recent, key=lambda version: abs(version - usual))
 
 
 def best_fit(measured: Measured, candidates: Sequence[OnAir], request: CheckedRequest) -> OnAir:
@@ -43,7 +43,7 @@ def best_fit(measured: Measured, candidates: Sequence[OnAir], request: CheckedRe
         return candidates[0]
     misfits = np.array([_misfit(measured, on_air, request) for on_air in candidates])
     misfits[0] -= HEAD_START
-    return candidates[misfits.argmin()]
+    return candidates[int(misfits.argmin())]
 
 
 def _misfit(measured: Measured, on_air: OnAir, request: CheckedRequest) -> float:

@@ -94,16 +94,20 @@ class OnAir:
         )
         pilot[there] = then.pilot_numbers(self.pilot_labels)[links]
         receiver[there[is_user]] = then.receiver[links[is_user]]
-        system = replace(network.system, pilot=pilot, receiver=receiver, sinr_offset=None)
-        layers = network.layers
+        share, band = np.ones((2, network.links))
+        if then.schedule is not None:
+            share[there], band[there] = then.schedule.share[links], then.schedule.band[links]
+        system = replace(
+            network.system,
+            pilot=pilot,
+            receiver=receiver,
+            sinr_offset=None,
+            processing=self.request.options.processing,
+            schedule=then.schedule and Schedule(share, band, network.layers),
+        )
         if len(links) < system.links:
             system = without_others(system, there)
-            layers = layers[np.unique(then.receiver[links[links < then.size.users]])]
         powers_mw = (10 ** (dbm[links] / 10) for dbm in (self.data_dbm, self.pilot_dbm))
-        schedule = then.schedule and Schedule(
-            then.schedule.share[links], then.schedule.band[links], layers
-        )
-        system = replace(system, processing=self.request.options.processing, schedule=schedule)
         _, sinr = both_sinrs(system, *powers_mw)
         # A user that was handed over may have no gain to its old cell, and so no SINR there.
         with np.errstate(all="ignore"):

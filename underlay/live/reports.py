@@ -19,9 +19,9 @@ from underlay.schema.measured import Measured
 from underlay.schema.to_columns import listing_of
 
 # An SE of 0 has no value in dB. It is read as about the least SINR at which NR decodes anything.
-OUTAGE_DB = -10
+_OUTAGE_DB = -10
 _OUTAGE = (
-    f"An SE of 0 is read as an SINR of {OUTAGE_DB} dB, for {{links}}. Report a share of 0 for a "
+    f"An SE of 0 is read as an SINR of {_OUTAGE_DB} dB, for {{links}}. Report a share of 0 for a "
     "link that was idle, and sinr_db for one that was in outage."
 )
 _IGNORED = "Cannot use the report{s} of {links}: %s. Report only on links that are on the air."
@@ -69,39 +69,45 @@ def read_reports(measured: Measured, on_air: OnAir, request: CheckedRequest) -> 
         nobody, nothing = np.empty(0, np.int64), np.empty(0)
         return Reports(on_air, nobody, nobody, nothing, nothing, nothing, 0, warnings)
 
-    # What a link sent disturbed the others, even if it has left since.
-    data_dbm, pilot_dbm = column("data_power_dbm"), column("pilot_power_dbm")
-    if request.options.optimize == "tied":
-        pilot_dbm = np.where(np.isnan(pilot_dbm), data_dbm, pilot_dbm)
-    on_air = replace(
-        on_air,
-        data_dbm=_overwritten(on_air.data_dbm, links[~dropped], data_dbm[~dropped]),
-        pilot_dbm=_overwritten(on_air.pilot_dbm, links[~dropped], pilot_dbm[~dropped]),
-    )
     se, sinr_db, mbps, share = map(column, ("se", "sinr_db", "throughput_mbps", "share"))
     delivers = (np.fmax(se, mbps) > 0) | ~np.isnan(sinr_db)
     was_idle = np.append(network.link_numbers(LAST_REPORT["share"]), np.nan)[now] == 0
     is_back = np.isnan(share) & delivers & (was_idle | (on_air.network.share[links] == 0))
-    if is_back.any():
-        share[is_back] = on_air.network.equal_share[links[is_back]]
-    on_air = on_air.with_shares(_overwritten(_shares_reported_on(on_air, network), links, share))
+    share[is_back] = on_air.network.equal_share[links[is_back]]
+    # What a link sent disturbed the others, even if it has left since.
+    used = _overwritten(_shares_reported_on(on_air, network), links, share)
+    on_air = _at_powers(on_air, links, column("data_power_dbm"), column("pilot_power_dbm"))
+    on_air = on_air.with_shares(used)
 
     usable = (now >= 0) & ~on_air.is_off_air[links]
-    used = np.where(usable, on_air.network.share[links], 0)
-    used[used == 0] = np.nan
+    sent = usable & (on_air.network.share[links] > 0)
     if network.carrier is not None:
-        se = np.fmax(se, mbps / (used * network.carrier.bandwidth_mhz))
-    se[np.isnan(used)] = sinr_db[np.isnan(used)] = np.nan
+        used_mhz = on_air.network.share[links[sent]] * network.carrier.bandwidth_mhz
+        se[sent] = np.fmax(se[sent], mbps[sent] / used_mhz)
+    se[~sent] = sinr_db[~sent] = np.nan
     warnings += _warnings(lists, se == 0, _OUTAGE, on_air.version)
     se, sinr_db = _both_measures(network.system, se, sinr_db)
-    kept = (vector[usable] for vector in (links, now, share, se, sinr_db))
-    return Reports(on_air, *kept, measured.accuracy_db, warnings)
+    links, now = links[usable], now[usable]
+    share, se, sinr_db = share[usable], se[usable], sinr_db[usable]
+    return Reports(on_air, links, now, share, se, sinr_db, measured.accuracy_db, warnings)
+
+
+def _at_powers(on_air: OnAir, links: Indices, data_dbm: Vector, pilot_dbm: Vector) -> OnAir:
+    """With the powers that these links say they sent, unless they were dropped."""
+    if on_air.request and on_air.request.options.optimize == "tied":
+        pilot_dbm = np.where(np.isnan(pilot_dbm), data_dbm, pilot_dbm)
+    served = ~np.isnan(on_air.data_dbm[links])
+    return replace(
+        on_air,
+        data_dbm=_overwritten(on_air.data_dbm, links[served], data_dbm[served]),
+        pilot_dbm=_overwritten(on_air.pilot_dbm, links[served], pilot_dbm[served]),
+    )
 
 
 def _both_measures(system: System, se: Vector, sinr_db: Vector) -> tuple[Vector, Vector]:
     """Each from the other, where only that is given."""
     from_se = 10 * np.log10(sinr_for(system, np.where(se > 0, se, np.nan)))
-    sinr_db = np.where(se == 0, OUTAGE_DB, np.fmax(sinr_db, from_se))
+    sinr_db = np.where(se == 0, _OUTAGE_DB, np.fmax(sinr_db, from_se))
     return np.where(np.isnan(se), spectral_efficiency(system, 10 ** (sinr_db / 10)), se), sinr_db
 
 

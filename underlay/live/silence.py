@@ -27,17 +27,17 @@ from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.edit import Patch
 
-# A link is overdue after so many of its usual gaps, but within these numbers of changes beyond one.
-GAPS, LEAST_WAIT, MOST_WAIT = 3, 7, 1000
+# A report is waited for during so many more of the link's usual gaps, within bounds in changes.
+GAPS, LEAST_WAIT, MOST_WAIT = 2, 7, 1000
 
 
 def overdue(request: CheckedRequest) -> Indices:
-    """The links whose next report should have come before the next change."""
+    """The links whose report has been waited for long enough, as of the next change."""
     network = request.network
     if not has_reported(network):
         return np.empty(0, np.int64)
     pace = network.link_numbers(PACE, 1)
-    is_late = _silence(request) > pace + np.clip((GAPS - 1) * pace, LEAST_WAIT, MOST_WAIT)
+    is_late = _silence(request) > pace + np.clip(GAPS * pace, LEAST_WAIT, MOST_WAIT)
     return np.flatnonzero(is_late & ~np.isnan(network.link_numbers(LAST_REPORT["se"])))
 
 
@@ -66,7 +66,9 @@ def fading_patches(
     run = run._replace(sound_db=np.where(harmful, _default_db(network), run.sound_db))
     columns |= zip(RUN, run, strict=True)
     columns["_offset_variance"][:] = np.nan
-    columns[SUSPECT] = np.where(harmful, Suspicion.SILENT, network.link_numbers(SUSPECT)[links])
+    suspect = network.link_numbers(SUSPECT)[links]
+    suspect[suspect == Suspicion.SILENT] = np.nan  # It has been on the default for a whole wait.
+    columns[SUSPECT] = np.where(harmful, Suspicion.SILENT, suspect)
     return patches_for(network, links, columns | {PACE: _silence(request)[links]})
 
 
@@ -83,7 +85,9 @@ def _may_harm(request: CheckedRequest, on_air: OnAir | None, reporting: Indices)
         is_off_air[link[on_air.is_off_air & (link >= 0)]] = True
     heard_at = network.link_numbers(HEARD_AT, 0)
     missed_a_round = (heard_at < heard_at[reporting].max(initial=0)) & (network.share > 0)
-    return is_off_air & (learned_db < 0) | missed_a_round & (np.abs(learned_db) > HARMLESS_DB)
+    is_large: Mask = np.abs(learned_db) > HARMLESS_DB
+    harms: Mask = is_off_air & (learned_db < 0) | missed_a_round & is_large
+    return harms
 
 
 def _default_db(network: CheckedNetwork) -> float:
