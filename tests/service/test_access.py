@@ -84,7 +84,7 @@ def test_secret_that_reaches_a_log_record_is_blanked():
 def test_every_route_but_health_and_static_pages_needs_a_key(keyed):
     paths = keyed.get("/openapi.json").json()["paths"]
     guarded = [(m, path) for path in paths.keys() - {"/healthz", "/readyz"} for m in paths[path]]
-    assert len(guarded) == 12
+    assert len(guarded) == 14
     for method, path in guarded:
         assert paths[path][method]["security"]
         for headers in (

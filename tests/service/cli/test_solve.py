@@ -58,9 +58,9 @@ def test_it_solves_the_archive_that_scenario_writes(where, strict):
 
 
 def test_a_refusal_goes_to_standard_error_with_its_place(where):
-    outcome = run("-", "--json", *where, body=example({"/processing": "mmse"}))
+    outcome = run("-", "--json", *where, body=example({"/processing": "lmmse"}))
     assert (outcome.exit_code, outcome.stdout) == (1, "")
-    assert outcome.stderr == "Error: /processing: is 'mmse': write 'mr' or 'zf'.\n"
+    assert outcome.stderr == "Error: /processing: is 'lmmse': write 'mr', 'zf' or 'mmse'.\n"
 
 
 LOUD = {"/network/max_power_dbm": 40}
