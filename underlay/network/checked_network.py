@@ -3,7 +3,7 @@
 *Links* are the cellular users, then the pairs. *Receivers* are the cells, then the pairs.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count, islice
@@ -30,6 +30,7 @@ from underlay.network.listing import LINK_LISTS, Ids, Label, Labels, Listing
 
 POOLS = ("cellular", "d2d")  # in the order of LINK_LISTS
 MOST_OFFSET_DB = 60  # of `sinr_offset_db`, either way
+_LEAST_SHARE = 1e-9  # Less is a 0 with a rounding error, and would rule the harmonic mean.
 
 
 class Carrier(NamedTuple):
@@ -106,6 +107,14 @@ class CheckedNetwork:
         own = [field for field in fields if self.lists[name].sets(place, field)]
         return pointer(name, place, own[0]) if own else pointer(fields[0])
 
+    def sources(self, links: Mask, *fields: str) -> Iterator[tuple[str, int]]:
+        """The `source` of each of these links, and the link. A default comes only once."""
+        seen = set()
+        for link in np.flatnonzero(links).tolist():
+            if (at := self.source(link, *fields)) not in seen:
+                seen.add(at)
+                yield at, link
+
     @cached_property
     def settings(self) -> LinkSettings:
         *optional, weight = LinkSettings._fields
@@ -146,7 +155,7 @@ class CheckedNetwork:
     def share(self) -> Vector:
         """[links], the fraction of the carrier on which each sends. By default an equal one."""
         given = self.link_numbers("share")
-        return np.where(np.isnan(given), self.equal_share, given)
+        return np.where(np.isnan(given), self.equal_share, given * (given >= _LEAST_SHARE))
 
     @property
     def equal_share(self) -> Vector:

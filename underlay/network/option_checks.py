@@ -136,9 +136,8 @@ def _min_power_faults(network: CheckedNetwork, options: Options) -> Iterator[Fau
     if options.objective != "min_power":
         return
     settings = network.settings
-    aimless = np.flatnonzero(np.isnan(settings.data_power_dbm) & ~network.has_floor).tolist()
-    places = {network.source(link, "min_se"): link for link in reversed(aimless)}
-    for at, link in reversed(places.items()):
+    aimless = np.isnan(settings.data_power_dbm) & ~network.has_floor
+    for at, link in network.sources(aimless, "min_se"):
         name, place = network.locate(link)
         yield Fault(
             at,
@@ -159,12 +158,9 @@ def _grid_faults(network: CheckedNetwork, step: float, joint: bool) -> Iterator[
     optimised = np.isnan(data_pin) | (joint & np.isnan(pilot_pin))
     slack = 1e-9  # 0.3 is a multiple of 0.1, whatever the floats say
     between = np.floor(high / step + slack) < np.ceil(low / step - slack)
-    reported = set()
-    for link in np.flatnonzero(optimised & between).tolist():
-        if (at := network.source(link, "min_power_dbm", "max_power_dbm")) not in reported:
-            reported.add(at)
-            yield Fault(
-                at,
-                f"No multiple of power_step_db ({step:g}) lies between the limits of "
-                f"{low[link]:g} and {high[link]:g} dBm: widen them, or use a finer step.",
-            )
+    for at, link in network.sources(optimised & between, "min_power_dbm", "max_power_dbm"):
+        yield Fault(
+            at,
+            f"No multiple of power_step_db ({step:g}) lies between the limits of "
+            f"{low[link]:g} and {high[link]:g} dBm: widen them, or use a finer step.",
+        )

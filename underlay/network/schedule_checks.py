@@ -36,7 +36,7 @@ def carrier_faults(network: CheckedNetwork) -> Iterator[Fault]:
         yield from _needing_a_carrier(network)
         return
     grant, blocks = network.link_numbers("resource_blocks"), network.carrier.resource_blocks
-    for at, link in _places(network, grant > blocks, "resource_blocks"):
+    for at, link in network.sources(grant > blocks, "resource_blocks"):
         yield Fault(
             at,
             f"is {grant[link]:g}, but the carrier has only {count(blocks, 'resource block')}: give "
@@ -47,7 +47,7 @@ def carrier_faults(network: CheckedNetwork) -> Iterator[Fault]:
 def _needing_a_carrier(network: CheckedNetwork) -> Iterator[Fault]:
     instead = {"min_throughput_mbps": "give a min_se", "resource_blocks": "remove it"}
     for field, otherwise in instead.items():
-        for at, _ in _places(network, ~np.isnan(network.link_numbers(field)), field):
+        for at, _ in network.sources(~np.isnan(network.link_numbers(field)), field):
             yield Fault(at, f"needs the bandwidth: {ADD_A_CARRIER}, or {otherwise}.")
     cells = network.lists["cells"]
     for place in np.flatnonzero(~np.isnan(cells.number("baseline.p0_dbm"))).tolist():
@@ -71,18 +71,9 @@ def floor_faults(network: CheckedNetwork) -> Iterator[Fault]:
         most["min_throughput_mbps"] = max_se * network.carrier.bandwidth_mhz, "Mbit/s"
     for field, (limit, unit) in most.items():
         floor = network.link_numbers(field)
-        for at, link in _places(network, floor > limit, field):
+        for at, link in network.sources(floor > limit, field):
             yield Fault(
                 at,
                 f"is {floor[link]:g}, but at link_adaptation's max_se a link gets at most "
                 f"{limit:.4g} {unit}: lower it, or raise max_se.",
             )
-
-
-def _places(network: CheckedNetwork, links: Mask, field: str) -> Iterator[tuple[str, int]]:
-    """Where these links get a field from, each place once, with the first link that does."""
-    seen = set()
-    for link in np.flatnonzero(links).tolist():
-        if (at := network.source(link, field)) not in seen:
-            seen.add(at)
-            yield at, link

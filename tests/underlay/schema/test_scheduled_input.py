@@ -118,6 +118,10 @@ def test_users_share_their_cells_layers_equally_and_spread_their_power_over_that
     assert band.tolist() == [0.5] * 4 + [1] * 3 + [1 / 51]
 
 
+def test_a_share_that_is_0_but_for_rounding_is_idle():
+    assert checked(scheduled({f"{UE1}/share": 0.1 + 0.2 - 0.3})).network.share[0] == 0
+
+
 def test_the_cellular_pool_holds_the_pilots_in_use_and_one_for_each_layer():
     assert checked(scheduled()).network.pools["cellular"] == (0, 1)
     edits = MIXED | {f"{NORTH}/layers": 4, f"{N}/cellular_users/4/pilot": "a"}
