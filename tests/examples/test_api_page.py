@@ -28,7 +28,7 @@ def test_the_python_examples_run_in_order(service_url, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec("\n".join(blocks("python", service_url)), {})
     first, last = capsys.readouterr().out.splitlines()
-    assert first.startswith("locally_optimal [")
+    assert first.startswith("optimal [")
     assert last == "['pair2']"
 
 

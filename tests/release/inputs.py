@@ -95,6 +95,33 @@ REFERENCE = {
 
 REQUESTS = {"matrices": MATRICES, "every_option": EVERY_OPTION, "reference": REFERENCE}
 
+# Stored too, but no part of what the oldest released client must be able to send.
+SCHEDULED = {
+    "network": {
+        "coherence_samples": 168,
+        "noise_dbm": -94,
+        "max_power_dbm": 23,
+        "min_throughput_mbps": 0.5,
+        "carrier": {"resource_blocks": 48, "subcarrier_khz": 30},
+        "link_adaptation": {"efficiency": 0.75, "gap_db": 1.25, "max_se": 4.6},
+        "cells": [
+            {"id": "north", "antennas": 16, "layers": 1, "baseline": {"p0_dbm": -80, "alpha": 0.7}},
+            {"id": "south", "antennas": 4},
+        ],
+        "cellular_users": [
+            {"id": "ue1", "cell": "north", "share": 0.4, "resource_blocks": 24},
+            {"id": "ue2", "cell": "north", "min_throughput_mbps": 2},
+            {"id": "ue3", "cell": "south", "pilot": 0},
+        ],
+        "gains": {"unit": "db", "cu_to_bs": [[-98, -112, -121], [-119, -117, -103]]},
+    },
+    "processing": "mmse",
+    "objective": "harmonic_mean",
+    "optimize": "tied",
+    "nr": {"resource_blocks": 48, "subcarrier_khz": 30, "per": "cell"},
+    "baseline": {"p0_dbm": -84, "alpha": 0.8},
+}
+
 # Joint max-min, because only its warm start holds multipliers. One block is a map.
 LIVE = MATRICES | {"optimize": "joint"}
 LIVE["network"] = MATRICES["network"] | {

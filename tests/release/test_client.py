@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from testbed.stack import environment
+from tests.release.inputs import REQUESTS
 from tests.release.recorded import answers_of, assert_same_optimum, releases_with
 
 
@@ -19,8 +20,8 @@ def test_a_released_client_makes_every_call_and_reads_the_answers(release, servi
     now = json.loads(done.stdout)
 
     assert now["package"].startswith(library)
-    for kind, job in then["finished"].items():
-        assert_same_optimum(now["results"][kind], job["result"])
+    for kind in REQUESTS:
+        assert_same_optimum(now["results"][kind], then["finished"][kind]["result"])
     assert_same_optimum(now["allocation"]["result"], then["allocation"]["result"])
     assert now["network"]["request"] == then["network"]["request"]
     assert now["difference"]["left"]["d2d_pairs"] == ["pair1"]

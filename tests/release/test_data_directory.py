@@ -66,11 +66,10 @@ def test_a_live_network_reads_as_it_did(upgraded, part):
     assert_same_but_for_additions(upgraded.at_start[part], upgraded.answers[part])
 
 
-@pytest.mark.parametrize("name", ["matrices", "every_option", "reference"])
-def test_a_queued_job_reaches_the_optimum_that_the_release_found(upgraded, name):
-    job = upgraded.answers["queued"][name]
-    result = result_of(upgraded.http.get(f"/jobs/{job['id']}", params=WAIT))
-    assert_same_optimum(result, upgraded.answers["finished"][name]["result"])
+def test_each_queued_job_reaches_the_optimum_that_the_release_found(upgraded):
+    for name, job in upgraded.answers["queued"].items():
+        result = result_of(upgraded.http.get(f"/jobs/{job['id']}", params=WAIT))
+        assert_same_optimum(result, upgraded.answers["finished"][name]["result"])
 
 
 def test_a_queued_change_becomes_the_allocation(upgraded):

@@ -17,13 +17,12 @@ def edits(release):
 
 
 @releases_with("stored")
-@pytest.mark.parametrize("name", ["matrices", "every_option", "reference"])
-def test_a_stored_request_is_the_one_that_was_sent(release, name):
-    sent = answers_of(release)["requests"][name]
-    decoded = request_json(stored(release, f"request-{name}"))
-    assert_same_but_for_additions(decoded, sent)
-    # Fields that were left out, and those that came later, have their defaults.
-    assert decoded == SolveRequest.model_validate(sent).model_dump(mode="json")
+def test_each_stored_request_is_the_one_that_was_sent(release):
+    for name, sent in answers_of(release)["requests"].items():
+        decoded = request_json(stored(release, f"request-{name}"))
+        assert_same_but_for_additions(decoded, sent)
+        # Fields that were left out, and those that came later, have their defaults.
+        assert decoded == SolveRequest.model_validate(sent).model_dump(mode="json")
 
 
 @releases_with("stored")

@@ -25,10 +25,11 @@ from pathlib import Path
 import httpx
 
 from testbed.stack import UNDERLAY, Process, RedisServer, Serve, await_api, environment, free_port
-from tests.release.inputs import CHANGES, LIVE, REPORTS, REQUESTS
+from tests.release.inputs import CHANGES, LIVE, REPORTS, REQUESTS, SCHEDULED
 
 LONGEST_JOB_TTL_S = 1e9  # 31 years, so that the finished jobs do not expire under the tests
 IDEMPOTENCY_KEY = "sent-before-the-upgrade"
+STORED = REQUESTS | {"scheduled": SCHEDULED}
 WAIT = {"wait": 60}
 
 PICKLING = """
@@ -61,7 +62,7 @@ def finish_work(http):
     """Jobs that end, a network that is solved, one that will get more changes, and one deleted."""
     finished = {
         name: answer(http.post("/solve", params=WAIT, json=request))
-        for name, request in REQUESTS.items()
+        for name, request in STORED.items()
     }
     assert all(job["status"] == "succeeded" for job in finished.values()), finished
     body = json.dumps(REQUESTS["matrices"])
@@ -73,7 +74,7 @@ def finish_work(http):
     for change in CHANGES:
         last = answer(http.post("/networks/solved/changes", params=WAIT, json=change))
     return {
-        "requests": REQUESTS,
+        "requests": STORED,
         "live": LIVE,
         "changes": CHANGES,
         "finished": finished,
@@ -102,7 +103,7 @@ def report_work(http):
 
 def queue_work(http):
     """With no worker: jobs that wait, one that is cancelled, and one that a change supersedes."""
-    queued = {name: answer(http.post("/solve", json=body)) for name, body in REQUESTS.items()}
+    queued = {name: answer(http.post("/solve", json=body)) for name, body in STORED.items()}
     unwanted = answer(http.post("/solve", json=REQUESTS["matrices"]))
     cancelled = answer(http.delete(f"/jobs/{unwanted['id']}"))
     first, *_, last = [answer(http.post("/networks/waiting/changes", json=c)) for c in CHANGES]

@@ -56,4 +56,5 @@ def test_generated_requests_get_documented_answers(http, service_url, tmp_path):
     for network in http.get("/networks?limit=500").json()["items"]:
         http.delete(f"/networks/{quote(network['name'], safe='')}")
     assert run.returncode == 0, run.stdout
-    assert "Tested: 15" in run.stdout
+    operations = sum(map(len, http.get("/openapi.json").json()["paths"].values()))
+    assert f"Tested: {operations}\n" in run.stdout

@@ -6,7 +6,6 @@ import numpy as np
 
 from underlay.errors import Fault
 from underlay.fault_messages import count, show
-from underlay.model.system import Mask
 from underlay.network.checked_network import CheckedNetwork
 
 ADD_A_CARRIER = 'add `carrier` to the network, as in {"resource_blocks": 51, "subcarrier_khz": 30}'
