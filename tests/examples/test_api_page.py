@@ -27,8 +27,9 @@ def test_the_request_solves_and_the_change_applies_to_it(service_url):
 def test_the_python_examples_run_in_order(service_url, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec("\n".join(blocks("python", service_url)), {})
-    first, last = capsys.readouterr().out.splitlines()
+    first, coupled, last = capsys.readouterr().out.splitlines()
     assert first.startswith("optimal [")
+    assert " optimal " in coupled
     assert last == "['pair2']"
 
 
