@@ -119,7 +119,7 @@ SCHEDULED = {
     "objective": "harmonic_mean",
     "optimize": "tied",
     "nr": {"resource_blocks": 48, "subcarrier_khz": 30, "per": "cell"},
-    "baseline": {"p0_dbm": -84, "alpha": 0.8},
+    "baseline": {"p0_dbm": -84, "alpha": 0.8, "pairs": {"p0_dbm": -70, "alpha": 1}},
 }
 
 # Joint max-min, because only its warm start holds multipliers. One block is a map.

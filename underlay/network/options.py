@@ -25,6 +25,16 @@ class NrCarrier(NamedTuple):
 class OpenLoop(NamedTuple):
     p0_dbm: float
     alpha: float
+    pairs: "OpenLoop | None" = None  # their own, if it differs
+
+    @classmethod
+    def from_json(cls, given: Any) -> "OpenLoop":
+        fields = dict(given)
+        pairs = fields.pop("pairs", None)
+        return cls(**fields, pairs=pairs and cls.from_json(pairs))
+
+    def to_json(self) -> dict[str, Any]:
+        return _without_defaults(self)
 
 
 class Options(NamedTuple):
@@ -48,13 +58,12 @@ class Options(NamedTuple):
     def from_json(cls, fields: Mapping[str, Any]) -> "Options":
         nr, baseline = fields.get("nr"), fields.get("baseline")
         if not isinstance(baseline, str | None):
-            baseline = OpenLoop(**dict(baseline))
+            baseline = OpenLoop.from_json(baseline)
         return cls(**fields)._replace(nr=nr and NrCarrier(**dict(nr)), baseline=baseline)
 
     def in_full(self) -> dict[str, Any]:
         """As JSON, with every default filled in."""
-        parts = {f: v._asdict() for f, v in self._asdict().items() if hasattr(v, "_asdict")}
-        return self._asdict() | parts
+        return self._asdict() | self.to_json() | {"nr": self.nr and self.nr._asdict()}
 
     def to_json(self) -> dict[str, Any]:
         """Newer fields are left out while at their defaults, so that older clients can read it."""

@@ -14,7 +14,8 @@ import numpy as np
 from underlay.model.models import model_of
 from underlay.model.rates import spectral_efficiency
 from underlay.model.seam import PairSinr, PilotPower
-from underlay.model.system import Indices, Vector
+from underlay.model.system import Indices, Mask, Vector
+from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.nr_power_control import (
     ALPHAS,
@@ -35,6 +36,7 @@ Merit = tuple[float, float]  # how nearly the floors are met, and then the objec
 # strand it on the plateau where nearly every link is at its maximum.
 _BACK_OFFS_DB = (0, 12, 24, 36)
 _FIRST_STEP_DB = 4
+_FULL_POWER = OpenLoop(p0_dbm=np.inf, alpha=0)
 
 
 def baseline_of(request: CheckedRequest, pilot: Indices) -> dict[str, Any]:
@@ -48,7 +50,7 @@ def baseline_of(request: CheckedRequest, pilot: Indices) -> dict[str, Any]:
     solution = Solution(_in_mw(*power_dbm), Outcome.CONVERGED, 0)
     plan = Plan(pilot, np.arange(len(pilot)), problem, solution)
     prediction = predict(request, plan, *power_dbm)
-    settings = common._asdict() if common else dict.fromkeys(OpenLoop._fields)
+    settings = common.to_json() if common else {}
     return {**prediction.links, "summary": prediction.summary, **settings}
 
 
@@ -58,9 +60,13 @@ def baseline_dbm(request: CheckedRequest, common: OpenLoop | None) -> tuple[Vect
     sent_dbm = settings.max_power_dbm
     if network.carrier is not None:
         cells, pairs = network.lists["cells"], network.size.pairs
-        p0_dbm, alpha = (
-            np.append(cells.number(f"baseline.{field}", value), np.full(pairs, value))
-            for field, value in (common or OpenLoop(np.inf, 0))._asdict().items()
+        of_users = common or _FULL_POWER
+        of_pairs = of_users.pairs or of_users
+        p0_dbm = np.append(
+            cells.number("baseline.p0_dbm", of_users.p0_dbm), np.full(pairs, of_pairs.p0_dbm)
+        )
+        alpha = np.append(
+            cells.number("baseline.alpha", of_users.alpha), np.full(pairs, of_pairs.alpha)
         )
         sent_dbm = open_loop_dbm(network, p0_dbm[network.receiver], alpha[network.receiver])
     if request.options.objective == "none":  # Then the pins are what is being compared.
@@ -72,11 +78,22 @@ def baseline_dbm(request: CheckedRequest, common: OpenLoop | None) -> tuple[Vect
 
 
 def tuned(request: CheckedRequest, problem: Problem) -> OpenLoop:
-    """The best whole-dB P0 and NR α. About 100 of the 1,816 settings are tried."""
+    """The best open loop for all links. Then the pairs get their own, and the users' is redone."""
     network, merit = request.network, _merit_of_settings(request, problem)
+    is_user = np.arange(network.links) < network.size.users
+    common = _best(network, np.ones_like(is_user), merit)
+    if is_user.all() or not is_user.any():
+        return common
+    pairs = _best(network, ~is_user, lambda pairs: merit(common._replace(pairs=pairs)))
+    users = _best(network, is_user, lambda users: merit(users._replace(pairs=pairs)))
+    return max(common, common._replace(pairs=pairs), users._replace(pairs=pairs), key=merit)
+
+
+def _best(network: CheckedNetwork, links: Mask, merit: Callable[[OpenLoop], Merit]) -> OpenLoop:
+    """The whole-dB P0 and the NR α for these links. About 100 of the 1,816 settings are tried."""
 
     def best_with(alpha: float) -> OpenLoop:
-        headroom_db = network.settings.max_power_dbm - asked_dbm(network, 0, alpha)
+        headroom_db = (network.settings.max_power_dbm - asked_dbm(network, 0, alpha))[links]
         starts = [_legal(round(np.median(headroom_db)) - back) for back in _BACK_OFFS_DB]
         return OpenLoop(_climb(lambda p0_dbm: merit(OpenLoop(p0_dbm, alpha)), starts), alpha)
 

@@ -39,14 +39,21 @@ class OpenLoop(Model):
     alpha: Annotated[float, Within(0, 1)]
 
 
+class CommonOpenLoop(OpenLoop):
+    """The open loop of every link whose cell gives no other."""
+
+    pairs: Omissible[OpenLoop] = None
+    """The pairs' own, if it differs."""
+
+
 _BaselineName = Literal["full_power", "tuned"]
 _BASELINE_NAMES: TypeAdapter[str] = TypeAdapter(Annotated[_BaselineName, AnySpelling()])
 
 
 def _read_baseline(value: object) -> object:
     """Settles which kind it is, so that a refusal speaks of that kind alone."""
-    if isinstance(value, Mapping | OpenLoop):
-        return OpenLoop.model_validate(value)
+    if isinstance(value, Mapping | CommonOpenLoop):
+        return CommonOpenLoop.model_validate(value)
     try:
         return _BASELINE_NAMES.validate_python(value)
     except ValueError:
@@ -54,4 +61,4 @@ def _read_baseline(value: object) -> object:
         raise ValueError(f"is {show(value)}: write {kinds}.") from None
 
 
-Baseline = Annotated[_BaselineName | OpenLoop, BeforeValidator(_read_baseline)]
+Baseline = Annotated[_BaselineName | CommonOpenLoop, BeforeValidator(_read_baseline)]

@@ -74,15 +74,22 @@ class Summary(Answer):
     p5_mbps: float | None = None
 
 
+class OpenLoopSettings(Answer):
+    p0_dbm: float
+    alpha: float
+
+
 class Baseline(Answer):
     """What the same model predicts under the request's `baseline`, with every link served."""
 
     cellular_users: LinkResults
     d2d_pairs: PairResults
     summary: Summary
-    p0_dbm: float | None
+    p0_dbm: float | None = None
     """As given, or as `tuned` chose it. Null for `full_power`, as `alpha` is."""
-    alpha: float | None
+    alpha: float | None = None
+    pairs: OpenLoopSettings | None = None
+    """The pairs' own, where they have any."""
 
 
 class SolverReport(Answer):
@@ -109,7 +116,7 @@ class SolvedOptions(Answer):
     power_step_db: float | None
     strict: bool
     nr: dict[str, int | float | str] | None
-    baseline: str | dict[str, float] | None
+    baseline: str | dict[str, float | dict[str, float]] | None
     slack: bool = False
 
 

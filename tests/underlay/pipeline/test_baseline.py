@@ -46,7 +46,7 @@ def test_its_vectors_and_figures_are_those_of_a_prediction_at_its_powers():
     assert figures == pytest.approx(predicted.summary.model_dump())
 
 
-@pytest.mark.parametrize("common", ["full_power", "tuned", {"p0_dbm": -90, "alpha": 0.9}])
+@pytest.mark.parametrize("common", ["full_power", {"p0_dbm": -90, "alpha": 0.9}])
 def test_a_cells_own_open_loop_holds_for_its_users_alone(common):
     found = baseline({"/baseline": common, f"{N}/cells/1/baseline": {"p0_dbm": -70, "alpha": 0.6}})
     others_dbm = 23 if common == "full_power" else by_38_213(found.p0_dbm, found.alpha)
@@ -78,7 +78,7 @@ def test_a_pin_holds_under_the_baseline_unless_it_is_what_is_compared():
     ],
 )
 def test_tuning_finds_the_best_of_all_p0_and_alpha(objective, processing, setup):
-    network = drop(5, cells=4, users=12, shadowing_db=8, strongest_cell=True, **setup)
+    network = drop(5, cells=4, users=12, pairs=0, shadowing_db=8, strongest_cell=True, **setup)
     network["carrier"] = {"resource_blocks": 48, "subcarrier_khz": 30}
     body = request(network, processing, objective, "tied", baseline="tuned")
     result, columns = underlay.solve(body), checked(body)
@@ -94,10 +94,23 @@ def test_tuning_finds_the_best_of_all_p0_and_alpha(objective, processing, setup)
     assert result.summary.objective_db > result.baseline.summary.objective_db
 
 
+def test_pairs_are_tuned_apart_and_the_choice_can_be_given_back():
+    tuned = baseline({"/baseline": "tuned"})
+    pairs = tuned.pairs.model_dump()
+    assert column(tuned, "data_power_dbm") == pytest.approx(
+        [*by_38_213(tuned.p0_dbm, tuned.alpha)[:7], by_38_213(**pairs)[7]]
+    )
+    common = {"p0_dbm": tuned.p0_dbm, "alpha": tuned.alpha}
+    given_back = baseline({"/baseline": common | {"pairs": pairs}})
+    assert given_back.summary.objective_db == pytest.approx(tuned.summary.objective_db)
+    assert baseline({"/baseline": common}).summary.objective_db < tuned.summary.objective_db - 0.5
+
+
 def test_tuned_for_least_power_it_meets_the_floors_and_a_db_less_would_not():
     floored = {"/objective": "min_power", f"{N}/min_throughput_mbps": 1}
     tuned = baseline(floored | {"/baseline": "tuned"})
-    lower = baseline(floored | {"/baseline": {"p0_dbm": tuned.p0_dbm - 1, "alpha": tuned.alpha}})
+    chosen = tuned.model_dump(include={"alpha", "pairs"})
+    lower = baseline(floored | {"/baseline": chosen | {"p0_dbm": tuned.p0_dbm - 1}})
     assert column(lower, "throughput_mbps").min() < 1 <= column(tuned, "throughput_mbps").min()
 
 

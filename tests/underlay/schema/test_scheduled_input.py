@@ -24,6 +24,7 @@ MIXED = {f"{N}/cells/1/layers": GONE} | {f"{N}/cellular_users/{4 + k}/pilot": k 
 EVERY_FIELD = MIXED | {
     f"{N}/min_throughput_mbps": 1,
     f"{NORTH}/baseline": OPEN_LOOP,
+    "/baseline/pairs": OPEN_LOOP,
     f"{UE1}/resource_blocks": 40,
     f"{PAIR}/min_throughput_mbps": 2,
     "/nr": {"resource_blocks": 51, "subcarrier_khz": 30, "per": "cell"},
