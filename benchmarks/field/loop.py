@@ -18,20 +18,14 @@ class Loop:
     def __init__(self, client, drop, receiver="zf", **errors):
         self.client, self.drop = client, drop
         self.ran = Ran(drop.reported, drop.frame, receiver, seed=drop.seed, **errors)
-        # The model has no IRC, and ZF is the nearest to it.
-        self.processing = "mr" if receiver == "mr" else "zf"
 
     def put(self, network=None, **options):
         """Round 0. `network` has fields to add to the request's network."""
-        request = {"network": self.ran.network() | (network or {}), "processing": self.processing}
+        request = {
+            "network": self.ran.network() | (network or {}),
+            "processing": self.ran.processing,
+        }
         self.request = request | TIED | options
-        self._apply(self.client.put_network(NAME, self.request, wait=60))
-        return self
-
-    def switch(self, network, **options):
-        """Put the stored request again with other options, keeping its offsets and its pilots."""
-        stored = self.client.get_network(NAME).request.model_dump(mode="json")
-        self.request = stored | {"network": stored["network"] | network} | options
         self._apply(self.client.put_network(NAME, self.request, wait=60))
         return self
 

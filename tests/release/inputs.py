@@ -149,6 +149,11 @@ CHANGES = [
 
 # The second is late, so reading it needs the stored allocation of version 1.
 REPORTS = [
-    {"measured": {"cellular_users": [{"id": "ue1", "sinr_db": 12.0}, {"id": "ue2", "se": 4.5}]}},
+    {
+        "measured": {
+            "cellular_users": [{"id": "ue1", "sinr_db": 12.0}, {"id": "ue2", "se": 4.5}],
+            "d2d_pairs": [{"id": "pair2", "sinr_db": -99.9}],  # makes it suspect
+        }
+    },
     {"measured": {"version": 1, "cellular_users": [{"id": "ue1", "sinr_db": 15.0}]}},
 ]

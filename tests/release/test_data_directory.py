@@ -128,6 +128,8 @@ def test_a_network_goes_on_learning_from_where_its_reports_left_it(release, tmp_
         path = "/networks/reported"
         assert_same_but_for_additions(http.get(path).json(), then["network"])
         assert_same_but_for_additions(http.get(f"{path}/measured").json(), then["measured"])
+        history = then.get("history") or {"items": [], "next_cursor": None}
+        assert_same_but_for_additions(http.get(f"{path}/history").json(), history)
         result_of(http.post(f"{path}/changes", params=WAIT, json=then["next_report"]))
         now = http.get(path).json()["request"]["network"]
 

@@ -91,10 +91,12 @@ def report_work(http):
         answer(http.put(f"/networks/{name}", params=WAIT, json=LIVE))
         for report in reports:
             answer(http.post(f"/networks/{name}/changes", params=WAIT, json=report))
+    history = http.get("/networks/reported/history")  # Older releases have none.
     return {
         "reported": {
             "network": answer(http.get("/networks/reported")),
             "measured": answer(http.get("/networks/reported/measured")),
+            "history": history.json() if history.is_success else None,
             "next_report": REPORTS[1],
             "next_network": answer(http.get("/networks/twin"))["request"]["network"],
         }

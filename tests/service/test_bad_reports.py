@@ -234,7 +234,7 @@ def test_with_max_se_a_report_at_the_cap_is_only_a_lower_bound(client):
 def test_without_max_se_capped_reports_are_noticed_and_not_chased(client, objective):
     loop = Loop(client, objective, {"min_se": 1.5}, admission=True)
     delivered = loop.run(ROUNDS, lambda se: np.minimum(se, 1))
-    assert loop.result.dropped == []
+    assert not any(result.dropped for result in loop.results)
     assert len(loop.suspects()) > LINKS / 2
     assert "max_se" in loop.result.suspect[0].reason
     assert np.median(delivered[-1]) > 1.3

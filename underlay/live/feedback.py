@@ -33,6 +33,8 @@ from underlay.network.edit import Patch
 # Until a link has answered to its power, its offset moves only so far from the one that was on the
 # air: this many times the median miss of all links, which is three standard deviations.
 REACH_IN_MEDIANS, LEAST_REACH_DB = 4.5, 6.0
+# So many links with exactly the same highest report may be at a cap. A short step will tell.
+TIED_AT_TOP, REACH_AT_TOP_DB = 4, 1.0
 
 
 class Compared(NamedTuple):
@@ -128,6 +130,8 @@ def _reach(
     misses_db = network.link_numbers("_offset_miss_db", 0)
     misses_db[reports.now] = miss_db
     median_db = np.median(np.abs(misses_db[misses_db != 0])) if misses_db.any() else 0
-    reach_db = max(REACH_IN_MEDIANS * float(median_db), LEAST_REACH_DB)
+    reach_db = np.full(len(miss_db), max(REACH_IN_MEDIANS * median_db, LEAST_REACH_DB))
+    if np.count_nonzero(at_top := reports.se == np.fmax.reduce(reports.se)) >= TIED_AT_TOP:
+        reach_db[at_top & (miss_db < 0)] = REACH_AT_TOP_DB
     on_air_db = estimate_of(reports.on_air.network, reports.links).offset_db
     return np.minimum(on_air_db - reach_db, offset_db), np.maximum(on_air_db + reach_db, offset_db)
