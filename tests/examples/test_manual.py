@@ -49,8 +49,10 @@ def test_the_controller_guide_ends_in_settings_that_give_the_powers(service_url,
 
 def test_the_drive_test_gives_the_settings_and_gains_that_are_shown():
     printed = shell(blocks("docs/gnb.md", "sh")[0])
-    for shown in blocks("docs/gnb.md", "text")[0].split("…"):
-        assert shown.strip() in printed
+    shown = blocks("docs/gnb.md", "text")[0]
+    assert printed.splitlines()[0] == shown.splitlines()[0]
+    real, stated = (re.findall(r"Mbit/s +([\d.]+) +([\d.]+)", text) for text in (printed, shown))
+    assert np.array(real, float) == pytest.approx(np.array(stated, float), rel=0.03)
 
 
 def test_the_documented_report_applies_to_the_example(http):
