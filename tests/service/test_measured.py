@@ -117,12 +117,13 @@ def test_an_sinr_is_read_as_the_one_that_gives_the_links_se(live):
     assert live.measured()["cellular_users"]["id"] == []
 
 
-def test_an_se_of_zero_is_warned_of_and_read_as_an_outage_not_as_no_channel_at_all(live):
-    predicted_db = live.result["cellular_users"]["sinr_db"][0]
-    for _ in range(3):
-        result = live.change(measured={"version": 1, "cellular_users": [{"id": "ue1", "se": 0}]})
+def test_an_se_of_zero_is_warned_of_and_read_as_an_outage_but_not_believed_twice(live):
+    nothing = {"version": 1, "cellular_users": [{"id": "ue1", "se": 0}]}
+    result = live.change(measured=nothing)
     assert "read as an SINR of -10 dB, for cellular user 'ue1'" in result["warnings"][0]
-    assert live.offsets()["ue1"] == pytest.approx(-10 - predicted_db, abs=1)
+    assert live.offsets()["ue1"] < -6
+    assert [note["id"] for note in live.change(measured=nothing)["suspect"]] == ["ue1"]
+    assert live.offsets()["ue1"] == 0
 
 
 def test_a_late_report_is_compared_with_the_links_and_powers_of_its_own_version(live):

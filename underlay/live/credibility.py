@@ -36,6 +36,7 @@ class Heard(NamedTuple):
 
     reported_db: Vector
     observed_db: Vector  # the reported SINR less the model's
+    is_nothing: Mask  # an SE of 0
     repeats: Mask  # the report before it, exactly
     misses_again: Mask  # the prediction, to the same side as the report before it
 
@@ -63,7 +64,9 @@ def judge(run: Run, heard: Heard, offset_db: Vector, accuracy_db: float) -> Verd
     # Too high a report costs only its own link, so it takes a repeat to doubt one.
     asked_db = heard.observed_db - run.sound_db
     matters = np.where(heard.repeats, np.abs(asked_db), -asked_db) > HARMLESS_DB
-    failed = goes_on & matters & (expected_db > telling_db) & (followed_db < expected_db / 3)
+    is_deaf = (expected_db > telling_db) & (followed_db < expected_db / 3)
+    # Nothing, twice over, is far more often a link with nothing to send than one in outage.
+    failed = goes_on & matters & (is_deaf | heard.repeats & heard.is_nothing)
 
     if_failed = np.where(heard.repeats, 1, NOISY_FAILURE)
     otherwise = np.where(heard.repeats, 0, -WEARS_OFF)

@@ -102,8 +102,13 @@ def _learned(network: CheckedNetwork, reports: Reports, compared: Compared) -> d
     is_news = np.abs(observed_db) <= MOST_OFFSET_DB  # Neither holds for NaN.
     miss_db = np.where(is_news, observed_db - before.offset_db, 0)
 
-    last_se = network.link_numbers(LAST_REPORT["se"])[reports.now]
-    heard = Heard(reports.sinr_db, observed_db, reports.se == last_se, miss_db * before.miss_db > 0)
+    heard = Heard(
+        reports.sinr_db,
+        observed_db,
+        is_nothing=reports.se == 0,
+        repeats=reports.se == network.link_numbers(LAST_REPORT["se"])[reports.now],
+        misses_again=miss_db * before.miss_db > 0,
+    )
     verdict = judge(run, heard, before.offset_db, reports.accuracy_db)
     is_judged = is_news & ~compared.at_cap  # At a known cap, reports have reason to stand still.
     is_stuck = is_judged & verdict.suspect
