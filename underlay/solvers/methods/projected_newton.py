@@ -19,7 +19,8 @@ from underlay.solvers.numerics.newton import STRIDE, Quadratic, backtrack
 _STEPS, _MEMORY = 100, 5  # before a stall, and those that correct the Hessian
 _ACCURACY = 0.15  # the relative residual of a solve
 # In ln mW. Without a proof, a point is stationary once no move of this size gains the tolerance.
-_REACH = 1.0
+# Exact Newton steps end so fast that they can afford a longer reach, which sees across plateaus.
+_REACH, _EXACT_REACH = 1.0, 20.0
 
 Secant = tuple[Vector, Vector]  # a step, and the change in the gradient along it
 
@@ -48,7 +49,8 @@ def _iterate(log_problem: LogProblem, grad: Vector) -> Iterate:
     if log_problem.convex:
         least = np.minimum(least_useful_powers(log_problem, value), z)
         return Iterate(z, value, value - drop_to(log_problem, least, grad))
-    downhill = log_problem.within_limits(z - _REACH * np.sign(grad))
+    reach = _EXACT_REACH if log_problem.model.has_exact_hessian else _REACH
+    downhill = log_problem.within_limits(z - reach * np.sign(grad))
     return Iterate(z, value, -inf, value - float(grad @ (z - downhill)))
 
 
