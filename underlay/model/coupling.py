@@ -19,6 +19,10 @@ class CouplingModel(FactoredModel):
     def is_convex(system: System, pilot_powers_vary: bool) -> bool:
         return True
 
+    @property
+    def has_rough_hessian(self) -> bool:
+        return False
+
     def linearise(self, data_mw: Vector, pilot_mw: Vector) -> Linearisation:
         disturbance, one = 1 + self._coupling @ data_mw, np.ones(self.links)
         heard = Sums(self._coupling, data_mw, 0.0, self.system.receiver, 1 / disturbance)

@@ -87,11 +87,11 @@ class FactoredModel(SinrModel):
         return np.hstack(list(parts))
 
     @property
-    def has_exact_hessian(self) -> bool:
-        return self.pilots is PilotPower.FREE
+    def has_rough_hessian(self) -> bool:
+        return self.pilots is not PilotPower.FREE
 
     def hessian(self, weight: Vector, faint: Vector | None = None) -> Hessian:
-        kind = _DifferencedHessian if self.has_exact_hessian else _CouplingHessian
+        kind = _DifferencedHessian if self.pilots is PilotPower.FREE else _CouplingHessian
         return kind(self, weight)
 
 

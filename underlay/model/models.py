@@ -6,10 +6,14 @@ from underlay.model.scheduled import ScheduledModel
 from underlay.model.seam import SinrModel
 from underlay.model.system import System
 
+# By `processing`: the model where every link sends on every resource, and the one with a schedule.
+_MODELS: dict[str, tuple[type[SinrModel], type[SinrModel]]] = {
+    "mr": (PaperModel, ScheduledModel),
+    "zf": (PaperModel, ScheduledModel),
+    "mmse": (ScheduledModel, ScheduledModel),
+    "coupling": (CouplingModel, CouplingModel),
+}
+
 
 def model_of(system: System) -> type[SinrModel]:
-    if system.processing == "coupling":
-        return CouplingModel
-    if system.processing == "mmse" or system.schedule is not None:
-        return ScheduledModel
-    return PaperModel
+    return _MODELS[system.processing][system.schedule is not None]

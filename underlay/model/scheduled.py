@@ -21,18 +21,34 @@ For the same reason a copilot counts in MMSE's T with only 1 / (1 + m), where m 
 With every share 1 and named pilots, MR, ZF and the pairs have exactly the SINRs of `sinr.py`.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from underlay.model.factored import FactoredModel, Linearisation, Sums
 from underlay.model.kernels.interference import Receivers, Senders, copilots, interference
 from underlay.model.kernels.pilot_sums import own_gains
 from underlay.model.seam import PairSinr, PilotPower, rows_of, sparse_matrix
-from underlay.model.system import ANY_PILOT, System, Vector
+from underlay.model.system import ANY_PILOT, Indices, System, Vector
 
 # MMSE's rejection of one interferer is this times √(antennas − 1), by a fit to simulated MMSE-IRC
 # (docs/field.md). Independent antennas would give about their number, but a panel's are correlated.
 REJECTION = 1.6
 _PERFECT = 1e30  # the rejection of ZF
+
+
+class _Receiver(NamedTuple):
+    rejection: Callable[[Indices], Vector | float]  # m, from each cell's antennas
+    keeps_signal: bool = False  # the fading of its own signal counts as a disturbance
+    rejects_copilots: bool = False
+
+
+_RECEIVERS = {
+    "mr": _Receiver(lambda _: 0.0, keeps_signal=True),
+    "zf": _Receiver(lambda _: _PERFECT),
+    "mmse": _Receiver(lambda antennas: REJECTION * np.sqrt(antennas - 1), rejects_copilots=True),
+}
 
 
 class ScheduledModel(FactoredModel):
@@ -49,21 +65,20 @@ class ScheduledModel(FactoredModel):
         rows, is_user = len(gains.start) - 1, link < system.users
         receiver, rejection, exact = np.arange(rows), np.zeros(rows), np.zeros(rows, np.bool_)
         receiver[self._row], exact[self._row[self.exact_from :]] = system.receiver[link], True
-        if system.processing != "mr":
-            mmse = REJECTION * np.sqrt(system.antennas - 1)
-            rejection[: system.cells] = _PERFECT if system.zero_forcing else mmse
+        kind = _RECEIVERS[system.processing]
+        rejection[: system.cells] = kind.rejection(system.antennas)
         self._receivers = Receivers(gains, receiver, rejection, exact, system.zero_forcing)
 
         self._gain = own_gains(system.gains, system.receiver)[link]
         self._array_gain = system.link_array_gain[link]
-        self._coherent_gain = self._array_gain * is_user * (system.processing != "mmse")
-        self._keeps_signal = is_user & (system.processing == "mr")
+        self._coherent_gain = self._array_gain * is_user * (not kind.rejects_copilots)
+        self._keeps_signal = is_user & kind.keeps_signal
 
         # All users of a cell with layers have the same copilots, so one of them stands for all.
         alike = np.where(system.pilot == ANY_PILOT, -1 - system.receiver, np.arange(self.links))
         _, listeners, place = np.unique(alike, return_index=True, return_inverse=True)
         heard, squared = copilots(system.gains, self._senders, listeners)
-        at_listeners = rejection[system.receiver[listeners]] * (system.processing == "mmse")
+        at_listeners = rejection[system.receiver[listeners]] * kind.rejects_copilots
         left = heard.value / np.repeat(1 + at_listeners, np.diff(heard.start))
         self._copilots = sparse_matrix(heard._replace(value=left), self.links)
         self._coherent = sparse_matrix(heard._replace(value=squared), self.links)

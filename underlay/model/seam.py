@@ -6,7 +6,8 @@ detectors may follow, for links whose floor is on another SINR than the objectiv
 
 Every model must keep one promise: an SINR falls as any other link's power rises, and rises if all
 powers rise by one factor (Yates, IEEE JSAC, 1995). The proofs for max-min and for the least power
-rest on it. `factored.FactoredModel` derives everything here from one method.
+rest on it. Those for convex means also need `unit_powers` and `greatest_harm`, which are given here
+for receivers with an array gain. `factored.FactoredModel` derives the rest from one method.
 """
 
 from abc import ABC, abstractmethod
@@ -126,8 +127,9 @@ class SinrModel(ABC):
         return sinr[: system.links], sinr[model.floor_detector]
 
     @property
-    def has_exact_hessian(self) -> bool:
-        return True
+    def has_rough_hessian(self) -> bool:
+        """Whether it may be far off, so that a method does well to correct it."""
+        return False
 
     @property
     def signal_slope(self) -> Vector:
@@ -163,7 +165,7 @@ class SinrModel(ABC):
         gain = self._signal_gain() / system.band
         unit = -np.log(gain if system.sinr_offset is None else gain * system.sinr_offset)
         if self.pilots is PilotPower.FREE:  # An estimate is no better than its pilot's SNR, τ q G.
-            return np.concatenate((unit, unit - np.log(system.pilot_length)))
+            return np.concatenate((unit, unit - np.log(system.pilot_length or 1)))
         return unit
 
     @cached_property

@@ -20,7 +20,7 @@ from underlay.solvers.deadline import Deadline
 from underlay.solvers.objectives import OBJECTIVES, objective_value
 from underlay.solvers.problem import Problem, Range
 
-_SILENT = 1e-17  # of its maximum: the power of a link that the objective turns off
+_SILENT = 1e-9  # a link that the objective turns off sends this share of any power that matters
 _MAY_BE_ZERO = ("coupling", "min_power", "min_sinr")
 _WIDEST_RATIO = 1e30  # of a received power to the noise, beyond which doubles run out
 
@@ -75,10 +75,11 @@ def solve_coupling(
     deadline = Deadline(_vector("time_limit_s", time_limit_s, 1).item())
     refuse(_conflicts(objective, low, high, weight, matrix @ high / noise, signal * high / noise))
 
+    system = _system(signal, matrix, noise)
     if OBJECTIVES[objective].may_silence:
-        low = np.maximum(low, _SILENT * high)
+        low = np.maximum(low, _silent_powers(system, high, floor))
     problem = Problem(
-        _system(signal, matrix, noise),
+        system,
         objective,
         data=Range(low, high),
         pilot=Range(high, high),
@@ -116,6 +117,14 @@ def _system(signal: Vector, coupling: sparse.csr_array, noise: Vector) -> System
         sinr_offset=signal / noise,
         processing="coupling",
     )
+
+
+def _silent_powers(system: System, high: Vector, floor: Vector) -> Vector:
+    """Far under a link's maximum, under what its floor needs, and under the noise everywhere."""
+    assert system.sinr_offset is not None
+    loudest = system.sinr_offset / np.where(floor > 0, np.minimum(floor, 1), 1)
+    np.maximum.at(loudest, system.gains.link, system.gains.value)
+    return _SILENT * np.minimum(high, 1 / loudest)
 
 
 def _matrix(given: Any) -> sparse.csr_array:
@@ -165,6 +174,8 @@ def _conflicts(
         yield Fault("objective", f"{show(objective)} is unknown. Use one of {list(OBJECTIVES)}.")
     if objective == "min_power" and np.ptp(weight):
         yield Fault("weight", "The least power is the same under any weights. Leave them out.")
+    if weight.max() / _WIDEST_RATIO > weight.min():
+        yield Fault("weight", "These span over 300 dB. Bring them closer together.")
     for u in np.flatnonzero(low > high):
         yield Fault(f"min_power[{u}]", f"{low[u]:g} is above its max_power of {high[u]:g}.")
     for u in np.flatnonzero((np.maximum(inr, snr) > _WIDEST_RATIO) | (snr < 1 / _WIDEST_RATIO)):

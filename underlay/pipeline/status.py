@@ -35,6 +35,7 @@ def judge(
         return "time_limit", gap_db
     if unmet:
         return "floors_unmet", gap_db
-    if proven or not problem.system.share.any() or (finished and provable and by_cone_solver):
+    nobody_sends = not problem.system.share.any()
+    if proven or nobody_sends or (finished and provable and by_cone_solver):
         return "optimal", gap_db
     return "locally_optimal" if finished else "feasible", gap_db

@@ -27,6 +27,8 @@ _LEAST_BRACKET = 1e-3  # in ln SINR: bisection looks at least this far beyond th
 # it stops, and sets of rounded pilot powers on which max-min is bisected.
 _SWEEPS, _DESCENTS, _SINGLE_MOVES, _PILOT_CANDIDATES = 300, 40, 8, 3
 
+Point = tuple[float, Vector]  # a value, and the z that has it
+
 
 def on_grid(problem: Problem) -> Problem:
     """The problem with its limits drawn in to its grid, if it has one. Pins stay."""
@@ -67,14 +69,15 @@ class Rounding:
         """Powers on the grid that meet the floors, with pilots near these, if any are found."""
         z = self._log_problem.variables(powers)
         for start in (self._bottom(z), self._nearest(z, _ROUND_DOWN)):
-            if self._climb(start, inf) < inf:
-                return self._log_problem.powers(start)
+            reached, raised = self._climb(start)
+            if reached < inf:
+                return self._log_problem.powers(raised)
         return None
 
     def round(self, powers: Powers, valid: Powers | None, deadline: Deadline) -> Powers:
         """The best grid point found near the optimal `powers`. `valid` ones meet the floors."""
         z = self._log_problem.variables(powers)
-        tried = [(self._climb(start, inf), start) for start in self._starts(z, valid, deadline)]
+        tried = [*self._candidates(z, valid, deadline)]
         free_pilots = self._log_problem.problem.has_free_pilot_powers
         if valid is not None and free_pilots and tried[0][0] == inf:
             tried += self._towards_valid(z, valid, deadline)
@@ -93,16 +96,18 @@ class Rounding:
         levelled = [self._bisect(*start, ideal, deadline) for start in starts]
         return self._log_problem.powers(min(levelled, key=itemgetter(0))[1])
 
-    def _starts(self, z: Vector, valid: Powers | None, deadline: Deadline) -> Iterator[Vector]:
+    def _candidates(self, z: Vector, valid: Powers | None, deadline: Deadline) -> Iterator[Point]:
         """Grid points from which to search."""
         for shift in _SHIFTS:
-            yield self._nearest(z, shift)
+            yield self._climb(self._nearest(z, shift))
+            if deadline.passed():
+                break
         if self._log_problem.counts_power:
-            yield self._bottom(z)
+            yield self._climb(self._bottom(z))
         if valid is None:
             return
         safe = self._log_problem.variables(valid)
-        yield safe.copy()
+        yield self._climb(safe)
         # Tight floors may leave only `valid`, which silences the links that have none. Those are
         # cut no further than they must be, in their data power alone or in their pilot's too.
         floor = self._log_problem.problem.floor
@@ -115,13 +120,11 @@ class Rounding:
                 start = self._nearest(np.where(no_floor, lowered, base), 0)
                 if deadline.passed():
                     break
-                if self._climb(start, inf) < inf:
-                    yield start
+                if (point := self._climb(start))[0] < inf:
+                    yield point
                     break
 
-    def _towards_valid(
-        self, z: Vector, valid: Powers, deadline: Deadline
-    ) -> Iterator[tuple[float, Vector]]:
+    def _towards_valid(self, z: Vector, valid: Powers, deadline: Deadline) -> Iterator[Point]:
         """Values and grid points on the way from z to the `valid` powers.
 
         For when z's pilots, once rounded, leave no data powers that meet the floors.
@@ -131,7 +134,7 @@ class Rounding:
             if deadline.passed():
                 break
             start = self._nearest(z + np.clip(safe - z, -reach, reach), shift)
-            yield self._climb(start, inf), start
+            yield self._climb(start)
 
     def _nearest(self, z: Vector, shift: float) -> Vector:
         shifted = z + shift * self._grid.step
@@ -143,30 +146,28 @@ class Rounding:
         lowered[: self._log_problem.links] -= _DEPTH
         return self._nearest(lowered, 0)
 
-    def _climb(self, z: Vector, level: float) -> float:
-        """The value once z has been raised, in place, to meet the floors and the level.
+    def _climb(self, z: Vector, level: float = inf) -> Point:
+        """z, raised to meet the floors and the level. Its value is inf if a link runs out of power.
 
-        It is inf if a link runs out of power. This is fixed-point power control (Yates, IEEE JSAC,
-        1995) on a grid. Each link that is short rises by the least that could do, so with fixed
-        pilots no solution above z is skipped.
+        This is fixed-point power control (Yates, IEEE JSAC, 1995) on a grid. Each link that is
+        short rises by the least that could do, so with fixed pilots no solution above z is skipped.
         """
         log_problem, links, step = self._log_problem, self._log_problem.links, self._grid.step
-        x, high, origin = z[:links], log_problem.high[:links], self._grid.origin[:links]
+        high, origin = log_problem.high[:links], self._grid.origin[:links]
         for _ in range(_SWEEPS):
             log_problem.evaluate(z)
+            x, pilots = z[:links], z[links:]
             short = np.maximum(log_problem.shortfalls(), log_problem.levels() - level)
             rise, rising = np.maximum(short, 0) / log_problem.model.signal_slope[:links], short > 0
             if not rising.any():
-                return log_problem.value()
+                return log_problem.value(), z
             if (rising & ((x >= high) | (x + rise > high + step * _SLACK))).any():
                 break
             steps = np.rint((x - origin) / step) + np.ceil(rise / step)
-            np.copyto(x, np.minimum(origin + step * steps, high), where=rising)
-        return inf
+            z = np.append(np.where(rising, np.minimum(origin + step * steps, high), x), pilots)
+        return inf, z
 
-    def _bisect(
-        self, reached: float, z: Vector, beyond: float, deadline: Deadline
-    ) -> tuple[float, Vector]:
+    def _bisect(self, reached: float, z: Vector, beyond: float, deadline: Deadline) -> Point:
         """Bisect between the level `reached` at z and one `beyond` reach. Returns the best, and z.
 
         For given pilot powers, `_climb` from below decides exactly whether a level can be reached.
@@ -176,8 +177,9 @@ class Rounding:
         while reached < inf and reached - beyond > self._log_problem.problem.tolerance / 2:
             if deadline.passed():
                 break
-            level, trial = (reached + beyond) / 2, base.copy()
-            if (found := self._climb(trial, level)) < inf:
+            level = (reached + beyond) / 2
+            found, trial = self._climb(base, level)
+            if found < inf:
                 z, base, reached = trial, trial, found
             else:
                 beyond = level
@@ -197,7 +199,8 @@ class Rounding:
             ]:
                 trial = z.copy()
                 trial[batch] = moves[batch]
-                if (found := self._climb(trial, inf)) < reached:
+                found, trial = self._climb(trial)
+                if found < reached:
                     z, reached = trial, found
                     break
             else:

@@ -34,6 +34,25 @@ def bracket(log_problem: LogProblem, levels: Vector) -> float:
     return float(min(at_maximum, levels.min(where=x > low, initial=inf)))
 
 
+def lagrangian_bounds(
+    log_problem: LogProblem, multiplier: Vector, reached: float
+) -> tuple[float, float]:
+    """An `Iterate`'s bound and local bound, from a multiplier for each constraint."""
+    if reached == inf:
+        return -inf, -inf
+    least = _least_of_tangent(log_problem, multiplier, reached)
+    if not log_problem.convex:
+        return -inf, least
+    if log_problem.in_proof.all():
+        return least, -inf
+    return _least_of_tangent(log_problem, multiplier * log_problem.in_proof, reached), least
+
+
+def _least_of_tangent(log_problem: LogProblem, multiplier: Vector, reached: float) -> float:
+    _, grad, value = log_problem.lagrangian(multiplier)
+    return (value - tangent_drop(log_problem, grad, reached)) / log_problem.on_levels(multiplier)
+
+
 def tangent_drop(log_problem: LogProblem, grad: Vector, reached: float) -> float:
     """Given a value that has been `reached`, and that no optimum is worse than."""
     # At an optimum each link's SINR is at least its floor, and what the level asks of it.

@@ -1,4 +1,4 @@
-"""Which method solves which problem. A result's `solver.method` names the one that did.
+"""Which method solves which problem. A result's `solver.method` is the name of its module.
 
 The interior-point method fits every problem, so it takes over wherever another stalls.
 """
@@ -29,7 +29,7 @@ from underlay.solvers.problem import Problem, Restart, Solution
 from underlay.solvers.shortcuts import power_method, sweeps
 
 # The size switches, in links.
-SMALL = interior_point.CORE  # up to here, interior points factorise their whole system
+SMALL = 150  # up to here, interior points factorise their whole system
 LARGE = 2000  # beyond this, interior points with floors and moving pilots may not end in time
 # And in gains. A shortcut does not watch the clock, and up to here it ends in a tenth of a second.
 SHORTCUT = 500_000
@@ -43,12 +43,14 @@ class Row(NamedTuple):
     floors: bool
     most_links: float
     method: Method
+    takes_pins: bool = True
 
 
 # The first row that fits is taken. Floors count only once the optimum without them has missed one.
 TABLE = [
     Row([Goal.LEVEL], _HELD, False, inf, perron.iterates),
-    Row([Goal.LEVEL], _ANY, False, inf, price_iteration.iterates),
+    Row([Goal.LEVEL], _ANY, False, inf, price_iteration.iterates, takes_pins=False),
+    Row([Goal.LEVEL], _ANY, False, inf, interior_point.iterates),
     Row([Goal.MEAN], _ANY, False, inf, projected_newton.iterates),
     Row([Goal.SUM], _ANY, False, inf, sum_rate.iterates),
     Row([Goal.POWER], _HELD, False, inf, least_power.iterates),
@@ -74,8 +76,12 @@ def method_for(problem: Problem) -> Method:
         row.method
         for row in TABLE
         if goal in row.goals and pilots in row.pilots and floors == row.floors
-        if problem.system.links <= row.most_links
+        if problem.system.links <= row.most_links and (row.takes_pins or not _has_pins(problem))
     )
+
+
+def _has_pins(problem: Problem) -> bool:
+    return any((low == high).any() for low, high in (problem.data, problem.pilot))
 
 
 def shortcut_for(problem: Problem) -> Shortcut | None:

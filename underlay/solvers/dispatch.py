@@ -34,7 +34,7 @@ def solve(
     best = Incumbent(LogProblem(problem), deadline, target)
     best.iterations, method = steps, choice.method_for(problem)
     if goal is Goal.SUM:
-        return sum_rate.best_of_starts(best, earlier, solve)
+        return sum_rate.best_of_starts(best, method, earlier, solve)
     if goal is Goal.LEVEL and problem.has_free_pilot_powers:
         _level_with_free_pilots(best, method, earlier, target)
     elif earlier is not None and (z := resume(best.log_problem, earlier)) is not None:
@@ -54,8 +54,7 @@ def _level_with_free_pilots(
 ) -> None:
     """Max-min: warm from the earlier multipliers, or failing that from the data powers' optimum."""
     log_problem, problem = best.log_problem, best.log_problem.problem
-    # The price iteration cannot hold a pin, and is slow to decide a target.
-    if target is not None or not (log_problem.low < log_problem.high).all():
+    if target is not None:  # The prices are slow to decide one.
         method = interior_point.iterates
     if earlier is not None:
         _run_from_multipliers(best, method, earlier)

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 _PATIENCE = 30  # so many steps within the floors that improve neither value nor bound are a stall
 # Within this multiple of the tolerance from a bound, a few more steps may yet bring a proof. So a
 # point then counts as stationary only within this share of the tolerance.
-NEARLY_PROVEN, _STATIONARY = 30, 0.25
+_NEARLY_PROVEN, _STATIONARY = 30, 0.25
 PROVEN = 0.98  # of the tolerance; the remainder covers the rounding of powers into dBm
 
 
@@ -90,7 +90,7 @@ class Incumbent:
         tolerance, drop = self.log_problem.problem.tolerance, now.value - now.local_bound
         # Without a proof, give up the target if twice the tangent plane's drop falls short.
         hopeless = self._enough is not None and now.value - 2 * drop > self._enough
-        nearly_proven = self.value - self.bound <= NEARLY_PROVEN * tolerance
+        nearly_proven = self.value - self.bound <= _NEARLY_PROVEN * tolerance
         stationary = drop <= (_STATIONARY if nearly_proven else 1) * tolerance
         if self.settled() or hopeless or (stationary and now.value <= self.value + tolerance):
             return Outcome.CONVERGED

@@ -97,6 +97,7 @@ class LogProblem:
         return np.minimum(np.maximum(z, self.low[: len(z)]), self.high[: len(z)])
 
     def evaluate(self, z: Vector) -> None:
+        """z is kept, so it must not be changed in place while this point is in use."""
         self.model.evaluate(z)
         self.z, self._mean = z, None
 
@@ -160,6 +161,10 @@ class LogProblem:
         weight = self.mean.slope + self.by_detector(multiplier)
         value = self.mean.value + float(multiplier @ self.left_sides())
         return weight, self.model.gradient(weight) + self.power_shares(), value
+
+    def on_levels(self, multiplier: Vector) -> float:
+        """What to divide the Lagrangian by, so that the level multipliers add up to 1."""
+        return float(multiplier @ self.constraints.is_level) if self.has_level else 1.0
 
 
 class Start(NamedTuple):

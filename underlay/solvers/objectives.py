@@ -17,7 +17,7 @@ class Goal(Enum):
     """The kind of objective, by which `choice.py` picks a method."""
 
     LEVEL = auto()  # the worst link alone counts
-    MEAN = auto()  # a convex mean of the costs
+    MEAN = auto()  # a convex mean of the costs, whose slope in each is at most 1
     SUM = auto()  # a sum that is not convex, and may silence links
     POWER = auto()  # the total data power
 

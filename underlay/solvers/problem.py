@@ -40,7 +40,7 @@ class Restart(NamedTuple):
 
     data_mw: Vector
     pilot_mw: Vector
-    multiplier: Vector  # of the interior-point method; NaN after any other
+    multiplier: Vector  # each link's price; NaN after a method that has none
 
 
 def without_prices(powers: Powers) -> Restart:

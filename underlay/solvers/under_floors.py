@@ -74,29 +74,29 @@ def _least_power(best: Incumbent, start: Restart | None, valid: Powers) -> Solut
 
 def _mean_or_level(best: Incumbent, start: Restart | None, valid: Powers) -> Solution:
     log_problem, problem = best.log_problem, best.log_problem.problem
-    method = choice.method_for(problem)
+    method, too_large = choice.method_for(problem), _is_beyond_interior_points(log_problem)
     free_level = log_problem.has_level and problem.has_free_pilot_powers
     # In a large network, floors that bound in the version before will bind again.
     resumes = log_problem.links > choice.SMALL and not free_level
     if resumes and start is not None and (z := _where_floors_bound(best, start, valid)) is not None:
         best.offer(valid)
         _run(best, method, z, Start(warm=True, multiplier=start.multiplier))
-        if not best.stalled or _try_to_repair(best):
-            return _finish(best).solution()
+        if not best.stalled or (too_large and _repair_last_point(best)):
+            return _concluded(best)
 
     relaxed = dispatch.solve(_without_floors(problem), best.deadline, start)
     z = _learn_from_relaxed(best, relaxed)
-    if log_problem.value() < inf:
+    if log_problem.value_at(z) < inf:
         return relaxed
     best.offer(valid)
     if not (free_level and _try_with_pilots_held(best, relaxed)):
         _run(best, method, _on_floors(best, valid) if method is pilot_ratios.iterates else z)
-    if best.stalled and not _try_to_repair(best):
+    if best.stalled and not (too_large and _repair_last_point(best)):
         if method is not interior_point.iterates:
             best.run(interior_point.iterates, z)
         if best.stalled:
             best.run(interior_point.iterates, best.z)
-    solution = _finish(best).solution()
+    solution = _concluded(best)
     return solution if resumes else _with_warm_start_of(relaxed, solution, problem)
 
 
@@ -114,7 +114,7 @@ def _without_floors(problem: Problem) -> Problem:
 
 
 def _learn_from_relaxed(best: Incumbent, relaxed: Solution) -> Vector:
-    """Floors can only cost, so its bound holds under them. The model ends at its powers."""
+    """Floors can only cost, so its bound holds under them."""
     if relaxed.bound is not None:
         best.bound = max(best.bound, -relaxed.bound)
     return best.learn_from(relaxed)
@@ -186,35 +186,35 @@ def _try_with_pilots_held(best: Incumbent, relaxed: Solution) -> bool:
     return True
 
 
-def _try_to_repair(best: Incumbent) -> bool:
-    """After a stall that is beyond interior points, meet the floors at the method's last point.
-
-    Returns whether the solve is to end with that.
-    """
-    log_problem, problem, last = best.log_problem, best.log_problem.problem, best.restart()
-    if not _is_beyond_interior_points(log_problem):
-        return False
-    if log_problem.has_level:  # `pilot_ratios` meets them as it goes.
+def _repair_last_point(best: Incumbent) -> bool:
+    """Meet the floors near where a method stalled. Returns whether `best` then has such a point."""
+    problem, last = best.log_problem.problem, best.restart()
+    if best.log_problem.has_level:  # `pilot_ratios` meets them as it goes, and needs no repair.
         return problem.has_free_pilot_powers
     if problem.tied:
         return restore_near(best, Powers(last.data_mw, last.pilot_mw))
     return _solve_data_powers(problem.with_pilots_at(last.pilot_mw), best, last) is not None
 
 
-def _finish(best: Incumbent) -> Incumbent:
-    """Without a proof, make sure at least that data power alone does no better."""
-    problem = best.log_problem.problem
+def _concluded(best: Incumbent) -> Solution:
     if best.outcome is Outcome.OUT_OF_TIME:
         keep_progress(best)
-    elif problem.has_free_pilot_powers and not best.settled():
-        data_only = problem.with_pilots_at(problem.pilot.high_mw)
-        to_beat = problem.tolerance / 2 - best.value
-        bound = dispatch.solve(_without_floors(data_only), best.deadline, target=to_beat).bound
-        if bound is None or bound >= to_beat:
-            z = _solve_data_powers(data_only, best, None)
-            if z is not None and -best.value > to_beat:
-                _run(best, choice.method_for(problem), z)
-    return best
+    elif best.log_problem.problem.has_free_pilot_powers and not best.settled():
+        _compare_with_fixed_pilots(best)
+    return best.solution()
+
+
+def _compare_with_fixed_pilots(best: Incumbent) -> None:
+    """Without a proof, make sure at least that data power alone does no better."""
+    problem = best.log_problem.problem
+    data_only = problem.with_pilots_at(problem.pilot.high_mw)
+    to_beat = problem.tolerance / 2 - best.value
+    bound = dispatch.solve(_without_floors(data_only), best.deadline, target=to_beat).bound
+    if bound is not None and bound < to_beat:
+        return
+    z = _solve_data_powers(data_only, best, None)
+    if z is not None and -best.value > to_beat:
+        _run(best, choice.method_for(problem), z)
 
 
 def _sum_rate(best: Incumbent, start: Restart | None, valid: Powers) -> Solution:
@@ -235,18 +235,18 @@ def _sum_rate(best: Incumbent, start: Restart | None, valid: Powers) -> Solution
         fairer = replace(fairer, tolerance=_ROUGH_START * problem.tolerance)
     fair = solve(fairer, deadline, None, valid)
     z = best.learn_from(fair)
+    at_fair_powers, slopes = log_problem.value_at(z), log_problem.mean.slope.sum()
     if (method := choice.method_for(problem)) is interior_point.iterates:
-        at_fair_powers = log_problem.value()
         best.run(method, without_floors)
         if best.value >= at_fair_powers or best.stalled:
             best.run(method, best.z)
     else:
         # Max-product's slopes add up to 1, so its multipliers are scaled to these.
-        price = None if fair.price is None else log_problem.mean.slope.sum() * fair.price
+        price = None if fair.price is None else slopes * fair.price
         z = np.where(np.resize(problem.floor > 0, len(z)), z, np.minimum(z, without_floors))
         _run(best, _until_steady(method), z, Start(multiplier=price))
-        if best.stalled:
-            _try_to_repair(best)
+        if best.stalled and _is_beyond_interior_points(log_problem):
+            _repair_last_point(best)
     if best.outcome is Outcome.OUT_OF_TIME:
         keep_progress(best)
     best.z, best.value = silenced(log_problem, best.z)

@@ -36,7 +36,7 @@ def resume_at_level(log_problem: LogProblem, earlier: Restart) -> Vector | None:
     z = resume(log_problem, earlier)
     if z is None or not price.any():
         return None
-    log_problem.evaluate(z)
+    log_problem.evaluate(z.copy())
     levels, data = log_problem.levels(), z[: log_problem.links]
     at_maximum = levels + data - log_problem.high[: log_problem.links]
     if at_maximum.max() > price @ levels / price.sum() + _OUT_OF_REACH:

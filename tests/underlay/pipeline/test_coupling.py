@@ -93,6 +93,11 @@ def test_the_least_power_is_the_linear_solve():
     assert answer.power == pytest.approx(np.linalg.solve(matrix, given["noise"]), rel=1e-3)
 
 
+def test_a_maximum_that_stands_for_no_limit_does_not_raise_the_least_power():
+    answer = solve_coupling(1, 0.1 * (1 - np.eye(3)), 1, 1e20, "min_power", min_sinr=1)
+    assert answer.power == pytest.approx(1.25, rel=1e-3)
+
+
 @pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.coo_array, np.ndarray.tolist])
 def test_sparse_matrices_lists_and_any_unit_give_the_same_answer(form):
     given = arrays()
@@ -128,6 +133,7 @@ def test_floors_that_cannot_all_hold_are_proven_so_and_most_are_kept(links):
         ({"min_sinr": None}, "min_sinr", "nan"),
         ({"weight": 0}, "weight", "above 0"),
         ({"weight": range(1, 9), "objective": "min_power"}, "weight", "Leave them out"),
+        ({"weight": [1e-160] + [1e160] * 7}, "weight", "300 dB"),
         ({"objective": "max_mean"}, "objective", "max_min"),
         ({"tolerance_db": 0}, "tolerance_db", "above 0"),
     ],

@@ -1,6 +1,7 @@
 """What every objective must provide, and what the solver says while it works."""
 
 import logging
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,9 @@ import pytest
 
 from testbed.box import box_problem
 from testbed.networks import small_drop, solve
+from tests.support.manual import ROOT
 from underlay.model.rates import both_sinrs
-from underlay.solvers import dispatch, reference
+from underlay.solvers import choice, dispatch, reference
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.log_problem import LogProblem
 from underlay.solvers.objectives import OBJECTIVES, objective_value
@@ -35,6 +37,12 @@ def test_an_unknown_objective_is_refused_by_name(solver):
     with pytest.raises(ValueError, match="'max_mean'") as refusal:
         solver.solve(problem, Deadline(60))
     assert "max_product" in str(refusal.value)
+
+
+def test_the_manual_names_every_method():
+    methods = {row.method for row in choice.TABLE} | set(choice.SHORTCUTS.values())
+    table = (ROOT / "docs/model.md").read_text().split("| `solver.method` |")[1].split("\n\n")[0]
+    assert set(re.findall(r"`(\w+)`", table)) == {each.__module__.split(".")[3] for each in methods}
 
 
 def test_each_step_is_logged_at_debug_level_only(caplog):

@@ -78,10 +78,11 @@ def interference(rx: Receivers, tx: Senders, data: Vector, pilot: Vector, tied: 
 
 @kernel
 def _reject(rx: Receivers, tx: Senders, r: int, data: Vector, pilot: Vector, heard: Heard) -> None:
-    """Take out of a row what its receiver rejects. `heard` comes with each entry's w b."""
+    """Take out of a row what its receiver rejects, and set its slopes."""
     first, end = rx.gains.start[r], rx.gains.start[r + 1]
     link, gain, count = rx.gains.link[first:end], rx.gains.value[first:end], end - first
-    mean, by_pilot = heard.by_data[first:end], heard.by_pilot[first:end]
+    by_data, by_pilot = heard.by_data[first:end], heard.by_pilot[first:end]  # one array, if tied
+    mean = by_data.copy()  # w b
     here, by_estimates = rx.receiver[r], rx.zero_forcing or rx.exact[r]
 
     # Each link's pilot. After the named ones come this cell's layers, and other cells'.
@@ -124,7 +125,7 @@ def _reject(rx: Receivers, tx: Senders, r: int, data: Vector, pilot: Vector, hea
     saved = np.empty(count)
     for i in range(count):
         saved[i] = feedback * mean[i] * (1 - passed[i])
-        mean[i] *= feedback * (error_share[i] + known_share[i] * passed[i])
+        by_data[i] = feedback * mean[i] * (error_share[i] + known_share[i] * passed[i])
     spoiled = _over_copilots(tx, slot, saved * fall)
     for i in range(count):
         by_pilot[i] += arriving[i] * spoiled[i] - saved[i] * known_share[i] * error_share[i]

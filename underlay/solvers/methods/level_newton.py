@@ -52,7 +52,7 @@ class Needs:
     def __init__(self, log_problem: LogProblem, z: Vector) -> None:
         self._log_problem, self._model, links = log_problem, log_problem.model, log_problem.links
         self._low, self._high = log_problem.low[:links], log_problem.high[:links]
-        self.ratio = z[links:] - z[: len(z) - links]  # empty unless pilot powers are free
+        self.ratio = z[links:] - z[:links] if len(z) > links else np.empty(0)
         self._by_level = np.zeros(links)
         self.move_to(z[:links])
         self.level, self._pivot = float(self.levels.max()), 0

@@ -28,7 +28,7 @@ Secant = tuple[Vector, Vector]  # a step, and the change in the gradient along i
 def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Iterate]:
     log_problem.evaluate(z)
     grad = log_problem.mean_gradient()
-    secants = deque[Secant](maxlen=0 if log_problem.model.has_exact_hessian else _MEMORY)
+    secants = deque[Secant](maxlen=_MEMORY if log_problem.model.has_rough_hessian else 0)
     for _ in range(_STEPS):
         yield _iterate(log_problem, grad)
         z, before = log_problem.z, grad
@@ -49,7 +49,7 @@ def _iterate(log_problem: LogProblem, grad: Vector) -> Iterate:
     if log_problem.convex:
         least = np.minimum(least_useful_powers(log_problem, value), z)
         return Iterate(z, value, value - drop_to(log_problem, least, grad))
-    reach = _EXACT_REACH if log_problem.model.has_exact_hessian else _REACH
+    reach = _REACH if log_problem.model.has_rough_hessian else _EXACT_REACH
     downhill = log_problem.within_limits(z - reach * np.sign(grad))
     return Iterate(z, value, -inf, value - float(grad @ (z - downhill)))
 

@@ -6,14 +6,14 @@ to the best. Among them are the answers to simpler problems, so the result is no
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from math import exp, log
+from math import exp, inf, log
 
 import numpy as np
 
 from underlay.model.system import Vector
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.incumbent import Incumbent
-from underlay.solvers.log_problem import WARM, Iterate, LogProblem, Start
+from underlay.solvers.log_problem import WARM, Iterate, LogProblem, Method, Start
 from underlay.solvers.problem import Outcome, Problem, Restart, Solution
 from underlay.solvers.warm_start import resume
 
@@ -28,15 +28,15 @@ _FEW_LINKS = 24  # one matters so much among these that each is also switched of
 _FAINT = 0.01  # a link whose SINR is lower may be on its way to silence
 
 
-def best_of_starts(best: Incumbent, earlier: Restart | None, solve_other: Solver) -> Solution:
+def best_of_starts(
+    best: Incumbent, climb: Method, earlier: Restart | None, solve_other: Solver
+) -> Solution:
     """Solve the incumbent's problem, which has no floors. `solve_other` is for the simpler ones."""
     for z in _starts(best, earlier, solve_other):
-        best.run(iterates, z)
+        best.run(climb, z)
         if best.outcome is Outcome.OUT_OF_TIME:
             break
-    best.run(iterates, best.z, WARM)
-    if best.stalled:  # A climb ends only at a local optimum.
-        best.outcome = Outcome.CONVERGED
+    best.run(climb, best.z, WARM)
     best.z, best.value = silenced(best.log_problem, best.z)
     return best.solution()
 
@@ -67,7 +67,9 @@ def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Itera
         callback=watch_the_clock,
         options={"ftol": last_gain, "gtol": 0, "maxiter": _STEPS},
     )
-    yield Iterate(found.x, at_start - log(-found.fun / log_problem.links))
+    reached = at_start - log(-found.fun / log_problem.links)
+    cut_short = found.get("nit", 0) >= _STEPS or start.out_of_time()  # No steps, if all is pinned.
+    yield Iterate(found.x, reached, -inf, -inf if cut_short else reached)
 
 
 def _starts(best: Incumbent, earlier: Restart | None, solve_other: Solver) -> Iterator[Vector]:
@@ -79,8 +81,10 @@ def _starts(best: Incumbent, earlier: Restart | None, solve_other: Solver) -> It
     for simpler in _simpler_problems(log_problem.problem):
         other = solve_other(simpler, best.deadline)
         yield best.learn_from(replace(other, method=best.method))
-    for link in range(links if links <= _FEW_LINKS else 0):
-        yield _switched(log_problem, best.z, link)
+    before = inf
+    while links <= _FEW_LINKS and best.value < before - log_problem.problem.tolerance:
+        before = best.value
+        yield from (_switched(log_problem, best.z, link) for link in range(links))
     # The gradient in ln power vanishes at silence, so a climb never brings a link back by itself.
     yield np.maximum(best.z, log_problem.high - _SECOND_CHANCE)
 
@@ -89,7 +93,7 @@ def _simpler_problems(problem: Problem) -> Iterator[Problem]:
     yield replace(problem, objective="max_product")  # where the weak links have had their chance
     if problem.exact_d2d:
         yield replace(problem, exact_d2d=False)
-    elif problem.pilot_powers_vary:
+    if problem.pilot_powers_vary:
         yield problem.with_pilots_at((problem.data if problem.tied else problem.pilot).high_mw)
 
 

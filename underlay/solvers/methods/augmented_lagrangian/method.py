@@ -16,8 +16,7 @@ import numpy as np
 
 from underlay.model.seam import sum_by
 from underlay.model.system import Vector
-from underlay.solvers.bounds import tangent_drop
-from underlay.solvers.incumbent import NEARLY_PROVEN
+from underlay.solvers.bounds import lagrangian_bounds
 from underlay.solvers.log_problem import Iterate, LogProblem, Start
 from underlay.solvers.methods.augmented_lagrangian.penalty import Penalty, own_weights
 from underlay.solvers.methods.augmented_lagrangian.step import MOST_CAUTION, advance
@@ -113,16 +112,8 @@ class _Stiffness:
 
 def _iterate(log_problem: LogProblem, price: Vector, reached: float) -> Iterate:
     """The point last evaluated, with the bounds of `bounds` for these multipliers."""
-
-    def least(price: Vector) -> float:
-        _, grad, value = log_problem.lagrangian(price)
-        return value - tangent_drop(log_problem, grad, reached)
-
-    z, here, bound = log_problem.z, log_problem.value(), -inf
-    local_bound = least(price) if here < inf else -inf  # A run cannot end while a floor is missed.
-    if log_problem.convex and log_problem.in_proof.all():
-        bound, local_bound = local_bound, -inf
-    elif log_problem.convex and here - local_bound < NEARLY_PROVEN * log_problem.problem.tolerance:
-        bound = least(price * log_problem.in_proof)
+    z, here = log_problem.z, log_problem.value()
+    # A run cannot end while a floor is missed.
+    bounds = lagrangian_bounds(log_problem, price, reached) if here < inf else (-inf, -inf)
     by_link = sum_by(log_problem.constraints.link, price, log_problem.links)
-    return Iterate(z, here, bound, local_bound, by_link, z)
+    return Iterate(z, here, *bounds, by_link, z)

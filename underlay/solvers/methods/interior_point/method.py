@@ -11,7 +11,7 @@ from math import inf
 import numpy as np
 
 from underlay.model.system import Vector
-from underlay.solvers.bounds import tangent_drop
+from underlay.solvers.bounds import lagrangian_bounds
 from underlay.solvers.log_problem import Iterate, LogProblem, Start
 from underlay.solvers.methods.interior_point import initial_points
 from underlay.solvers.methods.interior_point.cholesky import (
@@ -66,13 +66,10 @@ def _iterates(
     for steps in range(_WARM_STEPS if warm else _STEPS):
         value, multiplier = log_problem.value(), point.multiplier[: limits.rows]
         reached = min(reached, value)
-        weight, grad, priced, local_bound = _tangent(log_problem, multiplier, reached)
-        bound = -inf
-        if log_problem.convex and log_problem.in_proof.all():
-            bound, local_bound = local_bound, -inf
-        elif log_problem.convex:
-            *_, bound = _tangent(log_problem, multiplier * log_problem.in_proof, reached)
-        yield Iterate(point.z, value, bound, local_bound, weight[:links], point.z), priced
+        weight, grad, lagrangian = log_problem.lagrangian(multiplier)
+        bounds = lagrangian_bounds(log_problem, multiplier, reached)
+        now = Iterate(point.z, value, *bounds, weight[:links], point.z)
+        yield now, lagrangian / log_problem.on_levels(multiplier)
 
         damping = _PLATEAU_DAMPING if steps > _WARM_STEPS and not log_problem.convex else 0.0
         system, gap, error = limits.linearise(point, weight, grad, damping)
@@ -99,14 +96,3 @@ def _iterates(
             accuracy = max(accuracy / _REFINE, _FINE)
         if isinstance(solver, GmresSolver) and solver.ran_out:
             core = min(2 * core, LARGEST_CORE)
-
-
-def _tangent(
-    log_problem: LogProblem, multiplier: Vector, reached: float
-) -> tuple[Vector, Vector, float, float]:
-    """The Lagrangian's weights, gradient and value, and the least that its tangent allows."""
-    weight, grad, value = log_problem.lagrangian(multiplier)
-    drop = tangent_drop(log_problem, grad, reached) if reached < inf else inf
-    # t drops out of the Lagrangian once the level constraints' multipliers add up to 1.
-    total = float(multiplier @ log_problem.constraints.is_level) if log_problem.has_level else 1.0
-    return weight, grad, value / total, (value - drop) / total
