@@ -20,8 +20,8 @@ from underlay.solvers.warm_start import resume
 Solver = Callable[[Problem, Deadline], Solution]
 
 _STEPS = 1000  # of one climb, at most
-# A climb ends with the step that gains less than this share of the tolerance: from a cold start,
-# where it need only show which local optimum is best, and from a warm one.
+# A climb ends with the step that gains less than this share of the tolerance: where it need only
+# show which local optimum is best; and at the end, or where one link's plateau may hide a better.
 _ROUGHLY, _CLOSELY = 1.0, 0.02
 _SECOND_CHANCE = 7.0  # in ln mW (30 dB): silent links come back this far below their maximum
 _FEW_LINKS = 24  # one matters so much among these that each is also switched off or on
@@ -57,7 +57,8 @@ def iterates(log_problem: LogProblem, z: Vector, start: Start) -> Iterator[Itera
         if start.out_of_time():
             raise StopIteration
 
-    last_gain = (_CLOSELY if start.warm else _ROUGHLY) * log_problem.problem.tolerance
+    closely = start.warm or log_problem.links <= _FEW_LINKS
+    last_gain = (_CLOSELY if closely else _ROUGHLY) * log_problem.problem.tolerance
     found = minimize(
         loss,
         z,
