@@ -17,10 +17,11 @@ def judge(
     """The status, and the gap in dB where there is a proof.
 
     `pilot_powers_vary` is as the request says, so that no status depends on pins or on who was
-    dropped. A cone solver proves its optimum without giving a bound.
+    dropped. A cone solver proves a convex problem's optimum without giving a bound.
     """
     problem, outcome, bound = plan.problem, plan.solution.outcome, plan.solution.bound
-    provable = objective_of(problem).can_prove(problem, pilot_powers_vary)
+    objective = objective_of(problem)
+    provable = objective.can_prove(problem, pilot_powers_vary)
     finished, gap_db, proven = outcome is Outcome.CONVERGED and problem.grid is None, None, False
     if provable and bound is not None and objective_db is not None and not unmet:
         gap_db = max(DB_PER_LN * bound - objective_db, 0.0)
@@ -35,7 +36,8 @@ def judge(
         return "time_limit", gap_db
     if unmet:
         return "floors_unmet", gap_db
+    proven |= by_cone_solver and finished and objective.is_convex(problem, pilot_powers_vary)
     nobody_sends = not problem.system.share.any()
-    if proven or nobody_sends or (finished and provable and by_cone_solver):
+    if proven or nobody_sends:
         return "optimal", gap_db
     return "locally_optimal" if finished else "feasible", gap_db

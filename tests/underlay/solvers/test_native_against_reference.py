@@ -40,7 +40,8 @@ def assert_solvers_agree(network, name):
         for solver in ("native", "reference")
     )
     convex = name.startswith("mr") or name.endswith("data")
-    assert native.status == reference.status == ("optimal" if convex else "locally_optimal")
+    assert reference.status == ("optimal" if convex else "locally_optimal")
+    assert native.status == ("optimal" if name.endswith("max_min/tied") else reference.status)
     assert (reference.solver.name, reference.summary.gap_db) == ("reference", None)
     assert native.summary.objective_db == pytest.approx(reference.summary.objective_db, abs=0.001)
 
