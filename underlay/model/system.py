@@ -96,11 +96,10 @@ class System:
     @property
     def pilots_in_use(self) -> int:
         """How many named pilots at least one link sends."""
-        return self._pilots_sent_by(self.links)
-
-    @property
-    def cellular_pilots_in_use(self) -> int:
-        return self._pilots_sent_by(self.users)
+        pilot = self.pilot
+        if self.schedule is not None:
+            pilot = pilot[(pilot != ANY_PILOT) & (self.schedule.share > 0)]
+        return int(np.count_nonzero(np.bincount(pilot)))
 
     @property
     def prelog(self) -> float:
@@ -121,12 +120,6 @@ class System:
         gain = np.ones(self.links)
         gain[: self.users] = self.array_gain[self.receiver[: self.users]]
         return gain
-
-    def _pilots_sent_by(self, first_links: int) -> int:
-        pilot = self.pilot[:first_links]
-        if self.schedule is not None:
-            pilot = pilot[(pilot != ANY_PILOT) & (self.schedule.share[:first_links] > 0)]
-        return int(np.count_nonzero(np.bincount(pilot)))
 
 
 @dataclass(frozen=True, slots=True)
