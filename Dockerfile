@@ -20,12 +20,12 @@ ENV PATH=/opt/underlay/bin:$PATH \
 USER 10001
 WORKDIR /data
 
-# Numba compiles for this processor. The cache stays writable, so that another kind can add to it.
+# This takes a few minutes. The cache stays writable, so that another kind of processor can add to it.
 RUN python -c "from underlay.pipeline import warm_up; warm_up()"
 
 VOLUME /data
 EXPOSE 8000
-HEALTHCHECK --interval=10s --timeout=5s --start-period=120s \
+HEALTHCHECK --interval=10s --timeout=5s --start-period=600s \
     CMD ["python", "-c", "import httpx, os; port = os.environ['UNDERLAY_PORT']; httpx.get('http://127.0.0.1:%s/readyz' % (port if port.isdigit() else 8000), trust_env=False).raise_for_status()"]
 ENTRYPOINT ["underlay"]
 CMD ["serve"]

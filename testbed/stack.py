@@ -21,7 +21,7 @@ from workers.embedded import embedded_server, valkey_binary
 UNDERLAY = (sys.executable, "-m", "service")
 REDIS_SERVER = shutil.which("redis-server") or str(valkey_binary())
 """A server that the operator runs: the system's Redis, or else the embedded store's Valkey."""
-COLD_START_S = 400  # The solver may have to be compiled first.
+COLD_START_S = 1200  # The solver may have to be compiled first.
 
 
 def eventually(look, within=20, every=0.02):

@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 BEAT_EVERY_S = 1.0
 BUSY_CPU_S = 0.025  # CPU time in one beat from which a solver counts as computing
 FROZEN_FOR_S = 10.0  # A solver that stays stopped for longer is replaced.
-HARD_TIME_LIMIT_S = 900  # Celery's last resort, later than the runner's own limits together.
+HARD_TIME_LIMIT_S = 1800  # Celery's last resort: past the runner's limits and a wait for compiling
 EXIT_WITHIN_S = 4.0  # after the grace period
 
 

@@ -77,10 +77,11 @@ def test_image_does_not_run_as_root(buildah, container):
 
 
 def test_image_loads_its_kernels_and_compiles_none(buildah, container):
-    warm_up = ("python", "-c", "from underlay.pipeline import warm_up; warm_up()")
-    log = output(*buildah, "run", "--env", "NUMBA_DEBUG_CACHE=1", container, *warm_up)
-    assert "data loaded" in log
-    assert "data saved" not in log
+    logged = "import logging, sys; logging.basicConfig(level='DEBUG', stream=sys.stdout)"
+    warm_up = f"{logged}; from underlay.pipeline import warm_up; warm_up()"
+    log = output(*buildah, "run", container, "python", "-c", warm_up)
+    assert "Loading the kernel" in log
+    assert "Compiled the kernel" not in log
 
 
 def test_image_solves_a_request_and_passes_its_health_check(buildah, container, tmp_path):

@@ -44,10 +44,15 @@ def temporary(tmp_path):
     return tmp_path / f"underlay-kernels-{os.getuid()}"
 
 
-def test_a_cache_whose_files_a_power_cut_has_emptied_is_written_again(run, tmp_path):
+@pytest.mark.parametrize(
+    "damage",
+    [lambda _: b"", lambda stored: stored[:1000] + bytes(1000) + stored[2000:]],
+    ids=["emptied", "with a hole"],
+)
+def test_a_file_that_a_power_cut_has_damaged_is_written_again(run, tmp_path, damage):
     run(cache := tmp_path / "cache")
-    for file in cache.glob("*/*"):
-        file.write_bytes(b"")
+    [file] = cache.glob("*/*")
+    file.write_bytes(damage(file.read_bytes()))
     assert run(cache) == ("compiled", "")
     assert run(cache) == ("loaded", "")
 

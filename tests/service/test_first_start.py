@@ -27,7 +27,6 @@ def test_jobs_are_solved_uncompiled_and_then_compiled(tmp_path):
     expected = underlay.solve(asked)
     (cache := tmp_path / "kernels").mkdir()
     env = {"NUMBA_CACHE_DIR": str(cache), "TMPDIR": str(tmp_path)}
-    env |= {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
 
     def solved(url):
         result = answer("POST", f"{url}/solve", asked)
@@ -36,16 +35,16 @@ def test_jobs_are_solved_uncompiled_and_then_compiled(tmp_path):
 
     with (cache / "warm_up.log").open("w") as compiler:
         fcntl.flock(compiler, fcntl.LOCK_EX)  # This test stands for the compiling process.
-        with Serve(tmp_path, env=env, workers=1, wait_for_compiler=0) as serve:
+        with Serve(tmp_path, env=env, workers=1, wait_for_compiler=0, log_level="debug") as serve:
             assert solved(serve.url) == pytest.approx(expected.summary.min_se, abs=1e-3)
             answer("PUT", f"{serve.url}/networks/town", asked)
             joined = answer("POST", f"{serve.url}/networks/town/changes", JOIN)
             assert "new" in joined["d2d_pairs"]["id"]  # on a pilot that the parser chose
             assert "small requests are solved uncompiled" in serve.output()
-            assert "[cache] data" not in serve.output()
+            assert "the kernel" not in serve.output()
 
             for folder in cache_root().glob("*/"):
                 (cache / folder.name).symlink_to(folder)
             assert solved(serve.url) == expected.summary.min_se
-            assert "[cache] data loaded" in serve.output()
-            assert "[cache] data saved" not in serve.output()
+            assert "Loading the kernel" in serve.output()
+            assert "Compiled the kernel" not in serve.output()

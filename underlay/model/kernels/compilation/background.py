@@ -1,6 +1,5 @@
 """Compiling in other processes, of which the kernel cache allows one for each task."""
 
-import hashlib
 import logging
 import os
 import subprocess
@@ -12,10 +11,9 @@ from pathlib import Path
 from threading import Event, Thread
 
 import numba
-from numba.core.registry import cpu_target
 
-from underlay.model.kernels.compilation.cache import source_digest
-from underlay.model.kernels.compilation.places import PACKAGE, cache_root, places, write_somewhere
+from underlay.model.kernels.compilation.cache import build_digest, source_digest
+from underlay.model.kernels.compilation.places import PACKAGE, cache_root, places, read, write
 
 if sys.platform != "win32":
     import fcntl
@@ -24,7 +22,7 @@ log = logging.getLogger("underlay")
 
 WAIT = "UNDERLAY_WAIT_FOR_COMPILER"
 _TASKS = "underlay.pipeline.precompile"  # the module whose functions these processes run
-_LONGEST_S = 900  # after which one is ended. What it has compiled by then is kept.
+_LONGEST_S = 1800  # after which one is ended. What it has compiled by then is kept.
 _NICENESS = 5
 _begun: set[str] = set()
 ATTACHED = Event()
@@ -39,22 +37,16 @@ def told_to_wait() -> bool:
 def _receipt() -> str:
     """The name of the file that says that all of this code has been compiled for this processor."""
     source = source_digest(PACKAGE.parent.joinpath(*_TASKS.split(".")).with_suffix(".py"))
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    key = repr((source, processor, numba.__version__, sys.version_info[:2]))
-    return f"complete-{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+    return f"complete-{build_digest(source)}"
 
 
 def is_complete() -> bool:
-    for place in places():
-        with suppress(OSError):
-            if (place / _receipt()).read_bytes():  # A power cut may have emptied every file.
-                return True
-    return False
+    return read(_receipt()) is not None
 
 
 def note_completion() -> None:
     if not (numba.config.DISABLE_JIT or is_complete()):
-        write_somewhere(lambda place: (place / _receipt()).write_text("\n"))
+        write(_receipt())
 
 
 def _has_work() -> bool:

@@ -7,23 +7,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import types
-from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from underlay.model.kernels.compilation import uncompiled
-from underlay.model.kernels.compilation.cache import KernelCache
-from underlay.model.kernels.compilation.options import OPTIONS
+from underlay.model.kernels.compilation.cache import OPTIONS, KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
-
-# The lean compiler has been tested with these. Any other Numba takes longer, with its own.
-_LEAN_WITH = {(0, 68)}
-_Compiler = Compiler
-if numba.version_info.short in _LEAN_WITH:
-    from underlay.model.kernels.compilation.lean_compiler import LeanCompiler
-
-    _Compiler = LeanCompiler
 
 
 @contextmanager
@@ -42,13 +32,11 @@ class Kernel(CPUDispatcher):
     """A function that is compiled on first use, by one process of all that share the cache."""
 
     def __init__(self, function: Callable[..., object]) -> None:
-        super().__init__(function, targetoptions=dict(OPTIONS), pipeline_class=_Compiler)
+        super().__init__(function, targetoptions=dict(OPTIONS))
         self._cache = KernelCache(function)
 
     def needs_compiling(self, arguments: tuple[Any, ...]) -> bool:
-        if arguments in self.overloads:
-            return False
-        return not self._cache.holds(arguments, self.targetctx.codegen())
+        return arguments not in self.overloads and not self._cache.holds(arguments)
 
     def compile(self, sig: tuple[Any, ...]) -> Any:
         with global_compiler_lock, without_collections():

@@ -7,7 +7,7 @@ import os
 import stat
 import tempfile
 import warnings
-from collections.abc import Callable
+import zlib
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -45,13 +45,27 @@ def places() -> list[Path]:
     return found
 
 
-def write_somewhere(write: Callable[[Path], object]) -> Path | None:
-    """Call `write` with each place until it succeeds, and return that place."""
+def _checksum(content: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(content)
+
+
+def read(name: str) -> bytes | None:
+    """What was written under this name. A file that is damaged or unfinished counts as missing."""
+    for place in places():
+        with suppress(OSError):
+            stored = (place / name).read_bytes()
+            if stored[:8] == _checksum(content := stored[8:]):
+                return content
+    return None
+
+
+def write(name: str, content: bytes = b"") -> Path | None:
+    """Returns the place that took it."""
     cause = ""
     for place in places():
         try:
-            place.mkdir(parents=True, exist_ok=True)
-            write(place)
+            (place / name).parent.mkdir(parents=True, exist_ok=True)
+            (place / name).write_bytes(_checksum(content) + content)
         except OSError as error:
             cause = cause or f"{place} ({error.strerror})"
             continue
@@ -75,4 +89,4 @@ def _warn(cause: str, outcome: str) -> None:
 @cache
 def cache_root() -> Path | None:
     """Where compiling processes keep their locks and logs. None if no place can be written."""
-    return write_somewhere(lambda place: (place / LOCK).write_text("\n"))
+    return write(LOCK)
