@@ -6,7 +6,7 @@ power. Every link is served, on the pilot that the result gives it.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ from underlay.network.options import OpenLoop
 from underlay.pipeline.build_problem import problem_of
 from underlay.pipeline.prediction import predict
 from underlay.planning.plan import Plan
+from underlay.solvers.deadline import Deadline
 from underlay.solvers.objectives import objective_value
 from underlay.solvers.problem import Outcome, Powers, Problem, Solution
 
@@ -36,16 +37,17 @@ Merit = tuple[float, float]  # how nearly the floors are met, and then the objec
 # strand it on the plateau where nearly every link is at its maximum.
 _BACK_OFFS_DB = (0, 12, 24, 36)
 _FIRST_STEP_DB = 4
+_USUAL_ALPHA = 0.8  # the one that is tried even when time is up
 _FULL_POWER = OpenLoop(p0_dbm=np.inf, alpha=0)
 
 
-def baseline_of(request: CheckedRequest, pilot: Indices) -> dict[str, Any]:
+def baseline_of(request: CheckedRequest, pilot: Indices, deadline: Deadline) -> dict[str, Any]:
     """The `baseline` of a result."""
     problem, baseline = problem_of(request), request.options.baseline
     problem = replace(problem, system=replace(problem.system, pilot=pilot))
     common = baseline if isinstance(baseline, OpenLoop) else None
     if baseline == "tuned" and request.network.share.any():
-        common = tuned(request, problem)
+        common = tuned(request, problem, deadline)
     power_dbm = baseline_dbm(request, common)
     solution = Solution(_in_mw(*power_dbm), Outcome.CONVERGED, 0)
     plan = Plan(pilot, np.arange(len(pilot)), problem, solution)
@@ -77,19 +79,22 @@ def baseline_dbm(request: CheckedRequest, common: OpenLoop | None) -> tuple[Vect
     return data_dbm, pilot_dbm
 
 
-def tuned(request: CheckedRequest, problem: Problem) -> OpenLoop:
+def tuned(request: CheckedRequest, problem: Problem, deadline: Deadline) -> OpenLoop:
     """The best open loop for all links. Then the pairs get their own, and the users' is redone."""
     network, merit = request.network, _merit_of_settings(request, problem)
     is_user = np.arange(network.links) < network.size.users
-    common = _best(network, np.ones_like(is_user), merit)
-    if is_user.all() or not is_user.any():
+    best = partial(_best, network, deadline)
+    common = best(np.ones_like(is_user), merit)
+    if is_user.all() or not is_user.any() or deadline.passed():
         return common
-    pairs = _best(network, ~is_user, lambda pairs: merit(common._replace(pairs=pairs)))
-    users = _best(network, is_user, lambda users: merit(users._replace(pairs=pairs)))
+    pairs = best(~is_user, lambda pairs: merit(common._replace(pairs=pairs)))
+    users = best(is_user, lambda users: merit(users._replace(pairs=pairs)))
     return max(common, common._replace(pairs=pairs), users._replace(pairs=pairs), key=merit)
 
 
-def _best(network: CheckedNetwork, links: Mask, merit: Callable[[OpenLoop], Merit]) -> OpenLoop:
+def _best(
+    network: CheckedNetwork, deadline: Deadline, links: Mask, merit: Callable[[OpenLoop], Merit]
+) -> OpenLoop:
     """The whole-dB P0 and the NR α for these links. About 100 of the 1,816 settings are tried."""
 
     def best_with(alpha: float) -> OpenLoop:
@@ -97,7 +102,9 @@ def _best(network: CheckedNetwork, links: Mask, merit: Callable[[OpenLoop], Meri
         starts = [_legal(round(np.median(headroom_db)) - back) for back in _BACK_OFFS_DB]
         return OpenLoop(_climb(lambda p0_dbm: merit(OpenLoop(p0_dbm, alpha)), starts), alpha)
 
-    return max(map(best_with, ALPHAS), key=merit)
+    found = [best_with(_USUAL_ALPHA)]
+    found += (best_with(alpha) for alpha in ALPHAS if not deadline.passed())
+    return max(found, key=merit)
 
 
 def _merit_of_settings(request: CheckedRequest, problem: Problem) -> Callable[[OpenLoop], Merit]:

@@ -21,6 +21,7 @@ from underlay.pipeline.status import judge
 from underlay.planning.admission.selection import Reason
 from underlay.planning.plan import Plan
 from underlay.schema.result import Answer, LinkResults, Result
+from underlay.solvers.deadline import Deadline
 from underlay.solvers.objectives import objective_of
 
 # The bottleneck lists at most so many links, each with at least this share of the highest price.
@@ -33,10 +34,14 @@ _REASONS = {
     Reason.CELL_SETTINGS: "cell settings: none were found that give it its {floor} too",
 }
 _OUT_OF_TIME = "time ran out before its {floor} was met"
+_HALF_TUNED = (
+    "Time ran out before the baseline was fully tuned, so the gain over it may look too large. "
+    "Raise time_limit_s."
+)
 _ONLY_EVALUATED = "the given powers do not reach its {floor}"
 
 
-def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
+def build_result(request: CheckedRequest, plan: Plan, seconds: float, deadline: Deadline) -> Result:
     network, options, served = request.network, request.options, plan.served
     data_dbm, pilot_dbm = _powers_dbm(request, plan)
     nr, warnings = None, list(request.warnings)
@@ -60,6 +65,10 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
         doubted = some([note["id"] for note in suspect])
         warnings.append(f"The reports of {doubted} are not being believed: see `suspect`.")
 
+    baseline = options.baseline and baseline_of(request, plan.pilot, deadline)
+    if options.baseline == "tuned" and deadline.passed():
+        warnings.append(_HALF_TUNED)
+
     how = options.optimize != "data", options.solver == "reference"
     status, summary["gap_db"] = judge(plan, summary["objective_db"], bool(unmet), *how)
     if summary["objective_db"] is not None and objective_of(plan.problem).has_bottleneck:
@@ -82,7 +91,7 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float) -> Result:
             "unmet": unmet,
             "suspect": suspect,
             "nr": nr,
-            "baseline": options.baseline and baseline_of(request, plan.pilot),
+            "baseline": baseline,
             "options": options.in_full(),
         }
     )

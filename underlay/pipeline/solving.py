@@ -68,7 +68,7 @@ def _solve(
         choice = choose(request, problem, deadline)
         plan, moved = choice.plan, pilot_moves(request.network, choice)
     settable = as_settable(request, with_slack(request, plan, deadline), deadline)
-    result = build_result(request, settable, working_time() - began)
+    result = build_result(request, settable, working_time() - began, deadline)
     return result if moved is None else result.model_copy(update={"moved": moved}), plan
 
 

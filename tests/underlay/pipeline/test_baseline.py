@@ -122,3 +122,11 @@ def test_with_every_link_idle_there_is_nothing_to_tune_or_to_sum_up():
     assert (result.status, result.baseline.p0_dbm) == ("optimal", None)
     for summary in result.summary, result.baseline.summary:
         assert summary.model_dump(exclude_none=True) == {"sum_se": 0}
+
+
+def test_tuning_stops_at_the_time_limit_and_says_so():
+    asked = request(drop(layers=4, antennas=16), "mmse", "harmonic_mean", "tied", baseline="tuned")
+    whole, cut = underlay.solve(asked), underlay.solve(asked | {"time_limit_s": 1e-9})
+    assert (whole.warnings, cut.baseline.alpha, cut.baseline.pairs) == ([], 0.8, None)
+    assert "fully tuned" in cut.warnings[-1]
+    assert cut.baseline.summary.objective_db < whole.baseline.summary.objective_db
