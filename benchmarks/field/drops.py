@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from examples.simulator.link_adaptation import McsTable
 from examples.simulator.receivers import Channels, Frame
 
 # Raise the folder's number whenever tr38901.py draws something else.
@@ -27,10 +28,6 @@ class Drop(NamedTuple):
     frame: Frame
     reported: Channels  # what the devices measure
     scored: Channels  # what the figures come from
-
-    def shared(self):
-        """With reports that have no sampling error, since they measure what is scored."""
-        return self._replace(reported=self.scored)
 
     def halved(self):
         """With half the fading samples, for a long run."""
@@ -96,6 +93,10 @@ def load_scheduled(scenario, seed, *, pairs=False, antennas=16):
     """The reported and the scored channels of users that are to be scheduled."""
     name, indoors = f"{scenario}-scheduled-{antennas}-{seed}", INDOOR_SHARE[scenario]
     return both_sets(from_sionna(name, "draw", scenario, seed, antennas, indoors, True), pairs)
+
+
+def mcs_table():
+    return McsTable(**from_sionna("bler", "pusch_bler"))
 
 
 def uncorrelated(channels):

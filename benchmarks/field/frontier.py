@@ -25,8 +25,8 @@ class Setting(NamedTuple):
 
     level: int = 1
     alpha: int = 7
-    pair_level: int = -6
-    pair_alpha: int = 7
+    pair_level: int = 3
+    pair_alpha: int = 5
 
 
 class Frontier:
@@ -38,9 +38,8 @@ class Frontier:
         self.path = CACHE / "frontier" / f"{hashlib.sha256(probe.tobytes()).hexdigest()}.json"
         stored = json.loads(self.path.read_text()) if self.path.exists() else []
         self.tried = {Setting(*setting): Figures(*figures) for setting, figures in stored}
-        for weight in EDGE_WEIGHTS:
-            self._climb(weight)
-        self.for_mean, self.for_edge = self._best(0), self._best(1)
+        self._search()
+        self.for_mean = self._best(edge_weight=0)
 
     def p0_and_alpha(self, level, alpha, links):
         """With P0 for one block."""
@@ -56,20 +55,6 @@ class Frontier:
                 power[links] = p0_dbm + alpha * self.path_loss_db[links]
         return power
 
-    def mean_at(self, edge):
-        """The best mean with at least this edge, or else with the best edge that there is.
-
-        Anything on a straight line between two settings' figures counts as reached.
-        """
-        edge = min(edge, self.tried[self.for_edge].edge)
-        above = [found for found in self.tried.values() if found.edge >= edge]
-        below = [found for found in self.tried.values() if found.edge < edge]
-        between = (
-            np.interp(edge, [low.edge, high.edge], [low.mean, high.mean])
-            for low, high in itertools.product(below, above)
-        )
-        return max(*between, *(found.mean for found in above), 0)
-
     def _best(self, edge_weight):
         def score(setting):
             found = self.tried[setting]
@@ -77,13 +62,16 @@ class Frontier:
 
         return max(self.tried, key=score, default=Setting())
 
-    def _climb(self, edge_weight):
-        """Try the best setting's neighbours, until it has none that is better or untried."""
+    def _search(self):
+        """Try the neighbours of the best setting for each weight, until none is left untried."""
         moves = [(0, 0, 0, 0), *((*move, 0, 0) for move in NEIGHBOURS)]
         if len(self.path_loss_db) > self.users:
             moves += [(0, 0, *move) for move in NEIGHBOURS if not all(move)]
         while True:
-            around = (Setting(*np.add(self._best(edge_weight), move).tolist()) for move in moves)
+            around = (
+                Setting(*np.add(self._best(weight), move).tolist())
+                for weight, move in itertools.product(EDGE_WEIGHTS, moves)
+            )
             untried = next((setting for setting in around if setting not in self.tried), None)
             if untried is None:
                 return
@@ -95,3 +83,18 @@ class Frontier:
         unfinished = self.path.with_suffix(".part")
         unfinished.write_text(json.dumps(list(self.tried.items())))
         unfinished.rename(self.path)
+
+
+def mean_at(edge, tried):
+    """The best mean with at least this edge, or else with the best edge that there is.
+
+    Anything on a straight line between two settings' figures counts as reached.
+    """
+    edge = min(edge, max(found.edge for found in tried))
+    above = [found for found in tried if found.edge >= edge]
+    below = [found for found in tried if found.edge < edge]
+    between = (
+        np.interp(edge, [low.edge, high.edge], [low.mean, high.mean])
+        for low, high in itertools.product(below, above)
+    )
+    return max([*between, *(found.mean for found in above)])

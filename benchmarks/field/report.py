@@ -3,10 +3,10 @@
 from tempfile import TemporaryDirectory
 
 import underlay
-from benchmarks.field import unscheduled
+from benchmarks.field import mmse, scheduled, unscheduled
 from testbed.stack import Serve
 
-TABLES = (unscheduled.LEAST, unscheduled.CHURN)
+TABLES = (scheduled.GAIN, scheduled.PREDICTED, mmse.ERRORS, unscheduled.CHURN)
 
 
 def main():
@@ -15,5 +15,8 @@ def main():
         Serve(folder, workers=1) as service,
         underlay.Client(service.url) as client,
     ):
-        unscheduled.LEAST.print(unscheduled.least_rows(client))
+        found = scheduled.measure(client)
+        scheduled.GAIN.print(scheduled.gain_rows(found))
+        scheduled.PREDICTED.print(scheduled.predicted_rows(found))
+        mmse.ERRORS.print(mmse.rows())
         unscheduled.CHURN.print(unscheduled.churn_rows(client))

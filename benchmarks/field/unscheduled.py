@@ -3,43 +3,16 @@
 import numpy as np
 
 from benchmarks.field import churn
-from benchmarks.field.baseline import for_least
 from benchmarks.field.drops import SCENARIOS, load
-from benchmarks.field.loop import NOISY, Loop
 from benchmarks.tables import Table
 
 SEED = 3  # In drops 1 and 2 open loop all but silences a UMi pair, which is too easy to beat.
 FRESH_GAINS_EVERY = (1, 10)
 
-LEAST = Table(
-    "The least SE",
-    (
-        "Channels",
-        "Open loop, bit/s/Hz",
-        "`optimize: data`",
-        "`tied`",
-        "After 5 rounds of reports",
-        "After 10, with errors",
-    ),
-)
 CHURN = Table(
     "Drift, joins and leaves",
     ("Channels", "Fresh gains", "Median round", "Worst round", "Rounds below open loop"),
 )
-
-
-def least_rows(client):
-    for scenario in SCENARIOS:
-        drop = load(scenario, SEED, pairs=True)
-        exact, noisy = Loop(client, drop), Loop(client, drop, **NOISY)
-        open_loop = for_least(exact.open_loop()).se.min()
-        delivered = (
-            exact.put(objective="max_min", optimize="data").delivered(),
-            exact.put(objective="max_min").delivered(),
-            exact.run(5).delivered(),
-            noisy.put(objective="max_min").run(10).delivered(),
-        )
-        yield scenario, f"{open_loop:.2f}", *(f"{se.min() / open_loop:.2f}×" for se in delivered)
 
 
 def churn_rows(client):

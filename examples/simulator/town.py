@@ -18,6 +18,8 @@ FRAME = Frame(cellular_pilots=USERS_PER_CELL, d2d_pilots=3)
 GAIN_AT_1_M_DB, PATH_LOSS_EXPONENT, SHADOWING_DB = -36.5, 3.5, 4
 RAYS, ANGULAR_SPREAD_DEG, PAIR_K_FACTOR = 20, 10, 4
 CELL_SAMPLES, PAIR_SAMPLES = 256, 2048
+SCHEDULED_ANTENNAS, SCHEDULED_LAYERS = 4, 2
+DENSER_DB, WALL_LOSS_DB = 15, (0, 20)  # Distances shrink to a good third.
 
 
 def town(seed: int, fading_seed: int = 0, users_per_cell: int = USERS_PER_CELL) -> Channels:
@@ -65,6 +67,22 @@ def town(seed: int, fading_seed: int = 0, users_per_cell: int = USERS_PER_CELL) 
         to_pairs=to_pairs.astype(np.complex64),
         gain=gains,
         noise_seed=fading_seed,
+    )
+
+
+def scheduled_town(seed: int, fading_seed: int = 0) -> Channels:
+    """A denser town, with more users than layers, fewer antennas and no pairs.
+
+    Users are behind walls, so their path loss says little of how much they disturb other cells.
+    """
+    outdoors = town(seed, fading_seed, users_per_cell=8)
+    cells, users = len(SITES), len(outdoors.cell)
+    walls_db = np.random.default_rng(seed).uniform(*WALL_LOSS_DB, users)
+    return Channels(
+        cell=outdoors.cell,
+        to_cells=outdoors.to_cells[:, :, :users, :SCHEDULED_ANTENNAS].copy(),
+        to_pairs=outdoors.to_pairs[:0, :users],
+        gain=outdoors.gain[:cells, :users] * 10 ** ((DENSER_DB - walls_db) / 10),
     )
 
 

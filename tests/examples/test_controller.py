@@ -21,28 +21,21 @@ def printed(service_url):
     return done.stdout.splitlines()
 
 
-def test_the_controller_gets_nr_settings_for_every_event(printed):
-    *lines, _ = printed
-    assert len(lines) == 21
-    present, kinds = set(), set()
-    for version, line in enumerate(lines[1:], int(lines[0].split()[0][1:]) + 1):
-        pair, kind = re.match(rf"v{version} +(\w+) (\w+) +[\d.]+ ms  feasible ", line).groups()
-        present = present - {pair} if kind == "leaves" else present | {pair}
-        kinds.add(kind)
-        assert set(re.findall(r"(\w+)=-?\d+", line)) == present
-    assert kinds == {"arrives", "moves", "leaves"}
+def figures(lines):
+    """[line, mean or edge, delivered or predicted]"""
+    found = [re.findall(r"([\d.]+) Mbit/s \( *([\d.]+) predicted", line) for line in lines]
+    return np.array(found, float)
 
 
-def test_its_reports_close_the_gap_to_the_prediction_and_it_ends_above_open_loop(printed):
-    found = re.findall(r"([\d.]+) predicted, ([\d.]+) delivered", "\n".join(printed))
-    predicted, delivered = np.array(found, float).T
-    share = delivered / predicted
-    assert share[0] < 0.7
-    assert np.median(share[5:]) > 0.85
-    assert delivered[-1] > float(re.fullmatch(r"Open loop.* delivers (.+)\.", printed[-1])[1])
+def test_the_controller_lifts_the_edge_by_half_for_under_a_tenth_of_the_mean(printed):
+    assert [line[:9].strip() for line in printed] == ["Open loop", *(f"Round {n}" for n in "1234")]
+    delivered = figures(printed)[..., 0]
+    mean, edge = delivered[-1] / delivered[0]
+    assert edge > 1.5
+    assert mean > 0.9
 
 
-def test_it_takes_a_seed_and_a_number_of_events(service_url, printed):
-    lines = run("--url", service_url, "--seed", "-2", "--events", "1").stdout.splitlines()
-    assert len(lines) == 3
-    assert lines[0].split("least SE")[1] != printed[0].split("least SE")[1]
+def test_it_takes_a_seed_and_a_number_of_rounds(service_url, printed):
+    lines = run("--url", service_url, "--seed", "-2", "--rounds", "1").stdout.splitlines()
+    assert len(lines) == 2
+    assert lines[0] != printed[0]

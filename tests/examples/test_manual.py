@@ -4,10 +4,8 @@ import json
 import re
 import shutil
 
-import numpy as np
 import pytest
 
-from testbed.networks import column
 from tests.support.manual import ROOT, blocks, shell
 
 PAGES = ["README.md", *(f"docs/{page.name}" for page in sorted((ROOT / "docs").glob("*.md")))]
@@ -30,21 +28,13 @@ def test_the_readme_shows_the_real_answer(service_url):
     assert f"{shown['cellular_users']['data_power_dbm'][0]:.2f}" in shell(command)
 
 
-def test_the_controller_guide_ends_in_settings_that_give_the_powers(service_url, capsys):
+def test_the_controller_guide_predicts_a_gain_and_follows_its_network(service_url):
     names = {}
     exec("\n".join(blocks("docs/controller.md", "python", service_url)), names)
-    result, (cell, *users, pair) = names["result"], capsys.readouterr().out.splitlines()
-    assert result.summary.min_se >= 1
-
-    def whole_numbers(line):
-        return sum(map(int, re.findall(r"(-?\d+) dB", line)))
-
-    p0_dbm = [*(whole_numbers(cell) + whole_numbers(user) for user in users), whole_numbers(pair)]
-    path_loss_db = np.array([101, 116, 82])
-    sent_dbm = np.minimum(23, p0_dbm + 10 * np.log10(2 * 51) + 0.8 * path_loss_db)
-    assert sent_dbm == pytest.approx(column(result, "data_power_dbm"))
-    assert [*names["commanded_dbm"]] == ["pair2"]
-    assert names["corrected"].summary.objective_db != pytest.approx(result.summary.objective_db)
+    assert names["result"].warnings == []
+    assert names["edge_gain"] > 0
+    assert names["corrected"].cellular_users.throughput_mbps[1] == pytest.approx(9, rel=0.2)
+    assert sorted(names["commanded_dbm"]) == ["ue2", "ue3", "ue4", "ue5"]
 
 
 def test_the_drive_test_gives_the_settings_and_gains_that_are_shown():
