@@ -56,5 +56,5 @@ def rows():
             best = f"{CANDIDATES[np.argmin([rms(errors_db(fitted, c)) for c in CANDIDATES])]:.1f}"
         checked = list(observations(antennas, CHECKED_ON))
         errors, without = errors_db(checked, scheduled.REJECTION), errors_db(checked, 0)
-        mean = f"{errors.mean():+.1f} dB".replace("-", "−")
+        mean = f"{errors.mean():+z.1f} dB".replace("-", "−")
         yield antennas, layers, best, mean, f"{rms(errors):.1f} dB", f"{rms(without):.1f} dB"

@@ -33,6 +33,7 @@ CASES = (
     Case("Half idle, in turn", bursty=True),
     Case("Four cells heard, 2 dB off", gain_error_db=2, cells_heard=4),
     Case("`nr.per: cell`", nr_per="cell"),
+    Case("One layer", seeds=(2,), layers=1),
 )
 
 ROW = ("Channels", "Objective")
