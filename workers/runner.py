@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
 from underlay.errors import SolveCancelled, UnderlayError
@@ -96,7 +97,8 @@ class Runner:
         if not attempt.lease.network:
             return Success(result_json(solve_once(request, attempt.lost)))
         result, next_start = solve_version(request, warm_start, attempt.lost)
-        return Success(result_json(result), next_start, history_item(request, result, warm_start))
+        item_since = partial(history_item, request, result)
+        return Success(result_json(result), next_start, item_since(warm_start), item_since)
 
     def _fetch(self, lease: Lease) -> tuple[CheckedRequest, bytes | None]:
         held = self._recent.get(lease.network) if lease.network else None

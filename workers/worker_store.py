@@ -1,6 +1,7 @@
 """The job store from a worker's side: claim, renew, finish, hand back."""
 
 import os
+from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 import orjson
@@ -27,6 +28,8 @@ class Lease(NamedTuple):
     body: bytes | None
     """The request itself, if it is small and not a live network's. That saves a round trip."""
     network: str | None = None
+    solved_version: int = 0
+    """The network's newest, when the job was claimed."""
 
 
 class Success(NamedTuple):
@@ -35,6 +38,8 @@ class Success(NamedTuple):
     """For the next solve of the job's network."""
     history_item: str | None = None
     """As JSON."""
+    item_since: Callable[[bytes | None], str] | None = None
+    """Writes that item again, from the warm start of a version that was solved meanwhile."""
 
 
 class Failure(NamedTuple):
@@ -104,7 +109,16 @@ class WorkerStore:
         if isinstance(outcome, Failure):
             return bool(self._run("finish", error=outcome._asdict(), **held))
         blobs = [blob for blob in (outcome.result, outcome.warm_start) if blob is not None]
-        return bool(self._run("finish", *blobs, item=outcome.history_item, **held))
+        item, since = outcome.history_item, lease.solved_version if outcome.item_since else None
+        while isinstance(
+            reply := self._run("finish", *blobs, item=item, since=since, **held), list
+        ):
+            assert outcome.item_since
+            since, is_overtaken = reply
+            # A later version's item has told of this one's changes, which leaves it none to tell.
+            start = outcome.warm_start if is_overtaken else self.fetch(lease, lease.job)[1]
+            item = outcome.item_since(start)
+        return bool(reply)
 
     def check_in(self, busy: list[int]) -> None:
         """Count as consuming, and renew the lease of each `busy` process's latest job."""

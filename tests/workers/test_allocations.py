@@ -275,3 +275,23 @@ def test_allocations_have_room_whenever_their_networks_fit():
     )  # with a chain left behind
     for settings in (Settings(), Settings(max_network_bytes=2**40)):
         assert kept / stored_bytes < settings.max_allocation_bytes / settings.max_network_bytes
+
+
+@pytest.mark.parametrize(
+    ("order", "told"), [((0, 1), ["2", "1", None]), ((1, 0), ["1", "2", None])]
+)
+async def test_of_two_solves_that_overlap_only_one_tells_what_changed_since_the_one_before(
+    store, worker_store, order, told
+):
+    def item_since(start):
+        return json.dumps({"since": start and start.decode()})
+
+    await store.commit("net", WHOLE, None, ANY)
+    solve(worker_store, warm_start=b"1", item=item_since(None))
+    running = []
+    for start in (b"2", b"3"):
+        await change(store, b"e")
+        running.append((worker_store.claim(), Success(b"{}", start, item_since(b"1"), item_since)))
+    for k in order:
+        assert worker_store.finish(*running[k])
+    assert [item["since"] for item in await store.history("net", None, 9)] == told

@@ -18,7 +18,7 @@ Links = list[tuple[str, Label]]  # each one's kind and id
 
 
 def history_item(request: CheckedRequest, result: Result, start: bytes | None) -> str:
-    """As JSON, but for the version and the time. `start` is the warm start that the solve had."""
+    """As JSON, but for the version and the time. `start` is the last solved version's."""
     network = request.network
     dropped: Links = [(note.kind, note.id) for note in result.dropped]
     named = {"joined": [], "left": [], "handed_over": [], "dropped": dropped}
@@ -55,9 +55,8 @@ def _measured(network: CheckedNetwork, dropped: Links) -> tuple[int, dict[str, A
     share = network.link_numbers(LAST_REPORT["share"])
     counts = (share > 0) & ~np.isnan(se) & np.isnan(network.link_numbers(SUSPECT))
     for name, first in zip(LINK_LISTS, (0, network.size.users), strict=True):
-        counts[[first + network.ids[name][str(i)] for kind, i in dropped if kind == KIND[name]]] = (
-            False
-        )
+        places = [network.ids[name][str(i)] for kind, i in dropped if kind == KIND[name]]
+        counts[first:][places] = False
     if not counts.any():
         return 0, None
     mbps = (share * se)[counts] * network.carrier.bandwidth_mhz if network.carrier else None

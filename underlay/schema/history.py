@@ -45,7 +45,7 @@ class HistoryItem(Answer):
     """Over each link's last report, as it stood when this version was made. Null before any."""
     baseline: Figures | None
     joined: list[LinkRef]
-    """Since the allocation from which this solve started, as are the next three."""
+    """Since the newest allocation before it, as are the next three."""
     left: list[LinkRef]
     handed_over: list[LinkRef]
     dropped: list[LinkRef]

@@ -6,6 +6,8 @@ local function is_consuming(worker)
   return (tonumber(redis.call('ZSCORE', key('workers'), worker)) or 0) > now
 end
 
+local function solved_version_for(job) return (network_of(job) or {}).solved_version or 0 end
+
 -- A solver is either woken by Celery, or has `waited` for a wake-up itself.
 local function claim(args)
   local id = redis.call('ZRANGE', key('line'), 0, 0)[1]
@@ -23,7 +25,7 @@ local function claim(args)
   write('HSET', key('holders'), args.worker .. ':' .. args.pid, id)
   extend_lease(id, args)
   local lease = {job = id, attempt = job.attempts, chain = chain_of(job)}
-  lease.network = job.network and job.network.name
+  lease.network, lease.solved_version = job.network and job.network.name, solved_version_for(job)
   local small = not job.network and job.bytes <= LUA_BYTES
   return {cjson.encode(lease), small and redis.call('GET', key('body', id))}
 end
@@ -40,9 +42,13 @@ local function renew(args)
   return 1
 end
 
+-- A history item tells what has changed `since` a solved version. If another has been solved
+-- meanwhile, nothing is stored, and the reply is that version and whether it is later than the job's.
 local function finish(args, result, warm_start)
   local job = leased_job(args)
   if not job then return 0 end
+  local newest = args.since and solved_version_for(job)
+  if newest ~= args.since then return {newest, newest > job.network.version and 1 or 0} end
   job.error = args.error
   observe('solve', now - job.started_at)
   local solved = result and {result = result, warm_start = warm_start, history_item = args.item}
