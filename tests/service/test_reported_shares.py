@@ -1,6 +1,8 @@
 """Shares and throughputs in reports, on a scheduled network whose true shares are not its own."""
 
+import json
 from copy import deepcopy
+from pathlib import Path
 from uuid import uuid4
 
 import numpy as np
@@ -16,6 +18,7 @@ USERS = len(NETWORK["cellular_users"])
 RANDOM = np.random.default_rng(0)
 TRUE_SHARE, TRUE_OFFSET_DB = RANDOM.uniform(0.1, 0.6, len(IDS)), RANDOM.uniform(-4, 0, len(IDS))
 BELOW_ANY_CAP = NETWORK | {"link_adaptation": {"efficiency": 0.75, "gap_db": 1.25}}
+EXAMPLE = json.loads((Path(__file__).parents[2] / "examples/scheduled.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -87,6 +90,34 @@ def test_a_share_follows_by_halves_but_idles_returns_and_is_updated_at_once(clie
     assert after("update", share=0.5) == 0.5
     assert [after("measured", share=used) for used in (0.25, 0, 0, 0.3)] == [0.375, 0.1875, 0, 0.3]
     assert stored(client, name, "sinr_offset_db")[0] is None
+
+
+def report_alone(client, name, **said):
+    return client.report_measurements(name, {"cellular_users": [said]}, wait=60).result
+
+
+def test_a_throughput_on_no_share_is_not_ignored_in_silence(client, name):
+    assert report_alone(client, name, id=IDS[0], share=0, throughput_mbps=0).warnings == []
+    (warning,) = report_alone(client, name, id=IDS[0], share=0, throughput_mbps=5).warnings
+    assert f"read as idle, for cellular user '{IDS[0]}'" in warning
+
+
+def test_a_link_that_reported_nothing_is_no_longer_suspect_while_it_says_it_is_idle(client, name):
+    nothing, idle = {"throughput_mbps": 0, "share": 0.5}, {"share": 0}
+    results = [
+        report_alone(client, name, id=IDS[0], **s) for s in (nothing, nothing, idle, nothing)
+    ]
+    assert [len(result.suspect) for result in results] == [0, 1, 0, 1]
+
+
+def test_an_se_above_the_top_mcs_teaches_no_more_than_one_at_it(client):
+    def offset_db_after(se):
+        client.put_network(name := uuid4().hex, EXAMPLE, wait=60)
+        report_alone(client, name, id="ue3", se=se)
+        return stored(client, name, "sinr_offset_db")[2]
+
+    assert offset_db_after(7) == pytest.approx(offset_db_after(4.6))
+    assert offset_db_after(4.6) > offset_db_after(4)
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,9 @@ import numpy as np
 from underlay.live import offset_filter
 from underlay.live.link_state import (
     ESTIMATE,
-    LAST_REPORT,
     RUN,
     estimate_of,
+    has_measured,
     has_reported,
     patches_for,
     run_of,
@@ -61,13 +61,12 @@ def fresh_gain_patches(
         known = (link >= 0) & np.isfinite(modelled_db)
         shift_db[link[known]] = modelled_db[known]
 
-    has_learned = ~np.isnan(after.link_numbers(LAST_REPORT["se"]))
-    links = np.flatnonzero(has_learned & (np.abs(shift_db) > _NEGLIGIBLE_DB))
+    links = np.flatnonzero(has_measured(after) & (np.abs(shift_db) > _NEGLIGIBLE_DB))
     shifts_db = shift_db[links], own_shift_db[links]
     old, run = estimate_of(after, links), run_of(after, links)
     new = offset_filter.after_fresh_gains(old, *shifts_db)
     back_db = new.offset_db - old.offset_db
-    run = run._replace(observed_db=run.observed_db + back_db, sound_db=run.sound_db + back_db)
+    run = run._replace(observed_db=run.observed_db + back_db, trusted_db=run.trusted_db + back_db)
     return patches_for(after, links, dict(zip((*ESTIMATE, *RUN), (*new, *run), strict=True)))
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from underlay.live.credibility import Run
 from underlay.live.offset_filter import PRIOR_DB, Estimate
-from underlay.model.system import Indices, Vector
+from underlay.model.system import Indices, Mask, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.edit import Patch
 from underlay.network.gain_blocks import with_nulls
@@ -25,13 +25,14 @@ JOINED_AT = "_since"  # the number of the change that brought the link, or hande
 PILOT_SET = "_pilot_set"  # the number of the last change that gave or removed its pilot
 PILOT_LEFT_OUT = "_pilot_left_out"  # 1 if the controller has left its pilot to the service
 REPORT_PILOT = "_report_pilot"  # the one that it last reported on, as `System.pilot` numbers them
+VARIANCE, LAST_MISS = "_offset_variance", "_offset_miss_db"
 ESTIMATE = {  # `Estimate`'s fields, with their values before any report
     "sinr_offset_db": 0.0,
-    "_offset_variance": PRIOR_DB**2,
+    VARIANCE: PRIOR_DB**2,
     "_offset_learned_db": 0.0,
-    "_offset_miss_db": 0.0,
+    LAST_MISS: 0.0,
 }
-RUN = ("_run_reported_db", "_run_observed_db", "_run_sound_db", "_run_doubt")  # `Run`'s fields
+RUN = ("_run_reported_db", "_run_observed_db", "_run_sound_db", "_run_doubt")  # `Run`, in order
 LAST_REPORT = {
     "version": "_report_version",
     "se": "_report_se",
@@ -94,7 +95,7 @@ def estimate_of(network: CheckedNetwork, links: Indices) -> Estimate:
         network.link_numbers(f, prior)[links] for f, prior in ESTIMATE.items()
     )
     # The first report replaces a given offset, so what is learned counts from 0 dB, not from that.
-    is_given = np.isnan(network.link_numbers(LAST_REPORT["se"]))[links]
+    is_given = ~has_measured(network)[links]
     return estimate._replace(learned_db=np.where(is_given, estimate.offset_db, estimate.learned_db))
 
 
@@ -116,13 +117,18 @@ def offset_deviation_db(network: CheckedNetwork, pilot: Indices) -> Vector:
     """[links], the standard error of each learned offset on these pilots; 0 without a report."""
     deviation_db = np.zeros(network.links)
     if has_reported(network):
-        links = np.flatnonzero(~np.isnan(network.link_numbers(LAST_REPORT["se"])))
+        links = np.flatnonzero(has_measured(network))
         deviation_db[links] = np.sqrt(estimate_on(network, links, pilot[links]).variance)
     return deviation_db
 
 
 def has_reported(network: CheckedNetwork) -> bool:
     return any(LAST_REPORT["se"] in network.lists[name].numbers for name in LINK_LISTS)
+
+
+def has_measured(network: CheckedNetwork) -> Mask:
+    """[links], whether each has reported more than its share."""
+    return ~np.isnan(network.link_numbers(LAST_REPORT["se"]))
 
 
 def last_reported_version(network: CheckedNetwork) -> int | None:

@@ -24,6 +24,10 @@ _OUTAGE = (
     f"An SE of 0 is read as an SINR of {_OUTAGE_DB} dB, for {{links}}. Report a share of 0 for a "
     "link that was idle, and sinr_db for one that was in outage."
 )
+_NO_SHARE = (
+    "A throughput on a share of 0 is read as idle, for {links}. Report the share that carried it, "
+    "with enough digits."
+)
 _IGNORED = "Cannot use the report{s} of {links}: %s. Report only on links that are on the air."
 _DROPPED = _IGNORED % "dropped in version {version}, and so silent"
 _GONE = _IGNORED % "left, handed over or replaced by a PUT since version {version}"
@@ -65,19 +69,14 @@ def read_reports(measured: Measured, on_air: OnAir, request: CheckedRequest) -> 
         *_warnings(lists, dropped, _DROPPED, on_air.version),
         *_warnings(lists, (now < 0) & ~dropped, _GONE, on_air.version),
     ]
-    if on_air.request is None:
+    if on_air.request is None:  # A PUT has replaced every link since.
         nobody, nothing = np.empty(0, np.int64), np.empty(0)
         return Reports(on_air, nobody, nobody, nothing, nothing, nothing, 0, warnings)
 
     se, sinr_db, mbps, share = map(column, ("se", "sinr_db", "throughput_mbps", "share"))
     delivers = (np.fmax(se, mbps) > 0) | ~np.isnan(sinr_db)
-    was_idle = np.append(network.link_numbers(LAST_REPORT["share"]), np.nan)[now] == 0
-    is_back = np.isnan(share) & delivers & (was_idle | (on_air.network.share[links] == 0))
-    share[is_back] = on_air.network.equal_share[links[is_back]]
-    # What a link sent disturbed the others, even if it has left since.
-    used = _overwritten(_shares_reported_on(on_air, network), links, share)
+    on_air, share = _at_shares(on_air, network, links, share, delivers)
     on_air = _at_powers(on_air, links, column("data_power_dbm"), column("pilot_power_dbm"))
-    on_air = on_air.with_shares(used)
 
     usable = (now >= 0) & ~on_air.is_off_air[links]
     sent = usable & (on_air.network.share[links] > 0)
@@ -86,10 +85,32 @@ def read_reports(measured: Measured, on_air: OnAir, request: CheckedRequest) -> 
         se[sent] = np.fmax(se[sent], mbps[sent] / used_mhz)
     se[~sent] = sinr_db[~sent] = np.nan
     warnings += _warnings(lists, se == 0, _OUTAGE, on_air.version)
+    warnings += _warnings(lists, usable & ~sent & (mbps > 0), _NO_SHARE, on_air.version)
     se, sinr_db = _both_measures(network.system, se, sinr_db)
     links, now = links[usable], now[usable]
     share, se, sinr_db = share[usable], se[usable], sinr_db[usable]
     return Reports(on_air, links, now, share, se, sinr_db, measured.accuracy_db, warnings)
+
+
+def _at_shares(
+    on_air: OnAir, network: CheckedNetwork, links: Indices, share: Vector, delivers: Mask
+) -> tuple[OnAir, Vector]:
+    """With the shares that were really used, and those of these links, as far as they are told.
+
+    A link that was idle, and now `delivers` but gives no share, is back on its default share.
+    """
+    now = on_air.links_in(network)
+    # The NaN at the end is for links that have gone, whose number is -1.
+    last_version, last_share = (
+        np.append(network.link_numbers(LAST_REPORT[field]), np.nan)[now]
+        for field in ("version", "share")
+    )
+    was_idle = (last_share == 0) | (on_air.network.share == 0)
+    is_back = np.isnan(share) & delivers & was_idle[links]
+    share = np.where(is_back, on_air.network.equal_share[links], share)
+    # Earlier changes, as from other cells, may have told of the same allocation's shares.
+    told_before = np.where(last_version == on_air.version, last_share, np.nan)
+    return on_air.with_shares(_overwritten(told_before, links, share)), share
 
 
 def _at_powers(on_air: OnAir, links: Indices, data_dbm: Vector, pilot_dbm: Vector) -> OnAir:
@@ -115,13 +136,6 @@ def _overwritten(values: Vector, links: Indices, given: Vector) -> Vector:
     values = values.copy()
     values[links] = np.where(np.isnan(given), values[links], given)
     return values
-
-
-def _shares_reported_on(on_air: OnAir, network: CheckedNetwork) -> Vector:
-    """For the allocation's links: what earlier changes, as from other cells, said of its shares."""
-    version, share = (network.link_numbers(LAST_REPORT[field]) for field in ("version", "share"))
-    known: Vector = np.append(np.where(version == on_air.version, share, np.nan), np.nan)
-    return known[on_air.links_in(network)]
 
 
 def _faults(

@@ -12,11 +12,12 @@ from underlay.live.link_state import (
     ESTIMATE,
     HEARD_AT,
     JOINED_AT,
-    LAST_REPORT,
     PACE,
     RUN,
     SUSPECT,
+    VARIANCE,
     Suspicion,
+    has_measured,
     has_reported,
     patches_for,
     run_of,
@@ -27,7 +28,8 @@ from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.edit import Patch
 
-# A report is waited for during so many more of the link's usual gaps, within bounds in changes.
+# A report that is due is waited for during GAPS more of its link's usual gaps, and for at least
+# and at most so many changes.
 GAPS, LEAST_WAIT, MOST_WAIT = 2, 7, 1000
 
 
@@ -38,11 +40,14 @@ def overdue(request: CheckedRequest) -> Indices:
         return np.empty(0, np.int64)
     pace = network.link_numbers(PACE, 1)
     is_late = _silence(request) > pace + np.clip(GAPS * pace, LEAST_WAIT, MOST_WAIT)
-    return np.flatnonzero(is_late & ~np.isnan(network.link_numbers(LAST_REPORT["se"])))
+    return np.flatnonzero(is_late & has_measured(network))
 
 
 def heard_now(request: CheckedRequest, links: Indices) -> dict[str, Vector]:
-    """The columns that note a report from these links in the next change."""
+    """The columns that note a report from these links in the next change.
+
+    A link's pace is its last gap, but at most halves, so a burst does not make it overdue after.
+    """
     pace = np.maximum(_silence(request), request.network.link_numbers(PACE, 1) / 2)
     return {HEARD_AT: np.full(len(links), request.changes + 1.0), PACE: pace[links]}
 
@@ -59,13 +64,13 @@ def fading_patches(
     if not len(links := np.setdiff1d(overdue(request), reporting)):
         return {}
     harmful = _may_harm(request, on_air, reporting)[links]
-    columns = {
+    columns = {  # NaN puts a column back to its value before any report.
         field: np.where(harmful, np.nan, network.link_numbers(field)[links]) for field in ESTIMATE
     }
     run = run_of(network, links)  # It goes on, as the link may come back with the same report.
-    run = run._replace(sound_db=np.where(harmful, _default_db(network), run.sound_db))
+    run = run._replace(trusted_db=np.where(harmful, _default_db(network), run.trusted_db))
     columns |= zip(RUN, run, strict=True)
-    columns["_offset_variance"][:] = np.nan
+    columns[VARIANCE][:] = np.nan
     suspect = network.link_numbers(SUSPECT)[links]
     suspect[suspect == Suspicion.SILENT] = np.nan  # It has been on the default for a whole wait.
     columns[SUSPECT] = np.where(harmful, Suspicion.SILENT, suspect)
