@@ -25,10 +25,6 @@ def for_least(network, near=None):
     return cached(network, ("least", near), lambda: network.tuned_for_least(near))
 
 
-def for_mean(network):
-    return cached(network, "mean", network.tuned_for_mean)
-
-
 def cached(network, task, find_setting):
     channels = network.channels
     key = hashlib.sha256(repr((SOURCE, task, network.frame, network.processing)).encode())

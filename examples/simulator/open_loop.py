@@ -7,7 +7,6 @@ tuning sees what every setting would deliver, which no operator does.
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -21,14 +20,9 @@ USUAL = (20, 32)  # 10 dBm, and α = 0.8
 SURVEYED = list(itertools.product(range(-40, 61, 10), range(0, 49, 8)))  # to 30 dBm and α = 1.2
 STRIDES = (8, 4, 2, 1)
 WORTHWHILE_GAIN = 1.001
-ROUGH_CELL_SAMPLES, ROUGH_PAIR_SAMPLES = 24, 128
 
 # A score may stop early, and return anything up to the bar, once it knows that it is no higher.
 Score = Callable[[Setting, float], float]
-
-
-def geometric_mean(se: np.ndarray) -> float:
-    return float(np.prod(se ** (1 / len(se))))
 
 
 class OpenLoop:
@@ -72,20 +66,6 @@ class OpenLoop:
         while (found := climb(self._least_se, survey(self._least_se, best), STRIDES)) != best:
             best = found
         return best
-
-    def tuned_for_mean(self) -> Setting:
-        """The best setting for the geometric mean SE, which is smooth and needs few samples."""
-        few = replace(
-            self.channels,
-            to_cells=self.channels.to_cells[:, :ROUGH_CELL_SAMPLES],
-            to_pairs=self.channels.to_pairs[..., :ROUGH_PAIR_SAMPLES],
-        )
-        rough = OpenLoop(few, self.frame, self.pilot, self.on_air, self.processing)
-
-        def score(setting: Setting, _: float) -> float:
-            return geometric_mean(rough.se(setting))
-
-        return climb(score, survey(score, self.usual), STRIDES[1:-1])
 
     def _least_se(self, setting: Setting, bar: float) -> float:
         sent, least = self.transmission(setting), math.inf

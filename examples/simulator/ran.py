@@ -179,17 +179,14 @@ class Ran:
             self.channels, self.frame, self.planned_pilot, self.present(), self.processing
         )
 
-    def drift(self, step_db: float, pair: str | None = None) -> None:
-        """Every path's gain takes a normal step, or only those that begin or end at one pair.
+    def drift(self, step_db: float) -> None:
+        """Every path's gain takes a normal step.
 
         Gains are drawn back to where they began, as shadowing is, and so stray by about STRAY_DB.
         """
         strayed_db = 10 * np.log10(self.channels.gain / self._first_gain)
         kept = np.sqrt(max(1 - (step_db / STRAY_DB) ** 2, 0))
         step = self.random.normal(0, step_db, strayed_db.shape) - (1 - kept) * strayed_db
-        if pair is not None:
-            receivers, links = np.indices(step.shape)
-            step *= (receivers == self.receiver[pair]) | (links == self.link[pair])
         self.channels = replace(self.channels, gain=self.channels.gain * 10 ** (step / 10))
 
     def pair_arrives_or_leaves(self) -> tuple[str, bool]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import pytest
 
-from examples.simulator.open_loop import geometric_mean
 from examples.simulator.ran import Ran
 from examples.simulator.receivers import Frame, delivered_se
 from examples.simulator.town import town
@@ -29,8 +28,6 @@ def test_no_point_of_a_wide_grid_beats_tuned_open_loop(cellular):
     network = cellular.open_loop()
     grid = [network.se(point) for point in itertools.product(range(-20, 61, 4), range(0, 53, 4))]
     assert network.se(network.tuned_for_least()).min() >= 0.995 * max(map(min, grid))
-    best_mean = max(map(geometric_mean, grid))
-    assert geometric_mean(network.se(network.tuned_for_mean())) >= 0.995 * best_mean
 
 
 def test_zf_beats_mr(cellular):
