@@ -82,7 +82,7 @@ def _on_given_pilots(
         full = Powers(problem.data.high_mw, problem.pilot.high_mw)
         solution = Solution(full, Outcome.CONVERGED, 0)
     elif request.options.solver == "reference":
-        solution = reference.solve(problem, deadline)
+        solution = replace(reference.solve(problem, deadline), method="reference")
     else:
         start, no_room_in = (earlier.restart, earlier.no_room_in) if earlier else (None, None)
         plan = allocate(problem, request.options.admission, deadline, start, no_room_in)

@@ -8,7 +8,7 @@ from underlay.model.kernels.pilot_sums import own_gains
 from underlay.model.system import Indices, System, Vector
 from underlay.planning.rounding import nearest_step, on_grid
 from underlay.planning.subsets import restrict
-from underlay.solvers.problem import Powers, Problem, Range
+from underlay.solvers.problem import Powers, Problem, Range, Restart, Solution
 
 _SILENCED = 1e-12  # of its maximum: a link that sends less has been turned off, and is no example
 
@@ -24,7 +24,29 @@ def without_idle_links(problem: Problem) -> tuple[Indices, Problem]:
     return active, busy
 
 
-def starting_powers(problem: Problem, sending: Indices, powers: Powers) -> Powers:
+def solution_with_idle_links(
+    problem: Problem, solution: Solution, sending: Indices, served: Indices
+) -> Solution:
+    """The solution for those `sending`, extended to the `served` links, of which the rest idle."""
+    sends = problem.system.share[served] > 0
+    powers = np.array(_starting_powers(problem, sending, solution.powers))[:, served]
+    powers[:, sends] = solution.powers
+    price = None
+    if solution.price is not None:
+        price = np.zeros(len(served))
+        price[sends] = solution.price
+
+    def restart() -> Restart:
+        """An idle link has NaN, so it wakes up as a newcomer, which pushes no served link out."""
+        values = np.full((len(Restart._fields), len(served)), np.nan)
+        if solution.restart:
+            values[:, sends] = solution.restart()
+        return Restart(*values)
+
+    return replace(solution, powers=Powers(*powers), price=price, restart=restart)
+
+
+def _starting_powers(problem: Problem, sending: Indices, powers: Powers) -> Powers:
     """Every link's power, if it followed the example of those `sending` at these powers."""
     problem = on_grid(problem)
 

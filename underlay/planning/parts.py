@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from underlay.model.kernels.compilation import kernel
-from underlay.model.system import Indices, Mask, SparseGains, Vector
+from underlay.model.system import Indices, Mask
 from underlay.planning import sizes
+from underlay.planning.connected import Parts, components
 from underlay.planning.rounding import nearest_step, on_grid
 from underlay.planning.subsets import entries, excerpt
 from underlay.solvers.deadline import Deadline
@@ -22,21 +22,6 @@ Solver = Callable[[Problem, Deadline, Restart | None, Powers | None], Solution]
 
 _SWEEPS = 200  # over all parts at once, at most
 _DAMPING = 0.7  # At 1, two links that disturb each other may swing for ever.
-
-
-class _Parts:
-    """The sets of links that gains connect, from a label that each set's links share."""
-
-    def __init__(self, label: Indices) -> None:
-        _, self.of_link, self.size = np.unique(label, return_inverse=True, return_counts=True)
-        self._order = np.argsort(self.of_link, kind="stable")
-        self._first = np.cumsum(self.size) - self.size
-
-    def links(self, part: int) -> Indices:
-        return self._order[self._first[part] : self._first[part] + self.size[part]]
-
-    def greatest(self, by_link: Vector) -> Vector:
-        return np.maximum.reduceat(by_link[self._order], self._first)
 
 
 class _Draft(NamedTuple):
@@ -52,10 +37,10 @@ def solve_by_parts(
 ) -> Solution:
     """`valid` powers are known to meet the floors."""
     system = problem.system
-    label, count = _components(system.gains, system.receiver)
+    label, count = components(system.gains, system.receiver)
     if count == 1:
         return solve(problem, deadline, start, valid)
-    parts = _Parts(label)
+    parts = Parts(label)
     many = count > sizes.FEW_PARTS
     draft = _Draft(Powers(*np.ones((2, system.links))), np.arange(count), 0)
     if many:
@@ -75,7 +60,9 @@ def solve_by_parts(
         powers[:, links] = solution.powers
         restart[:, links] = solution.restart() if solution.restart else np.nan
 
-    lowest, price = int(np.argmin([s.objective or 0.0 for s in solutions])), np.zeros(system.links)
+    # The network's level is that of its lowest part, so only that part's links have a price.
+    lowest = int(np.argmin([s.objective or 0.0 for s in solutions]))
+    price = np.zeros(system.links)
     if solutions[lowest].price is not None:
         price[parts.links(draft.unfinished[lowest])] = solutions[lowest].price
     return Solution(
@@ -96,7 +83,7 @@ def _worst_outcome(solutions: list[Solution]) -> Outcome:
 
 
 def _all_at_once(
-    problem: Problem, parts: _Parts, deadline: Deadline, valid: Powers | None
+    problem: Problem, parts: Parts, deadline: Deadline, valid: Powers | None
 ) -> _Draft:
     """Level every part in the same sweeps, with the pilots held or tied and no regard to floors.
 
@@ -123,11 +110,12 @@ def _all_at_once(
     if valid is not None and problem.has_floors:
         powers = Powers(*np.where(finished[parts.of_link], powers, valid))
     worst_first = np.argsort(-parts.greatest(log_problem.levels()), kind="stable")
-    finished[worst_first[finished[worst_first].argmax()]] = False
+    worst_finished = worst_first[finished[worst_first]][:1]
+    finished[worst_finished] = False
     return _Draft(powers, worst_first[~finished[worst_first]], sweeps)
 
 
-def _sweep(log_problem: LogProblem, parts: _Parts) -> None:
+def _sweep(log_problem: LogProblem, parts: Parts) -> None:
     """The normalised fixed point of `methods/perron.py`, with a pivot in each part."""
     z, high, levels = log_problem.z, log_problem.high, log_problem.levels()
     slope = log_problem.model.own_slope[: len(z)]
@@ -137,43 +125,10 @@ def _sweep(log_problem: LogProblem, parts: _Parts) -> None:
     log_problem.evaluate(log_problem.within_limits(z))
 
 
-def _is_levelled(log_problem: LogProblem, parts: _Parts) -> Mask:
+def _is_levelled(log_problem: LogProblem, parts: Parts) -> Mask:
     """Whether each part is within the tolerance of its optimum, by `bounds.bracket`."""
     z, levels = log_problem.z, log_problem.levels()
     at_maximum = parts.greatest(np.where(z >= log_problem.high, levels, -inf))
     best_off = -parts.greatest(np.where(z > log_problem.low, -levels, -inf))
     gap = parts.greatest(levels) - np.minimum(at_maximum, best_off)
     return gap <= PROVEN * log_problem.problem.tolerance
-
-
-@kernel
-def _components(gains: SparseGains, receiver: Indices) -> tuple[Indices, int]:
-    """Each link's connected component and their number, by union-find (Tarjan, JACM, 1975).
-
-    A receiver that serves no link connects none. SciPy's `connected_components` would add 12 to 40%
-    to a max-min solve: it builds a graph first, and cannot stop once all links are connected.
-    """
-    start, link, _ = gains
-    parent, count = np.arange(len(receiver)), len(receiver)
-    seen = np.zeros(len(start) - 1, np.bool_)
-    for u, r in enumerate(receiver):
-        if seen[r] or count == 1:
-            continue
-        seen[r] = True
-        root = _root(parent, u)
-        for j in link[start[r] : start[r + 1]]:
-            other = _root(parent, int(j))
-            if other != root:
-                parent[other] = root
-                count -= 1
-    for u in range(len(parent)):
-        parent[u] = _root(parent, u)
-    return parent, count
-
-
-@kernel
-def _root(parent: Indices, u: int) -> int:
-    while parent[u] != u:
-        parent[u] = parent[parent[u]]
-        u = parent[u]
-    return u

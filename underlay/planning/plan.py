@@ -5,13 +5,12 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from underlay.model.rates import both_sinrs
-from underlay.model.system import Indices, Matrix, Vector
+from underlay.model.system import Indices, Vector
 from underlay.planning.admission.history import fingerprint, history_of
 from underlay.planning.admission.selection import Reason, select
-from underlay.planning.idle_links import starting_powers, without_idle_links
+from underlay.planning.idle_links import solution_with_idle_links, without_idle_links
 from underlay.planning.parts import solve_by_parts
 from underlay.planning.rounding import Rounding, on_grid
 from underlay.planning.subsets import entries, restrict
@@ -62,21 +61,9 @@ def allocate(
 
 def _with_idle_links(problem: Problem, active: Indices, plan: Plan) -> Plan:
     """The plan of the `active` links, renumbered, with the idle ones served beside them."""
-    idle, solution, sending = problem.system.share == 0, plan.solution, active[plan.served]
+    idle, sending = problem.system.share == 0, active[plan.served]
     served = np.union1d(sending, np.flatnonzero(idle))
-    sends = ~idle[served]
-
-    def spread(of_sending: ArrayLike, of_served: Matrix | Vector) -> Matrix:
-        of_served[..., sends] = of_sending
-        return of_served
-
-    def restart() -> Restart:
-        """An idle link has NaN, so it wakes up as a newcomer, which pushes no served link out."""
-        unknown = np.full((len(Restart._fields), len(served)), np.nan)
-        return Restart(*spread(solution.restart() if solution.restart else np.nan, unknown))
-
-    powers = np.array(starting_powers(problem, sending, solution.powers))[:, served]
-    price = None if solution.price is None else spread(solution.price, np.zeros(len(served)))
+    # An idle link counts for nothing in the objective, and is owed no floor.
     counted = replace(
         problem, weight=problem.weight * ~idle, floor=np.where(idle, 0, problem.floor)
     )
@@ -85,9 +72,7 @@ def _with_idle_links(problem: Problem, active: Indices, plan: Plan) -> Plan:
         pilot=problem.system.pilot,
         served=served,
         problem=restrict(counted, served) if len(served) < len(idle) else counted,
-        solution=replace(
-            solution, powers=Powers(*spread(solution.powers, powers)), price=price, restart=restart
-        ),
+        solution=solution_with_idle_links(problem, plan.solution, sending, served),
         given_up={int(active[u]): why for u, why in plan.given_up.items()},
     )
 
@@ -101,7 +86,7 @@ def _allocate(
 ) -> Plan:
     everyone = np.arange(problem.system.links)
     history = history_of(problem, start, no_room_in) if admission and problem.has_floors else None
-    if start is not None:  # To the solvers, a link that comes back is new.
+    if start is not None:  # A dropped link has the power 0. To the solvers it is new, so NaN.
         start = Restart(*np.where(start.data_mw == 0, np.nan, start))
     if not problem.has_floors:
         solution = _solve_parts(problem, deadline, start, None)
@@ -110,7 +95,8 @@ def _allocate(
         return Plan(problem.system.pilot, everyone, problem, at_once)
 
     chosen = select(on_grid(problem), admission, deadline, history)
-    served = problem if len(chosen.served) == len(everyone) else restrict(problem, chosen.served)
+    some_dropped = len(chosen.served) < len(everyone)
+    served = restrict(problem, chosen.served) if some_dropped else problem
     solution = _solve_parts(
         replace(served, floor=chosen.floor),
         deadline,
@@ -124,7 +110,7 @@ def _allocate(
     plan = Plan(
         problem.system.pilot, chosen.served, served, solution, chosen.given_up, chosen.impossible
     )
-    if chosen.finished and served is not problem:
+    if chosen.finished and some_dropped:
         return replace(plan, no_room_in=partial(fingerprint, problem, everyone))
     return plan
 
@@ -154,6 +140,8 @@ def _solve(
 ) -> Solution:
     if valid is not None and problem.has_floors:
         solution = under_floors.solve(problem, deadline, start, valid)
+        if solution.method == "none":  # The valid powers needed no step, or time allowed none.
+            solution = replace(solution, method="floor_check")
     else:
         solution = dispatch.solve(problem, deadline, start)
     if problem.grid is None:

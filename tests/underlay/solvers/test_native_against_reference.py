@@ -43,6 +43,7 @@ def assert_solvers_agree(network, name):
     assert reference.status == ("optimal" if convex else "locally_optimal")
     assert native.status == ("optimal" if name.endswith("max_min/tied") else reference.status)
     assert (reference.solver.name, reference.summary.gap_db) == ("reference", None)
+    assert reference.solver.method == "reference"
     assert native.summary.objective_db == pytest.approx(reference.summary.objective_db, abs=0.001)
 
 

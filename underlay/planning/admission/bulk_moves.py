@@ -28,8 +28,8 @@ _NOTHING = 1e-9  # a smaller rise in ln disturbance is rounding error
 def thinned(control: PowerControl, point: Point) -> Point:
     """Remove the most blamed links, round by round, until the floors of the rest hold."""
     for round_ in count():
-        sweeps, hasty = _SWEEPS if round_ else _FIRST_SWEEPS, round_ % _ROUNDS_PER_CORRECTION > 0
-        point, stuck = control.settle(point, sweeps, hasty=hasty)
+        sweeps = _SWEEPS if round_ else _FIRST_SWEEPS
+        point, stuck = control.settle(point, sweeps, hasty=round_ % _ROUNDS_PER_CORRECTION > 0)
         if not stuck.any():
             break
         # Past the deadline all stuck links go, which serves fewer but ends soon.
@@ -39,12 +39,14 @@ def thinned(control: PowerControl, point: Point) -> Point:
 
 
 def _worst(control: PowerControl, point: Point, stuck: Vector) -> Mask:
+    """The links to remove in this round."""
     blame = _blame(control, point, stuck) * np.where(control.checks.is_pair, PAIR_FIRST, 1)
     # Of links that disturb each other, only the most blamed goes in one round.
-    peaks = np.flatnonzero(blame > np.maximum(control.suffered(blame), 0))
+    peaks = np.flatnonzero(blame > np.maximum(control.suffered(point, blame), 0))
     worst_first = peaks[np.argsort(-blame[peaks], kind="stable")]
     worst = np.zeros_like(point.kept)
-    worst[worst_first[: ceil(_SHARE * np.count_nonzero(stuck))]] = worst[blame.argmax()] = True
+    worst[worst_first[: ceil(_SHARE * np.count_nonzero(stuck))]] = True
+    worst[blame.argmax()] = True  # There may be no peak, and every round must remove a link.
     return worst
 
 
@@ -53,7 +55,7 @@ def _blame(control: PowerControl, point: Point, stuck: Vector) -> Vector:
     # A link at its minimum sends no more for being disturbed, so it passes nothing on.
     passes_on, blame, hop = (stuck > 0) | control.can_fall(point), stuck, stuck
     for _ in range(_BLAME_HOPS):
-        hop = control.caused(hop * passes_on)
+        hop = control.caused(point, hop * passes_on)
         blame = blame + hop
     return np.where(point.kept & control.checks.removable, blame, 0)
 
@@ -81,14 +83,15 @@ def _trial(control: PowerControl, base: Point, new: Mask) -> tuple[Point, Mask]:
     """The point with the `new` links let in, and those of them that are to blame if it fails."""
     point = _joined(control, base, new)
     shortfall = control.shortfall(point)
-    hopeless = new & (point.x + shortfall / control.slope() > control.high + _BEYOND_REACH)
+    hopeless = new & (point.x + shortfall / control.slope(point) > control.high + _BEYOND_REACH)
     if hopeless.any():
         return point, hopeless
     point, stuck = control.settle(control.step(point, shortfall), _TRIAL_SWEEPS)
     if not stuck.any():
         return point, np.zeros_like(new)
     risen = np.maximum(-np.expm1(base.x - point.x), 0)
-    guilt = _traced(control, stuck > 0, new, risen * base.kept)
+    guilt = _traced(control, point, stuck > 0, new, risen * base.kept)
+    # The guiltiest is always refused, so the next trial is a smaller one.
     return point, new & (guilt >= min(_GUILTY, guilt[new].max()))
 
 
@@ -97,16 +100,17 @@ def _joined(control: PowerControl, base: Point, new: Mask) -> Point:
     return Point(base.kept | new, x, np.zeros(len(x)), base.correction)
 
 
-def _traced(control: PowerControl, stuck: Mask, new: Mask, risen: Vector) -> Vector:
+def _traced(control: PowerControl, point: Point, stuck: Mask, new: Mask, risen: Vector) -> Vector:
     """How many stuck links each newcomer is to blame for. `risen` is the added share of a power.
 
     Each stuck link passes one unit back to those whose added power it hears, in proportion. They do
     the same, and a newcomer keeps what reaches it.
     """
     risen = np.where(new, 1, risen)
-    heard, guilt = np.maximum(control.suffered(risen), _NOTHING), stuck.astype(np.float64)
+    heard = np.maximum(control.suffered(point, risen), _NOTHING)
+    guilt = stuck.astype(np.float64)
     for _ in range(_TRACE_HOPS):
-        guilt = guilt * new + risen * control.caused(guilt * ~new / heard)
+        guilt = guilt * new + risen * control.caused(point, guilt * ~new / heard)
     return guilt
 
 

@@ -25,6 +25,8 @@ _BRISK, _CAREFUL = Pace(margin=0.02, patience=40), Pace(margin=0.005, patience=1
 
 
 class _Found(NamedTuple):
+    """A set of links that fit, and the power control that can go on from it."""
+
     control: PowerControl
     point: Point
     powers: Powers  # [links], known to meet the floors of the point's links
@@ -49,18 +51,19 @@ def resumed(checks: FloorChecks, able: Mask, history: History) -> tuple[Mask, Ve
     """Like `afresh`, but a served link gives way only if it must, or as a pair to a new user."""
     served, newcomers = able & history.served, able & history.new
     found = _still_served(checks, served, history.powers)
-    waiting = able & ~history.served & ~history.new
-    if history.only_joins and found.size() == np.count_nonzero(served):
+    waiting = able & ~history.served & ~history.new  # those that were dropped before
+    if history.only_joins and found.size() == np.count_nonzero(served):  # No room has opened up.
         waiting = np.zeros_like(waiting)
     if not (waiting | newcomers).any():
         return found.confirmed()
 
     control, point = found.control, _with_room(found.control, found.point)
     point = with_those_that_fit(control, point, waiting)
-    point = before_swaps = with_those_that_fit(control, point, newcomers)
-    for user in checks.in_turn(newcomers & ~point.kept & ~checks.is_pair)[: sizes.FEW_REFUSED]:
+    point = with_those_that_fit(control, point, newcomers)
+    refused_users = newcomers & ~point.kept & ~checks.is_pair
+    for user in checks.in_turn(refused_users)[: sizes.FEW_REFUSED]:
         point = with_user_for_pair(control, point, int(user))
-    if point is not before_swaps:
+    if point.kept[refused_users].any():  # A pair has gone, which may leave room for others.
         point = with_those_that_fit(control, point, able & ~history.new)
     admitted = (point.kept & ~found.point.kept).any()
     return (_settled(control, point) if admitted else found).confirmed()

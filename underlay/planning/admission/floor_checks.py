@@ -16,7 +16,8 @@ from underlay.solvers.problem import Powers, Problem
 PAIR_FIRST = 1.5  # a pair's blame counts this many times, so that pairs are removed first
 # The two ways to compute an SINR agree to about this share, so powers must clear a floor by it.
 _ROUNDING = 1e-13
-# In `known_conflict`. At 55 links this spares a fifth of the checks, and twice as much loses links.
+# An earlier refusal stands if the links left out since then relieve less than this share of its
+# shortfall. At 55 links that spares a fifth of the checks, and twice as much loses links.
 _OF_SHORTFALL = 0.2
 
 

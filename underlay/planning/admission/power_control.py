@@ -15,7 +15,7 @@ import numpy as np
 
 from underlay.model.models import model_of
 from underlay.model.rates import both_sinrs
-from underlay.model.seam import PairSinr, PilotPower
+from underlay.model.seam import PairSinr, PilotPower, SinrModel
 from underlay.model.system import Mask, Matrix, Vector
 from underlay.planning.admission.floor_checks import FloorChecks
 from underlay.solvers.feasibility import turned_down
@@ -40,12 +40,12 @@ class Pace(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Point:
-    """A set of links at some powers. Every vector is [links]."""
+    """A set of links at some powers. Every vector is [links], and is never changed in place."""
 
     kept: Mask
     x: Vector  # the data powers of the kept links
     rises: Vector  # how often each has had to rise
-    correction: Vector  # see `PowerControl._corrected`
+    correction: Vector  # the model's ln SINR less the reported one, when they were last compared
 
 
 class PowerControl:
@@ -64,10 +64,11 @@ class PowerControl:
         self._model = model_of(system)(
             system, PilotPower.FREE, pilot_limits.high_mw, PairSinr.APPROXIMATE
         )
+        self._evaluated: Point | None = None
         self._log_floor = np.log(np.where(self.has_floor, problem.floor, 1))
         self._log_ratio = np.log(pilot_ratio)
 
-        # These are [2, links], for data and pilots. A link without a floor stays at its least.
+        # Row 0 is for data and row 1 for pilots. A link without a floor stays at its least.
         limited = replace(problem, pilot=pilot_limits)
         quiet = _log_limits(turned_down(limited, np.zeros_like(self.has_floor)))[1]
         low, high = _log_limits(limited)
@@ -93,23 +94,26 @@ class PowerControl:
     def settle(self, point: Point, sweeps: int, hasty: bool = False) -> tuple[Point, Vector]:
         """Move the powers until the floors hold, or links are stuck and so many sweeps are done.
 
-        Also returns the shortfalls of the stuck links, which are all 0 only if the floors hold.
-        Either end is checked with a fresh correction, but being stuck is not if `hasty`.
+        A link is *stuck* if it falls short at its maximum, or at the end of its patience. Also
+        returns the stuck links' shortfalls, which are all 0 only if the floors hold. Either end is
+        confirmed on the reported SINRs, but a `hasty` caller takes being stuck on the model's word.
         """
         while True:
-            shortfall, sweeps = self.shortfall(point), sweeps - 1
-            spent = ((point.x >= self.high) | (point.rises >= self.pace.patience)) & (sweeps <= 0)
-            if not (shortfall > 0).any() or (not hasty and (shortfall[spent] > 0).any()):
+            sweeps -= 1
+            exhausted = (point.x >= self.high) | (point.rises >= self.pace.patience)
+            may_stick = exhausted & (sweeps <= 0)
+            shortfall = self.shortfall(point)
+            seem_to_hold, seem_stuck = not (shortfall > 0).any(), (shortfall[may_stick] > 0).any()
+            if seem_to_hold or (seem_stuck and not hasty):
                 point = self._corrected(point)
-                shortfall = self._last_shortfall(point)
-            stuck = np.where(spent, np.maximum(shortfall, 0), 0)
+                shortfall = self.shortfall(point)
+            stuck = np.where(may_stick, np.maximum(shortfall, 0), 0)
             if stuck.any() or not (shortfall > 0).any():
                 return point, stuck
             point = self.step(point, shortfall)
 
     def lowered(self, point: Point) -> Point:
         """Let the links that have more than they need fall, while they do."""
-        self.shortfall(point)
         point = self._corrected(point)
         for _ in range(self.pace.patience):
             before, point = point, self.step(point, np.minimum(self.shortfall(point), 0))
@@ -118,12 +122,13 @@ class PowerControl:
         return point
 
     def shortfall(self, point: Point) -> Vector:
-        """It is 0 for a link that is not kept or has no floor. The model stays at this point."""
-        self._model.evaluate(self._variables(point))
-        return self._last_shortfall(point)
+        """It is 0 for a link that is not kept or has no floor."""
+        target = self._log_floor + self.headroom + _SAFETY
+        shortfall = self._model_at(point).cost + point.correction + target
+        return np.where(point.kept & self.has_floor, shortfall, 0)
 
     def _corrected(self, point: Point) -> Point:
-        """The point, last evaluated, with what the reported SINRs differ by from the model's.
+        """The point with a fresh `correction`.
 
         The sweeps leave out the pairs' exact bound, which is slow, and whatever the links that are
         dropped give back: under ZF, the antenna of a pilot that falls idle.
@@ -132,41 +137,46 @@ class PowerControl:
         correction = point.correction.copy()
         if len(links):
             sinr = both_sinrs(problem.system, *(mw[links] for mw in self.powers(point)))[1]
-            correction[links] = -np.log(sinr) - self._model.cost[links]
+            correction[links] = -np.log(sinr) - self._model_at(point).cost[links]
         return replace(point, correction=correction)
 
     def step(self, point: Point, shortfall: Vector) -> Point:
-        """One sweep, from the point last evaluated."""
+        """One sweep. A link moves if it is short, or has more than twice its margin to spare."""
         short = shortfall > 0
         margin = self.pace.margin if self.checks.problem.grid is None else _GRID_MARGIN
         moves = short | (shortfall < -2 * margin)
-        move = (shortfall + margin) / self.slope() * np.where(short, 1, _DAMPING)
+        move = (shortfall + margin) / self.slope(point) * np.where(short, 1, _DAMPING)
         x = np.where(moves, self._settable(point.x + move), point.x)
         return Point(point.kept, x, point.rises + short, point.correction)
 
-    def slope(self) -> Vector:
+    def slope(self, point: Point) -> Vector:
         """The most that each link's ln SINR gains from a unit of x."""
-        slope: Vector = 1 + self._model.pilot_slope * (self._pilot_low < self._pilot_high)
+        pilot_follows = self._pilot_low < self._pilot_high
+        slope: Vector = 1 + self._model_at(point).pilot_slope * pilot_follows
         return slope
 
-    def suffered(self, rise: Vector) -> Vector:
+    def suffered(self, point: Point, rise: Vector) -> Vector:
         """What each link's ln disturbance gains, to first order, as the data powers `rise`."""
-        model = self._model
+        model = self._model_at(point)
         return model.jacobian_product(np.append(rise, 0 * rise)) + model.own_slope * rise
 
-    def caused(self, weight: Vector) -> Vector:
-        """The transpose of that: each link's part in the weighted sum of those."""
-        return self._model.caused_interference(weight)
+    def caused(self, point: Point, weight: Vector) -> Vector:
+        """The transpose of `suffered`: each link's part in the weighted sum of ln disturbances."""
+        return self._model_at(point).caused_interference(weight)
 
     def can_fall(self, point: Point) -> Mask:
         return np.greater(point.x, self._low)
 
-    def _last_shortfall(self, point: Point) -> Vector:
-        target = self._log_floor + self.headroom + _SAFETY
-        shortfall = self._model.cost + point.correction + target
-        return np.where(point.kept & self.has_floor, shortfall, 0)
+    def _model_at(self, point: Point) -> SinrModel:
+        """An evaluation is a pass over all gains, so the last one is kept."""
+        last = self._evaluated
+        if last is None or last.x is not point.x or last.kept is not point.kept:
+            self._model.evaluate(self._variables(point))
+            self._evaluated = point
+        return self._model
 
     def _variables(self, point: Point) -> Vector:
+        """The data powers and then the pilot powers, in ln mW."""
         pilot = np.minimum(np.maximum(point.x + self._log_ratio, self._pilot_low), self._pilot_high)
         kept = np.concatenate((point.kept, point.kept))
         return np.where(kept, np.concatenate((point.x, pilot)), self._left_out)

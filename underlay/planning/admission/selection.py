@@ -78,9 +78,10 @@ def _in_a_large_network(
         kept, verdict = bulk_search.afresh(checks, able)
     else:
         kept, verdict = bulk_search.resumed(checks, able, history)
+    # The search leaves a margin, so an exact check may yet fit all, unless it has failed before.
     refused = able & ~kept
-    refused_before = history and history.only_joins and (refused & ~history.new).any()
-    if 0 < np.count_nonzero(refused) <= sizes.FEW_REFUSED and not refused_before:
+    failed_before = history and history.only_joins and (refused & ~history.new).any()
+    if 0 < np.count_nonzero(refused) <= sizes.FEW_REFUSED and not failed_before:
         on_all = checks.run(able)
         if on_all.holds:
             return able, on_all
