@@ -4,9 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from underlay.importing.measurements import NO_ID, is_filler
-from underlay.importing.readers.table import fold
+import numpy as np
 
+from underlay.fault_messages import show, some
+from underlay.importing.measurements import MAX_IDS, NO_ID, Ints, is_filler
+from underlay.importing.notes import Notes
+from underlay.importing.readers.table import fold, trim
+from underlay.importing.units import Floats
+
+_CLASH_DB = 3  # a report that lists its serving cell among the neighbours differs by less
 _CHANNEL_HEADING = re.compile(r"arfcn")
 _BAND_HEADING = re.compile(r"(^|\.)(band|carrier|freq(uency)?(\W?[mg]hz\W?)?)$")
 _ID_WITH_BAND = re.compile(r"(.+)([/_-][bn]\d{1,3})", re.IGNORECASE)
@@ -42,3 +48,39 @@ def carrier_patterns(cells: Collection[str], receiver: str) -> list[str]:
         shares_sites = 1 < len({site for site, _ in parts}) < len(set(parts))
         patterns = Counter(f"*{band}" for _, band in parts if shares_sites)
     return [pattern for pattern, _ in patterns.most_common()]
+
+
+class CarrierSigns:
+    """Gathers them from reports whose cells' ids do not name the carrier."""
+
+    def __init__(self) -> None:
+        self._clash = ""
+        self._carriers: set[str] = set()
+
+    def note_carriers(self, cells: list[str]) -> None:
+        self._carriers.update(map(trim, set(cells)))
+
+    def note_levels(
+        self, table: str, row: Ints, receiver: Ints, gain_db: Floats, ids: Sequence[str]
+    ) -> None:
+        """One id at two levels in one row stands for two cells. The first such row is enough."""
+        if self._clash:
+            return
+        key = row * MAX_IDS + receiver
+        order = np.argsort(key)
+        clashes = (np.diff(key[order]) == 0) & (np.abs(np.diff(gain_db[order])) > _CLASH_DB)
+        if (at := order[1:][clashes]).size:
+            self._clash = (
+                f"{table}, row {row[at[0]]}: the receiver {show(ids[receiver[at[0]]])} has two "
+                "levels, which are averaged. "
+            )
+
+    def warn(self, notes: Notes) -> None:
+        signs = self._clash
+        if len(carriers := sorted(filter(is_carrier, self._carriers))) > 1:
+            signs += f"The reports are on the carriers {some(carriers)}. "
+        if signs:
+            notes.warnings.append(
+                f"{signs}Carriers reuse PCIs and do not interfere. Join the carrier to each id, as "
+                "in --receiver pci+earfcn, and keep one with --cells '*/1300'."
+            )

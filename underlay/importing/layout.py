@@ -106,7 +106,7 @@ class Layout:
         ]
         self.carriers: list[int] = []  # those that the receivers' ids ignore
         self.header_peers: dict[int, str] = {}  # a matrix's, with those that are not read
-        self.remarks: list[str] = []  # the headings of a matrix's columns of text
+        self.text_columns: list[str] = []  # their headings, in a matrix
         self.has_totals = False
         if options.rows:
             self._lay_out_matrix(find("transmitter"), options, paired)
@@ -156,7 +156,7 @@ class Layout:
                 "", lambda chunk: [f"{node_stem}{n}" for n in (chunk.numbers - first).tolist()]
             )
         self.node = ids
-        self.remarks = [table.header[c] or f"#{c + 1}" for c in texts if c != ids]
+        self.text_columns = [table.header[c] or f"#{c + 1}" for c in texts if c != ids]
         columns = sorted(set(in_use if names else range(len(table.header))) - {ids, *named, *texts})
         if columns and is_total(table.header[columns[-1]]):
             self.has_totals = True

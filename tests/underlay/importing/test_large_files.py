@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.importing import REPORTS, gains, imported, refused
 from underlay.errors import TooLarge
-from underlay.importing import measurements
+from underlay.importing import from_table, measurements
 
 
 def write_reports(path, rows):
@@ -23,7 +23,7 @@ def write_reports(path, rows):
 
 @pytest.fixture
 def small_batches(monkeypatch):
-    monkeypatch.setattr(measurements, "MIN_BATCH", 4000)
+    monkeypatch.setattr(from_table, "MIN_BATCH", 4000)
 
 
 def test_means_and_newest_reports_hold_across_batches(tmp_path, small_batches):

@@ -168,10 +168,13 @@ def test_a_filler_for_an_id_is_warned_of_and_can_be_left_out(filler):
     assert left_out(request) == ["1 row whose id is --missing", "1 value with no receiver's id"]
 
 
-def test_the_0_that_gains_in_db_need_as_missing_leaves_user_0_and_cell_0():
-    text = "ue,cell,level\n0,0,-90\n0,1,0\n1,1,-95\n"
-    assert gains(imported(text, missing=0)) == {("0", "0"): -90, ("1", "1"): -95}
-    assert ids(imported(text, missing=0, unit="rsrp_dbm", reference_dbm=0)) == ["1"]
+@pytest.mark.parametrize(
+    ("unit", "mark", "level"), [("db", 0, -90), ("rsrp_dbm", 0, -90), ("rsrp_lte_code", 97, 50)]
+)
+def test_a_mark_for_values_leaves_the_user_and_the_pci_of_that_number(unit, mark, level):
+    text = f"ue,cell,level\n{mark},{mark},{level}\n{mark},1,{mark}\n1,1,{level}\n"
+    request = imported(text, missing=mark, unit=unit, reference_dbm=None if unit == "db" else 0)
+    assert set(gains(request)) == {(f"{mark}", f"{mark}"), ("1", "1")}
 
 
 def test_a_column_of_sinr_that_is_named_as_gains_is_warned_of():
