@@ -9,7 +9,7 @@ import numpy as np
 from underlay.fault_messages import show, some
 from underlay.importing.measurements import MAX_IDS, NO_ID, Ints, is_filler
 from underlay.importing.notes import Notes
-from underlay.importing.readers.table import fold, trim
+from underlay.importing.readers.cell_text import fold, trim
 from underlay.importing.units import Floats
 
 _CLASH_DB = 3  # a report that lists its serving cell among the neighbours differs by less

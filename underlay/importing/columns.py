@@ -3,7 +3,8 @@
 from collections.abc import Callable, Collection, Iterator
 
 from underlay.fault_messages import show
-from underlay.importing.readers.table import Chunk, Table, fold, trim
+from underlay.importing.readers.cell_text import fold, trim
+from underlay.importing.readers.table import Chunk, Table
 
 Maker = Callable[[Chunk], list[str]]
 

@@ -14,7 +14,7 @@ from underlay.fault_messages import show
 from underlay.importing.carriers import carrier_columns, carrier_patterns, is_carrier
 from underlay.importing.measurements import is_filler
 from underlay.importing.options import ImportOptions
-from underlay.importing.readers.table import fold, looks_like_a_level
+from underlay.importing.readers.cell_text import fold, looks_like_a_level
 from underlay.importing.units import MAX_LEVEL_DB, TYPICAL_GAIN_BELOW_DB, numbers_in
 
 SAMPLE_VALUES = 10_000
@@ -26,6 +26,11 @@ _USER_WORDS = "imsi|imei|ue|user|device|phone|point|transmitter"
 _CELL_WORDS = "cell|pci|[ge]nb|[ge]nodeb|site|sector|bs|ap|receiver"
 _USER = re.compile(rf"(^|\.)({_USER_WORDS}|c?rnti)(id|name|index|idx)?$")
 _CELL = re.compile(r"cell|pci|[ge]nb|node|site|sector|serving|neighbo|^(bs|ap|receiver)(id)?$")
+# Of those, the ones that can only be ids, unlike cell_load or num_cells.
+_CELL_ID = re.compile(
+    rf"({_CELL_WORDS}|node|serving|neigh(bou?r)?)(id|identity|name|index|idx|nbr)?[\W\d]*$"
+)
+_UPLINK = re.compile(r"srsrsrp|pu[sc]ch|uplink|(^|\.)ul")
 _GAIN = re.compile(r"pathloss|pathgain|couplingloss|(^|\.)(gain|beta|loss|pl)s?\W?(db)?\W?$")
 _QUALITY = re.compile(r"si?nr|rsrq|cqi")
 _REFERENCE = re.compile(r"(ssb|pbch|block|referencesignal|(^|\.)c?rs)power|epre")
@@ -119,7 +124,8 @@ def _guess_reports(
     guess: Guess = {"transmitter": _guess_user(users, cells, files)}
     receivers, levels = (tuple(x.name for x in each) for each in (cells, values))
     as_given = options.receiver in ((), receivers) and options.value in ((), levels)
-    if not as_given or [x.rank for x in cells] != [x.rank for x in values]:
+    paired_up = [x.rank for x in cells] == [x.rank for x in values]
+    if not (as_given and paired_up and _headed(_CELL_ID, cells) == cells):
         unknown = (Open("COL"),) * (len(options.receiver or options.value) or 1)
         return guess | {
             "receiver": unknown,
@@ -195,7 +201,8 @@ def _guess_matrix(columns: list[Column], options: ImportOptions) -> tuple[Guess,
 def guess_unit(label: str, numbers: Sequence[float]) -> str:
     """`label` is the heading, or the name of the file or the variable."""
     label, levels = fold(label), [x for x in numbers if 0 < abs(x) < MAX_LEVEL_DB]
-    if not levels or _QUALITY.search(label):
+    # What a cell receives on the uplink depends on the power that the user sent.
+    if not levels or _QUALITY.search(label) or _UPLINK.search(label):
         return Open("UNIT")
     typical, all_whole = median(levels), all(level.is_integer() for level in map(float, levels))
     if "rsrp" in label:
@@ -210,7 +217,7 @@ def guess_unit(label: str, numbers: Sequence[float]) -> str:
         return "db"
     spans_decades = max(levels) > 1000 * min(levels)  # as no positive dB do
     if min(levels) > 0 and (max(levels) < MAX_PHYSICAL_GAIN or spans_decades):
-        return "linear"
+        return Open("UNIT") if label == "loss" else "linear"  # which may be of packets
     # Report codes are whole numbers, and nearly all below 100.
     is_loss = "loss" in label or (not _GAIN.search(label) and (not all_whole or typical > 100))
     return "path_loss_db" if min(levels) > 20 and typical > 60 and is_loss else Open("UNIT")

@@ -1,4 +1,9 @@
-"""`import_file`: a file → measurements → the nodes' roles → a checked request."""
+"""`import_file`: a file → measurements → the nodes' roles → a checked request.
+
+`readers` open the file. A table then goes through `layout`, `table_reader` and `from_table`, and an
+array through `from_array`. `roles` and `request` follow. If options are missing, `proposal` answers
+instead, with the help of `guessing`. A new option goes in `import_file`, `options` and the command.
+"""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -23,16 +28,18 @@ from underlay.importing.options import (
     RowNodes,
     Unit,
 )
+from underlay.importing.pairs import PAIR_COLUMNS, Pair, read_pairs
 from underlay.importing.proposal import array_help, table_help
 from underlay.importing.readers.arrays import list_variables
+from underlay.importing.readers.cell_text import trim
 from underlay.importing.readers.files import File, Source, file_ids, name_of, open_file, open_files
 from underlay.importing.readers.parquet import read_parquet
 from underlay.importing.readers.records import EVERY_LIST
-from underlay.importing.readers.table import Table, trim
+from underlay.importing.readers.table import Table
 from underlay.importing.readers.text import read_text
 from underlay.importing.references import less_references
 from underlay.importing.request import build_request
-from underlay.importing.roles import PAIR_COLUMNS, Pair, assign_roles, read_pairs
+from underlay.importing.roles import assign_roles
 from underlay.importing.settings import check_settings
 
 Progress = Callable[[float], None]

@@ -16,7 +16,8 @@ from underlay.importing.columns import Columns
 from underlay.importing.measurements import NO_ID
 from underlay.importing.notes import refusal
 from underlay.importing.options import ImportOptions, flag, is_listed
-from underlay.importing.readers.table import Chunk, Table, looks_like_a_level, trim
+from underlay.importing.readers.cell_text import looks_like_a_level, trim
+from underlay.importing.readers.table import Chunk, Table
 from underlay.importing.units import NOT_MEASURED, numbers_in
 
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}  # as a spreadsheet adds them
@@ -162,10 +163,12 @@ class Layout:
             self.has_totals = True
             columns.pop()
         self.header_peers = {c: names[c] if names else f"{peer_stem}{c}" for c in columns}
+        # An id on both edges is read too: its gain to itself shows that they are numbered apart.
+        also_read = {*paired, *self._sample(ids)}
         self.values = [
             column
             for column, name in self.header_peers.items()
-            if is_listed(name, listed) or name in paired
+            if is_listed(name, listed) or name in also_read
         ] or columns  # if the list names none, assigning the roles will say so
         if not self.values:
             raise refusal(f"{table.name} has no column of values beside its ids.")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from underlay.errors import Fault, TooLarge
 from underlay.importing.options import ImportOptions
-from underlay.importing.readers.table import trim
+from underlay.importing.readers.cell_text import trim
 from underlay.importing.units import ANDROID_UNAVAILABLE, Floats
 
 Ints = NDArray[np.int64]

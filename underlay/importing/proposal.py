@@ -26,8 +26,9 @@ from underlay.importing.notes import refusal
 from underlay.importing.option_checks import AXES_ADVICE
 from underlay.importing.options import ImportOptions, flag
 from underlay.importing.readers.arrays import Variable
+from underlay.importing.readers.cell_text import fold
 from underlay.importing.readers.files import File, damage_reported
-from underlay.importing.readers.table import Table, fold
+from underlay.importing.readers.table import Table
 from underlay.importing.settings import DEFAULT_ANTENNAS, DEFAULT_COHERENCE_SAMPLES
 from underlay.network.limits import DEFAULT_LIMITS
 

@@ -5,31 +5,20 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import compress
-from typing import NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
 
-from underlay.fault_messages import count, show, some, suggest
+from underlay.fault_messages import show, some, suggest
 from underlay.importing.carriers import carrier_patterns
 from underlay.importing.measurements import NO_NODE, Ints, MeasuredGains, best_of_each, is_filler
 from underlay.importing.notes import Notes, refusal
 from underlay.importing.options import ImportOptions
-from underlay.importing.readers.encodings import check_guessed_ids
-from underlay.importing.readers.table import Table, trim
-
-PAIR_COLUMNS = ("id", "transmitter", "receiver")
+from underlay.importing.pairs import Pair
 
 # What a terminal, a web page or a second line leaves in an id, and pandas' 101.0 for 101.
 _DECORATION = re.compile(r"\x1b\[[\d;]*m|</?\w+>|&nbsp;|\*\*|[\t\r\n].*|\.0$", re.DOTALL)
-
-
-class Pair(NamedTuple):
-    id: str
-    transmitter: str
-    receiver: str
-    place: str
 
 
 @dataclass(frozen=True)
@@ -43,30 +32,6 @@ class Roles:
     pair_ids: list[str]
     pair_transmitters: Ints
     pair_receivers: Ints
-
-
-def read_pairs(table: Table, notes: Notes) -> list[Pair]:
-    columns = [table.column(name, "--pairs") for name in PAIR_COLUMNS]
-    pairs = []
-    first_rows: dict[tuple[int, str], int] = {}
-    for chunk in table.chunks():
-        for row, number in zip(chunk.rows, chunk.numbers.tolist(), strict=True):
-            if not any(map(trim, row)):
-                continue
-            name, transmitter, receiver = cells = [trim(row[column]) for column in columns]
-            for column, cell in zip(columns, cells, strict=True):
-                at = f"{table.name}, row {number}, column {show(table.header[column])}"
-                if not cell:
-                    raise refusal(f"{at}: the cell is blank: fill it in.")
-                if (first := first_rows.setdefault((column, cell), number)) != number:
-                    raise refusal(
-                        f"{at}: {show(cell)} is in row {first} too: give each pair its own."
-                    )
-            pairs.append(Pair(name, transmitter, receiver, f"{table.name}, row {number}"))
-    if row_number := table.encoding_guessed_from_row:
-        check_guessed_ids(table.name, row_number, (pair.id for pair in pairs), notes)
-    notes.read.append(f"{table.name} ({table.description}): {count(len(pairs), 'pair')}")
-    return pairs
 
 
 def assign_roles(

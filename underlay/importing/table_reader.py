@@ -13,8 +13,9 @@ from underlay.importing.layout import Layout, is_total
 from underlay.importing.measurements import NO_ID, NO_NODE, IdNumbering, Ints, missing_ids
 from underlay.importing.notes import Notes, refusal
 from underlay.importing.options import ImportOptions
+from underlay.importing.readers.cell_text import trim
 from underlay.importing.readers.encodings import check_guessed_ids
-from underlay.importing.readers.table import Chunk, Row, trim
+from underlay.importing.readers.table import Chunk, Row
 from underlay.importing.times import TimeParser
 from underlay.importing.units import MAX_REFERENCE_DBM, NOT_MEASURED, Converter, Floats
 

@@ -10,7 +10,7 @@ from dateutil import parser
 
 from underlay.fault_messages import show
 from underlay.importing.notes import refusal
-from underlay.importing.readers.table import trim
+from underlay.importing.readers.cell_text import trim
 from underlay.importing.units import Floats, Place, parse_number
 
 _YEAR_LAST = re.compile(r"(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from underlay.fault_messages import show
 from underlay.importing.notes import Notes, refusal
 from underlay.importing.options import ImportOptions
-from underlay.importing.readers.table import trim
+from underlay.importing.readers.cell_text import trim
 
 Floats = NDArray[np.float64]
 Place = Callable[[int], str]

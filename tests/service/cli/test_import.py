@@ -146,6 +146,10 @@ def test_what_a_file_does_not_show_is_left_open_in_a_command_that_does_not_run(n
         ("tx,rx,pathloss\nbs1,ue1,90\n", "--receiver COL"),
         ("ue,cell,serving,rsrp\na,0,1,-80\na,1,1,-85\n", "--serving-flag COL"),
         ("ue,lon,north\na,-73.9,-95\n", "--cells LIST"),
+        ("ue,cell_load,rsrp\na,30,-80\n", "--receiver COL"),
+        ("ue,num_cells,rsrp\na,3,-80\n", "--receiver COL"),
+        ("ue,pci,srs_rsrp\na,3,-100\n", "--unit UNIT"),
+        ("ue,pci,loss\na,3,0.001\n", "--unit UNIT"),
     ],
 )
 def test_headings_with_two_meanings_are_not_guessed(text, left_open):

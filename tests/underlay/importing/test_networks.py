@@ -214,3 +214,8 @@ def test_an_imported_request_can_be_edited_saved_and_sent_to_another_process():
     request["admission"] = True
     assert len(underlay.solve(json.dumps(request).encode()).dropped) == 6
     assert pickle.loads(pickle.dumps(request)).left_out == request.left_out
+
+
+def test_a_column_that_cells_leaves_out_still_shows_that_users_are_numbered_apart():
+    text = ",1,2,3\n1,,-100,-107\n2,-103,-72,-85\n"
+    assert serving(imported(text, MATRIX, cells="1,3")) == {"1": "3", "2": "3"}

@@ -7,7 +7,8 @@ from typing import Any
 
 from underlay.fault_messages import show
 from underlay.importing.notes import refusal
-from underlay.importing.readers.table import SAMPLE_ROWS, Row, Table, as_text, fold
+from underlay.importing.readers.cell_text import as_text, fold
+from underlay.importing.readers.table import SAMPLE_ROWS, Row, Table
 
 Record = dict[str, Any]
 Cells = dict[str, str]

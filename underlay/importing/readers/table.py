@@ -1,63 +1,32 @@
 """A table of text cells from any format: its header, its columns, and its rows in chunks."""
 
-import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, time
 from itertools import chain, compress, islice
 from operator import itemgetter
 from statistics import median_high
-from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
 
 from underlay.fault_messages import count, show, some, suggest
 from underlay.importing.notes import refusal
+from underlay.importing.readers.cell_text import fold, looks_like_a_level, looks_like_a_number, trim
 
 Row = list[str]
 
 SAMPLE_ROWS = 200  # the header is sought among these
 CHUNK_CELLS = 2**14
 
-_SPACES = " \t\r\n\xa0\u2007\u202f\u3000\u200b\u200e\u200f\ufeff"
-_LEVEL = re.compile(r"[-−]\d+([.,]\d+)?|\d*[.,]\d+|[\d.,]+e[-+]\d+", re.IGNORECASE)
-_NUMBER = re.compile(rf"\d+|{_LEVEL.pattern}", re.IGNORECASE)
 _UNIT_ROW_CELL = re.compile(r"[\[(]?(dbm?|m?s|m|-|)[\])]?", re.IGNORECASE)
 # A spreadsheet's errors, such as #N/A and #REF!, are no comments.
 _COMMENT = re.compile(r"\s*(#(?!N/A$|[A-Z/0]+[!?]$)|%|//)")
 _SPACED_COMMENT = re.compile(r"\s*(#+|%+|//)\s")
 
 
-def as_text(value: object) -> str:
-    """A typed cell, as a text file would have it."""
-    if isinstance(value, str):
-        return value
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return ""
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")  # 7.0 may be the id 7
-    return value.isoformat() if isinstance(value, date | time) else str(value)
-
-
-def trim(cell: str) -> str:
-    """Without the spaces around it, invisible ones included."""
-    return cell.strip(_SPACES)
-
-
-def fold(name: str) -> str:
-    """A column's name without what people vary: case, spacing, and a leading comment mark."""
-    return re.sub(r"^[#%]|[\s_\-\u200b]", "", normalize("NFKC", trim(name)).casefold())
-
-
 def names_found(row: Sequence[str], wanted: Sequence[str]) -> int:
     return len(set(map(fold, wanted)).intersection(map(fold, row))) if wanted else 0
-
-
-def looks_like_a_level(cell: str) -> bool:
-    """Negative and fractional numbers are measurements. Whole ones may be ids."""
-    return bool(_LEVEL.fullmatch(trim(cell)))
 
 
 def _extent(row: Row) -> int:
@@ -136,7 +105,7 @@ class Table:
             self._below.insert(0, self._header_as_written)
             self.first_data_number = self.header_number
             for row in reversed(self._above):  # narrow rows of data were taken for titles
-                if not any(map(_NUMBER.fullmatch, map(trim, row))) or self._is_comment(row):
+                if not any(map(looks_like_a_number, row)) or self._is_comment(row):
                     break
                 self._below.insert(0, row)
                 self.first_data_number -= 1

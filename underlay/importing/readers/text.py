@@ -10,10 +10,11 @@ from itertools import islice
 
 from underlay.fault_messages import show
 from underlay.importing.notes import refusal
+from underlay.importing.readers.cell_text import trim
 from underlay.importing.readers.encodings import Text, open_text
 from underlay.importing.readers.files import File
 from underlay.importing.readers.records import Record, read_records
-from underlay.importing.readers.table import SAMPLE_ROWS, Row, Table, names_found, trim
+from underlay.importing.readers.table import SAMPLE_ROWS, Row, Table, names_found
 
 # The comma comes late, as it is also a decimal mark in files that use the others.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}

@@ -12,8 +12,9 @@ import openpyxl
 
 from underlay.fault_messages import show, some, suggest
 from underlay.importing.notes import refusal
+from underlay.importing.readers.cell_text import as_text, fold
 from underlay.importing.readers.files import File, damage_reported
-from underlay.importing.readers.table import SAMPLE_ROWS, Row, Table, as_text, fold, names_found
+from underlay.importing.readers.table import SAMPLE_ROWS, Row, Table, names_found
 
 MAX_SHEET_ROWS = 2**20  # Excel's own limit
 
