@@ -24,6 +24,7 @@ from underlay.planning.plan import Plan
 _NOMINALS_DBM = np.arange(LEAST_P0_DBM, MOST_P0_DBM + 1, 2)  # TS 38.331 allows only even values
 _USUAL_NOMINAL_DBM = -96
 _ROUNDEST_DB = 16
+_NOTABLE_DB, _NOTABLE_FRACTION = 1, 0.1  # of a lack of headroom, and of the links that have it
 
 
 def nr_settings(
@@ -67,7 +68,18 @@ def nr_settings(
     asked_dbm = np.full(network.links, np.nan)
     asked_dbm[served] = p0_dbm + rest_dbm
     sent_dbm = np.minimum(asked_dbm, network.settings.max_power_dbm)[served]
-    return with_ids, sent_dbm, [*_limits_not_kept(network, asked_dbm)]
+    warnings = [*_limits_not_kept(network, asked_dbm), *_out_of_headroom(network, asked_dbm)]
+    return with_ids, sent_dbm, warnings
+
+
+def _out_of_headroom(network: CheckedNetwork, asked_dbm: Vector) -> Iterator[str]:
+    short = np.count_nonzero(asked_dbm > network.settings.max_power_dbm + _NOTABLE_DB)
+    if network.schedule is not None and short >= max(_NOTABLE_FRACTION * network.links, 1):
+        yield (
+            f"The settings ask {short:,} of {network.links:,} links for more than max_power_dbm. "
+            "The prediction lets them keep their grants: if your scheduler narrows those instead, "
+            "they get less, so try the settings before you keep them."
+        )
 
 
 def _limits_not_kept(network: CheckedNetwork, asked_dbm: Vector) -> Iterator[str]:
