@@ -179,6 +179,19 @@ def test_a_link_that_is_truly_20_db_worse_and_answers_to_power_is_believed(clien
     assert not any(result.suspect for result in loop.results)
 
 
+def test_reports_in_steps_of_2_db_make_nobody_suspect_but_a_link_that_is_stuck(client):
+    loop = Loop(client, "proportional_fair")
+
+    def in_steps(_):
+        sinr_db = 10 * np.log10(2 ** (loop.true_se() / PRELOG) - 1)
+        return se_of(2 * np.round(sinr_db / 2))
+
+    loop.run(SETTLED, in_steps)
+    assert not any(result.suspect for result in loop.results)
+    loop.run(3, lambda se: stuck(7, 0.2)(in_steps(se)))
+    assert loop.suspects() == [7]
+
+
 def test_reports_that_are_three_versions_late_and_name_none_still_settle(client, level):
     loop = Loop(client)
     delivered = loop.run(ROUNDS, late=3)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from underlay.live import offset_filter
-from underlay.live.credibility import Evidence, judge
+from underlay.live.credibility import Evidence, come_in_steps, judge
 from underlay.live.link_state import (
     ESTIMATE,
     LAST_MISS,
@@ -110,12 +110,14 @@ def _learned(network: CheckedNetwork, reports: Reports, compared: Compared) -> d
     is_news = np.abs(observed_db) <= MOST_OFFSET_DB  # Neither holds if the report shows nothing.
     miss_db = np.where(is_news, observed_db - before.offset_db, 0)
 
+    last_se = network.link_numbers(LAST_REPORT["se"])
     evidence = Evidence(
         reports.sinr_db,
         observed_db,
         is_nothing=reports.se == 0,
-        repeats=reports.se == network.link_numbers(LAST_REPORT["se"])[reports.now],
+        repeats=reports.se == last_se[reports.now],
         misses_again=miss_db * before.miss_db > 0,
+        in_steps=come_in_steps(reports.se, last_se),
     )
     verdict = judge(run, evidence, before.offset_db, reports.accuracy_db)
     is_judged = is_news & ~compared.at_cap  # At a known cap, reports have reason to stand still.
