@@ -58,14 +58,15 @@ def settable_range_dbm(network: CheckedNetwork, carrier: NrCarrier) -> tuple[Vec
     """[links] each. P0's range bounds a pair. Closed-loop commands take a user anywhere.
 
     The range ends at the last whole P0 within a link's limits, if there is one, wherever asking for
-    more would do harm: no device stops by itself below `USUAL_CAP_DBM`, and a scheduler narrows the
-    grant of one that is out of headroom.
+    more would do harm. No device stops by itself below `USUAL_CAP_DBM`. And a scheduler narrows the
+    grant of one that is out of headroom, so a grant that follows its share would shrink for ever.
     """
     rest_dbm, limits = power_at_p0_zero_dbm(network, carrier), network.settings
     is_pair = np.arange(network.links) >= network.size.users
     last_dbm = rest_dbm + np.floor(limits.max_power_dbm - rest_dbm + ROUNDING_DB)
     has_own_p0 = is_pair | (carrier.per == "user")
-    more_harms = (limits.max_power_dbm < USUAL_CAP_DBM) | (network.schedule is not None)
+    follows_share = np.isnan(network.link_numbers("resource_blocks")) & bool(network.schedule)
+    more_harms = (limits.max_power_dbm < USUAL_CAP_DBM) | follows_share
     ends_there = has_own_p0 & more_harms & ~(last_dbm < limits.min_power_dbm)
     most_dbm = np.where(ends_there, last_dbm, np.inf)
     return (
