@@ -114,15 +114,14 @@ def test_p0_keeps_a_users_own_limits_or_the_result_says_that_it_cannot():
     assert "leave cellular user 'ue0' below min_power_dbm" in result.warnings[-1]
 
 
-@pytest.mark.parametrize(("far_db", "warned"), [(-100, False), (-150, True)])
-def test_a_user_that_is_asked_for_more_than_its_maximum_gets_a_warning(far_db, warned):
-    network = one_cell(share=0.5) | {"carrier": NR}
-    network["gains"]["cu_to_bs"]["c"] = {"ue0": far_db, "ue1": -100, "ue2": -100}
-    result = solve(network, "zf", "proportional_fair", "tied", nr={"per": "cell"})
+@pytest.mark.parametrize("objective", ["proportional_fair", "min_power"])
+def test_users_that_are_asked_for_more_than_their_maximum_get_a_warning(objective):
+    network = one_cell(share=0.5) | {"carrier": NR, "min_se": 0.1}
+    result = solve(network, "zf", objective, "tied", nr={"per": "cell"})
     cells = result.nr.cells
-    asked_dbm = cells.p0_nominal_dbm[0] + 10 * np.log10(51) - cells.alpha[0] * far_db
-    assert (asked_dbm > 24) == warned
-    assert any("of 3 links for more" in text for text in result.warnings) == warned
+    asked_dbm = cells.p0_nominal_dbm[0] + 10 * np.log10(51) + cells.alpha[0] * 120
+    warned = any("of 3 links for more" in text for text in result.warnings)
+    assert warned == (asked_dbm > 24) == (objective == "proportional_fair")
 
 
 def test_idle_users_and_empty_cells_get_settings_too():
