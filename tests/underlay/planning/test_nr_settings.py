@@ -178,12 +178,13 @@ def test_what_nr_cannot_set_is_refused_at_its_place(edits, at, words):
     assert words in detail
 
 
-def test_a_scheduled_user_is_never_asked_for_more_than_its_maximum_on_its_grant():
-    network = one_cell(share=0.5, resource_blocks=10) | {"carrier": NR}
+@pytest.mark.parametrize(("grant", "most_dbm"), [({}, 23), ({"resource_blocks": 10}, 24)])
+def test_a_user_is_asked_for_its_whole_maximum_only_if_its_grant_is_given(grant, most_dbm):
+    network = one_cell(share=10 / NR["resource_blocks"], **grant) | {"carrier": NR}
     result = solve(network, "zf", "max_min", "tied", nr={})
     users = result.nr.cellular_users
     p0_dbm = result.nr.cells.p0_nominal_dbm[0] + users.p0_offset_db[0] + users.closed_loop_db[0]
-    assert 22 < p0_dbm + 10 * log10(2 * 10) + 120 <= 23
+    assert most_dbm - 1 < p0_dbm + 10 * log10(2 * 10) + 120 <= most_dbm
 
 
 @pytest.mark.parametrize(
