@@ -73,7 +73,7 @@ def test_every_form_of_a_request_gets_the_result_of_a_local_solve(client):
 
 @pytest.mark.parametrize(
     "edits",
-    [{"/processing": "mmse"}, {f"{G}/d2d_to_bs/0/0": math.nan}, {f"{G}/cu_to_bs/0/0": -math.inf}],
+    [{"/processing": "lmmse"}, {f"{G}/d2d_to_bs/0/0": math.nan}, {f"{G}/cu_to_bs/0/0": -math.inf}],
 )
 def test_a_bad_request_raises_what_it_would_locally(client, edits):
     body = example(edits)
