@@ -22,7 +22,7 @@ TODAY = {"p0_dbm": -59, "alpha": 0.6}  # the best open loop for the first town's
 def control(client: underlay.Client, gnbs: Gnbs, rounds: int) -> None:
     period = gnbs.uplink.run(gnbs.open_loop_dbm(**TODAY))
     request = {
-        "network": gnbs.network(period),  # with the shares that the schedulers give today
+        "network": gnbs.network(),  # with equal shares, until they have been measured
         "processing": "mmse",
         "objective": "harmonic_mean",
         "optimize": "tied",  # Pilots go out at the data power, as NR's DM-RS does.

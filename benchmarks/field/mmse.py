@@ -30,10 +30,10 @@ def observations(antennas, drop):
     for level_dbm, alpha in OPEN_LOOPS:
         asked_dbm = level_dbm + alpha * (gnbs.path_loss_db - np.median(gnbs.path_loss_db))
         period = gnbs.uplink.run(asked_dbm)
-        network, (block_mw, _) = gnbs.network(period), within_limits(asked_dbm)
-        for user, power_mw in zip(network["cellular_users"], block_mw, strict=True):
-            total_dbm = 10 * np.log10(power_mw * user["resource_blocks"])
-            user |= {"data_power_dbm": total_dbm, "pilot_power_dbm": total_dbm}
+        network, (block_mw, _) = gnbs.network(), within_limits(asked_dbm)
+        for user, share, mw in zip(network["cellular_users"], period.share, block_mw, strict=True):
+            total_dbm = 10 * np.log10(mw * user["resource_blocks"])
+            user |= {"share": share, "data_power_dbm": total_dbm, "pilot_power_dbm": total_dbm}
         yield {"network": network, "processing": "mmse", "objective": "none"}, period.sinr_db
 
 

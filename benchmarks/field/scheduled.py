@@ -29,8 +29,8 @@ class Case(NamedTuple):
 FULL_BUFFERS = Case("Full buffers")
 CASES = (
     FULL_BUFFERS,
-    Case("21 D2D pairs", pairs=True),
-    Case("Half idle, in turn", bursty=True),
+    Case("21 D2D pairs", seeds=(2,), pairs=True),
+    Case("Half idle, in turn", seeds=(2,), bursty=True),
     Case("Four cells heard, 2 dB off", gain_error_db=2, cells_heard=4),
     Case("`nr.per: cell`", nr_per="cell"),
     Case("One layer", seeds=(2,), layers=1),
@@ -62,10 +62,10 @@ def trials(client, case, reported, scored, table):
     frontier = Frontier(scored)
     tried, today = frontier.tried.values(), frontier.tried[frontier.for_mean]
 
-    # The network starts on the open loop that is best for the mean.
+    # The baseline is the open loop that is best for the mean.
     block_p0_dbm, alpha = frontier.p0_and_alpha(*frontier.for_mean[:2], slice(frontier.users))
     request = {
-        "network": gnbs.network(uplink.run(frontier.block_power_dbm(frontier.for_mean))),
+        "network": gnbs.network(),
         "processing": "mmse",
         "optimize": "tied",
         "baseline": {"p0_dbm": block_p0_dbm - BLOCK_DB, "alpha": alpha},
@@ -79,7 +79,7 @@ def trials(client, case, reported, scored, table):
 
 
 def control(client, gnbs, request):
-    """The first result and the last, with the shares measured anew before each."""
+    """The first result and the last, with the shares measured anew between any two."""
     results = [client.wait(client.put_network(NAME, request, wait=60)).result]
     while len(results) < ROUNDS:
         period = gnbs.uplink.run(gnbs.block_power_dbm(results[-1]))

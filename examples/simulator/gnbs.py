@@ -35,11 +35,11 @@ class Gnbs:
         rank = np.argsort(-channels.gain[: len(self.cells)], axis=0).argsort(0)
         self.gain[: len(self.cells)] *= rank < (cells_heard or len(self.cells))
 
-    def network(self, period: Period) -> Json:
-        """The `network` of a request, with the shares and the grants of this period."""
+    def network(self) -> Json:
+        """The `network` of a request, before any share has been measured."""
         channels, cells, users = self.uplink.channels, len(self.cells), len(self.users)
         cell = {"antennas": channels.to_cells.shape[-1], "layers": self.uplink.layers}
-        links = self._by_kind(share=period.share, resource_blocks=grants(period))
+        links = self._by_kind(**self._fair_shares())
         for user, serving in zip(links["cellular_users"], channels.cell, strict=True):
             user["cell"] = self.cells[serving]
         return links | {
@@ -67,8 +67,8 @@ class Gnbs:
         }
 
     def shares(self, period: Period) -> Json:
-        """The `update` of a change, with this period's shares and grants."""
-        return self._by_kind(share=period.share, resource_blocks=grants(period))
+        """The `update` of a change, with this period's shares."""
+        return self._by_kind(share=period.share)
 
     def open_loop_dbm(self, p0_dbm: Any, alpha: Any) -> np.ndarray:
         """[link] the power on a block by TS 38.213, on the path loss that the device measures."""
@@ -82,6 +82,21 @@ class Gnbs:
         alpha = np.take(cells.alpha, cell)
         return self.open_loop_dbm(np.append(p0_dbm, pairs.p0_dbm), np.append(alpha, pairs.alpha))
 
+    def _fair_shares(self) -> dict[str, np.ndarray]:
+        """[link] its share and its grant if nobody lacked power.
+
+        A measured grant would mislead. Too high a P0 makes it narrow, and Underlay would then
+        choose a power that keeps it so.
+        """
+        cell, busy = self.uplink.channels.cell, 0.5 if self.uplink.bursty else 1
+        of_band = np.minimum(self.uplink.layers / (busy * np.bincount(cell)[cell]), 1)
+        pairs = np.full(len(self.pairs), slots.PAIR_GROUPS / slots.GROUPS)
+        groups = np.ceil(slots.GROUPS * np.append(of_band, pairs) - 1e-9).astype(int)
+        return {
+            "share": np.append(busy * of_band, pairs),
+            "resource_blocks": slots.GROUP_BLOCKS * groups,
+        }
+
     def _by_kind(self, **columns: np.ndarray) -> Json:
         entries = [
             {"id": name} | {field: values[link].item() for field, values in columns.items()}
@@ -89,8 +104,3 @@ class Gnbs:
         ]
         users = len(self.users)
         return {"cellular_users": entries[:users], "d2d_pairs": entries[users:]}
-
-
-def grants(period: Period) -> np.ndarray:
-    """[link] its usual grant, in the whole groups of blocks that the scheduler gives."""
-    return slots.GROUP_BLOCKS * np.round(period.resource_blocks / slots.GROUP_BLOCKS).astype(int)
