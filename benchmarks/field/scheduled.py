@@ -23,10 +23,11 @@ class Case(NamedTuple):
     layers: int = 4
     gain_error_db: float = 0
     cells_heard: int | None = None
+    round_down: bool = False
     nr_per: str = "user"
 
 
-FULL_BUFFERS = Case("Full buffers")
+FULL_BUFFERS = Case("Full buffers", seeds=(2, 3, 4))
 CASES = (
     FULL_BUFFERS,
     Case("21 D2D pairs", seeds=(2,), pairs=True),
@@ -58,7 +59,12 @@ def trials(client, case, reported, scored, table):
     """One drop under each objective. Counters come from one fading, and figures from another."""
     uplink = Uplink(reported, table, case.layers, case.bursty, seed=1)
     scored = replace(uplink, channels=scored, seed=0)
-    gnbs = Gnbs(uplink, gain_error_db=case.gain_error_db, cells_heard=case.cells_heard)
+    gnbs = Gnbs(
+        uplink,
+        gain_error_db=case.gain_error_db,
+        cells_heard=case.cells_heard,
+        round_down=case.round_down,
+    )
     frontier = Frontier(scored)
     tried, today = frontier.tried.values(), frontier.tried[frontier.for_mean]
 

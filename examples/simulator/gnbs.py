@@ -21,9 +21,17 @@ class Gnbs:
     """Every gain is measured with an error that stays, and a device hears only so many cells."""
 
     def __init__(
-        self, uplink: Uplink, *, gain_error_db: float = 0, cells_heard: int | None = None
+        self,
+        uplink: Uplink,
+        *,
+        gain_error_db: float = 0,
+        cells_heard: int | None = None,
+        round_down: bool = False,
     ) -> None:
         self.uplink, channels = uplink, uplink.channels
+        # At the devices' own maximum `nr` rounds P0 up, which costs a grant its last group of
+        # blocks. Narrow grants cannot spare that, and a lower maximum has it rounded down.
+        self.max_power_dbm = slots.MAX_POWER_DBM - 0.01 * round_down
         self.cells = [f"cell{n + 1}" for n in range(len(channels.to_cells))]
         self.users = [f"ue{n + 1}" for n in range(len(channels.cell))]
         self.pairs = [f"pair{n + 1}" for n in range(len(channels.to_pairs))]
@@ -45,7 +53,7 @@ class Gnbs:
         return links | {
             "coherence_samples": slots.BLOCK_SYMBOLS,
             "noise_dbm": slots.NOISE_DBM,
-            "max_power_dbm": slots.MAX_POWER_DBM,
+            "max_power_dbm": self.max_power_dbm,
             "min_power_dbm": slots.MIN_POWER_DBM,
             "carrier": {
                 "resource_blocks": slots.RESOURCE_BLOCKS,
