@@ -1,5 +1,6 @@
 """Scheduled cells under the real service's NR settings, against open loop at its best."""
 
+import itertools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,11 +38,13 @@ CASES = (
     Case("One layer", seeds=(2,), layers=1),
 )
 
-ROW = ("Channels", "Objective")
-GAIN = Table("Against open loop", ("Case", *ROW, "Mean at the same edge", "Mean", "Edge"))
+GAIN = Table(
+    "Against open loop",
+    ("Case", "Harmonic: same edge", "Mean", "Edge", "Fair: same edge", "Mean", "Edge"),
+)
 PREDICTED = Table(
     "Predicted and delivered",
-    (*ROW, "Mean, predicted", "Delivered", "Edge, predicted", "Delivered"),
+    ("Channels", "Objective", "Mean, predicted", "Delivered", "Edge, predicted", "Delivered"),
 )
 
 
@@ -111,9 +114,10 @@ def measure(client):
 
 
 def gain_rows(found):
-    for (case, scenario, objective), drops in found.items():
-        columns = drops.at_same_edge, drops.mean, drops.edge
-        yield case.label, scenario, f"`{objective}`", *map(spread, columns)
+    for case, scenario in itertools.product(CASES, SCENARIOS):
+        both = (found[case, scenario, objective] for objective in OBJECTIVES)
+        columns = (column for of in both for column in (of.at_same_edge, of.mean, of.edge))
+        yield f"{case.label}, {scenario}", *map(spread, columns)
 
 
 def predicted_rows(found):
