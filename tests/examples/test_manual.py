@@ -23,10 +23,11 @@ def shortened(real, shown):
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
 def test_the_readme_shows_the_real_answer(service_url):
-    _, curl, command = blocks("README.md", "sh", service_url)
+    _, curl, command, pipe = blocks("README.md", "sh", service_url)
     (shown,) = map(json.loads, blocks("README.md", "json"))
     assert shortened(json.loads(shell(curl))["result"], shown) == shown
     assert f"{shown['cellular_users']['data_power_dbm'][0]:.2f}" in shell(command)
+    assert pipe in blocks("docs/gnb.md", "sh")  # where its output is checked
 
 
 def test_the_controller_guide_predicts_a_gain_and_follows_its_network(service_url):

@@ -22,7 +22,10 @@ def both_sinrs(system: System, data_mw: Vector, pilot_mw: Vector) -> tuple[Vecto
 
 
 def sinr_alone(system: System, data_mw: Vector, pilot_mw: Vector) -> Vector:
-    """The SINR that gives each link's reported SE, if its receiver heard nobody else."""
+    """The SINR that gives each link's reported SE, if no other link were on the air."""
+    if system.spends_antennas:  # It has back those of all named pilots but its own, if it has one.
+        has_own = 1 if system.schedule is None else system.schedule.layers == 0
+        system = replace(system, antennas=system.antennas + system.pilots_in_use - has_own)
     links, own = np.arange(system.links), own_gains(system.gains, system.receiver)
     cell, schedule = system.receiver[: system.users], system.schedule
     alone = replace(

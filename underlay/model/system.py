@@ -107,9 +107,14 @@ class System:
         return 1 - self.pilot_length / self.coherence_samples
 
     @property
+    def spends_antennas(self) -> bool:
+        """Whether each named pilot in use, and each layer, costs a cell one antenna."""
+        return self.zero_forcing
+
+    @property
     def array_gain(self) -> Indices:
-        """Of each cell. ZF spends an antenna on each named pilot in use, and on each layer."""
-        if not self.zero_forcing:
+        """Of each cell."""
+        if not self.spends_antennas:
             return self.antennas
         spare = self.antennas - self.pilots_in_use
         return spare if self.schedule is None else spare - self.schedule.layers

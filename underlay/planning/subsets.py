@@ -49,10 +49,10 @@ def restrict(problem: Problem, links: Indices) -> Problem:
 def excerpt(problem: Problem, links: Indices, pilots_in_use: int) -> Problem:
     """Like `restrict`, but the other links still send, with no gain to these receivers.
 
-    They cause no interference, yet ZF spends an antenna on each of all the `pilots_in_use`.
+    They cause no interference, yet a cell may spend an antenna on each of all the `pilots_in_use`.
     """
     part = restrict(problem, links)
-    if not problem.system.zero_forcing:
+    if not problem.system.spends_antennas:
         return part
     elsewhere = pilots_in_use - part.system.pilots_in_use
     return replace(part, system=replace(part.system, antennas=part.system.antennas - elsewhere))

@@ -65,9 +65,9 @@ class FloorChecks:
         for key, verdict in self._verdicts.items():
             relief = verdict.price[~kept].sum()
             if relief < _OF_SHORTFALL * min(verdict.shortfall, 1) * verdict.price.sum():
-                # No price shows the antenna that ZF gets back from a pilot that falls idle.
+                # No price shows the antenna that a cell gets back from a pilot that falls idle.
                 idle = set(pilot[np.frombuffer(key, np.bool_)]) - set(pilot[kept])
-                if not (problem.system.zero_forcing and idle):
+                if not (problem.system.spends_antennas and idle):
                     return verdict
         return None
 

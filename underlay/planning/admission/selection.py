@@ -1,6 +1,6 @@
 """Which floors to give up when they cannot all hold, and what is proven of that."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
@@ -99,9 +99,5 @@ def _proves_a_conflict(checks: FloorChecks, on_all: Verdict) -> bool:
 def _best_alone(problem: Problem) -> Vector:
     """The highest SINR that each link could have with no other on the air."""
     system, data_mw = problem.system, problem.data.high_mw
-    if system.zero_forcing:
-        # Alone, a user has back the antennas of all named pilots but its own, if it has one.
-        has_own = 1 if system.schedule is None else system.schedule.layers == 0
-        system = replace(system, antennas=system.antennas + system.pilots_in_use - has_own)
     pilot_mw = data_mw if problem.tied else problem.pilot.high_mw
     return sinr_alone(system, data_mw, pilot_mw)
