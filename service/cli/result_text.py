@@ -113,6 +113,8 @@ def _gains(summary: Summary, baseline: Baseline) -> Iterator[str]:
     name = "full power"
     if baseline.p0_dbm is not None:
         name = f"P0 {baseline.p0_dbm:g} dBm, alpha {baseline.alpha:g}"
+    if baseline.pairs is not None:
+        name += f"; pairs {baseline.pairs.p0_dbm:g} dBm, {baseline.pairs.alpha:g}"
     rows = [("predicted", f"baseline ({name})", "this result", "change")]
     for measure, old, new in zip(("geometric mean", "5th percentile"), theirs, ours, strict=True):
         gain = f"{new / old - 1:+.1%}" if old and new is not None else "-"

@@ -66,7 +66,8 @@ def test_first_example_is_scheduled_and_shows_throughput_against_tuned_open_loop
     assert min(edge, mean) > 0
     expect(outcome.locator(".verdict")).to_have_text(
         f"Predicted against tuned open loop (P0 {baseline['p0_dbm']:g} dBm, "
-        f"alpha {baseline['alpha']:g}): edge {edge:+.0%}, mean {mean:+.0%}."
+        f"alpha {baseline['alpha']:g}; pairs {baseline['pairs']['p0_dbm']:g} dBm, "
+        f"{baseline['pairs']['alpha']:g}): edge {edge:+.0%}, mean {mean:+.0%}."
     )
     expect(outcome.locator(".made-by")).to_contain_text("Harmonic mean")
     expect(figure(page, "Edge")).to_contain_text(f"{summary['p5_mbps']:.3f} Mbit/s")

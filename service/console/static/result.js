@@ -62,9 +62,11 @@ function provenance({ options, status, solver }, origin) {
   ];
 }
 
-function baselineName({ baseline: { p0_dbm: p0, alpha }, options }) {
+function baselineName({ baseline: { p0_dbm: p0, alpha, pairs }, options }) {
   if (p0 === null) return "full power";
-  return `${options.baseline === "tuned" ? "tuned " : ""}open loop (P0 ${p0} dBm, alpha ${alpha})`;
+  const tuned = options.baseline === "tuned" ? "tuned " : "";
+  const ofPairs = pairs ? `; pairs ${pairs.p0_dbm} dBm, ${pairs.alpha}` : "";
+  return `${tuned}open loop (P0 ${p0} dBm, alpha ${alpha}${ofPairs})`;
 }
 
 function verdict(result) {
