@@ -7,17 +7,15 @@ and the prices. This works on the powers themselves, and takes no logarithms.
 import logging
 from functools import partial
 from math import exp, inf, isnan, log
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from underlay.model.kernels.compilation import kernel
-from underlay.model.kernels.derivatives import caused_interference
-from underlay.model.kernels.gain_products import sum_rows
-from underlay.model.kernels.sinr_state import SinrState, evaluate, new_state
+from underlay.model.kernels.sinr_state import SinrState, new_state
 from underlay.model.paper import state_arguments
 from underlay.model.seam import PairSinr, PilotPower
-from underlay.model.system import Mask, Vector
+from underlay.model.system import Indices, UnsignedIndices, Vector
 from underlay.solvers.numerics.anderson import correction, no_history
 from underlay.solvers.problem import Outcome, Powers, Problem, Restart, Solution, without_prices
 
@@ -32,6 +30,20 @@ _PLAIN = 2  # first updates, which are too far from linear to be combined
 _INERTIA = 0.1
 _SILENT = 1e-9  # of the maximum power
 _PRICE_HOPS, _FAINT_PRICE = 5, 1e-3
+
+
+class _Coupling(NamedTuple):
+    """F and s, in few arrays: each one that a kernel is passed costs as much as a short loop."""
+
+    row_start: UnsignedIndices
+    link: UnsignedIndices
+    residual_gain: Vector
+    receiver: Indices
+    first_copilot: UnsignedIndices  # [links], into members
+    end_of_copilots: UnsignedIndices
+    member_link: UnsignedIndices
+    contamination: Vector  # [members], A γ
+    scale: Vector  # [links], from the disturbance to F p + s
 
 
 def solve(problem: Problem, earlier: Restart | None) -> Solution:
@@ -60,14 +72,14 @@ def _solve(
 ) -> tuple[int, float, float, Vector]:
     """Move the `power` in place. Returns the steps taken, the level, its bound, and the prices."""
     state = new_state(*network)
-    contamination, per_disturbance = _coefficients(state, weight)
+    coupling, heard = _coupling(state, weight), np.empty(len(state.groups.row_is_full))
     links, history = len(power), no_history(_MEMORY, len(power))
     for j in range(links):  # A link that is new has NaN, and gets its power in the first update.
         power[j] = min(max(_SILENT * high[j] if isnan(power[j]) else power[j], low[j]), high[j])
     step, relative, products, pivot, count = np.empty(links), np.empty(links), 0, 0, 0
-    gap = inf
+    needed, gap = np.empty(links), inf
     while True:
-        needed = _needed(state, contamination, per_disturbance, power)
+        _needed(coupling, power, heard, needed)
         worst, bound = _bracket(needed, power, low, high)
         widened, gap = worst - bound > gap, worst - bound
         if gap <= enough or products == _STEPS * _PRODUCTS:
@@ -90,40 +102,44 @@ def _solve(
                 power[j] = min(max(power[j] + further[j], least), most)
         products, count = products + 1, count + 1
 
-    z, can_cut = np.empty(links), np.empty(links, np.bool_)
     for j in range(links):
-        z[j], can_cut[j] = log(power[j]), power[j] > low[j]
         pivot = j if needed[j] * high[pivot] > needed[pivot] * high[j] else pivot
-    evaluate(state, z)
-    return -(-products // _PRODUCTS), worst, bound, _prices(state, pivot, can_cut)
+    return -(-products // _PRODUCTS), worst, bound, _prices(coupling, power, needed, low, pivot)
 
 
 @kernel
-def _coefficients(state: SinrState, weight: Vector) -> tuple[Vector, Vector]:
-    """A γ of each copilot, [members], and the factor from each link's D to its F p + s."""
-    groups = state.groups
-    contamination, per_disturbance = np.empty(len(state.share)), np.empty(len(weight))
+def _coupling(state: SinrState, weight: Vector) -> _Coupling:
+    groups, links = state.groups, len(weight)
+    contamination, scale = np.empty(len(state.share)), np.empty(links)
+    first, end = np.empty(links, np.uint32), np.empty(links, np.uint32)
     for u, k in enumerate(groups.detector_group):
         own = groups.group_start[k]
-        for e in range(own, groups.group_start[k + 1]):
+        first[u], end[u] = own + 1, groups.group_start[k + 1]
+        for e in range(own, end[u]):
             contamination[e] = state.array_gain[u] * groups.member_gain[e] * state.share[e]
-        per_disturbance[u] = weight[u] / (contamination[own] * exp(state.log_offset[u]))
-    return contamination, per_disturbance
+        scale[u] = weight[u] / (contamination[own] * exp(state.log_offset[u]))
+    rows = groups.row_start, groups.link, state.residual_gain, groups.detector_row
+    return _Coupling(*rows, first, end, groups.member_link, contamination, scale)
 
 
 @kernel
-def _needed(
-    state: SinrState, contamination: Vector, per_disturbance: Vector, power: Vector
-) -> Vector:
-    """F p + s: the power at which each link's SINR/weight would be 1."""
-    groups, needed = state.groups, np.empty(len(power))
-    interference = sum_rows(groups, state.residual_gain, power)
+def _needed(coupling: _Coupling, power: Vector, heard: Vector, needed: Vector) -> None:
+    """Fill in what each receiver has `heard`, and F p + s: the power for an SINR/weight of 1."""
+    start, link, gain, receiver, first, end, copilot, contamination, scale = coupling
+    for r in range(len(heard)):
+        total = 1.0
+        if start[r + 1] - start[r] == len(power):  # A full row needs no index, and so vectorises.
+            for j in range(np.uint32(len(power))):
+                total += gain[start[r] + j] * power[j]
+        else:
+            for e in range(start[r], start[r + 1]):
+                total += gain[e] * power[link[e]]
+        heard[r] = total
     for u in range(len(power)):
-        k, disturbance = groups.detector_group[u], 1 + interference[groups.detector_row[u]]
-        for e in range(np.uint32(groups.group_start[k] + 1), groups.group_start[k + 1]):
-            disturbance += contamination[e] * power[groups.member_link[e]]
-        needed[u] = disturbance * per_disturbance[u]
-    return needed
+        disturbance = heard[receiver[u]]
+        for e in range(first[u], end[u]):
+            disturbance += contamination[e] * power[copilot[e]]
+        needed[u] = disturbance * scale[u]
 
 
 @kernel
@@ -141,12 +157,27 @@ def _bracket(needed: Vector, power: Vector, low: Vector, high: Vector) -> tuple[
 
 
 @kernel
-def _prices(state: SinrState, pivot: int, can_cut: Mask) -> Vector:
-    price, hop = np.zeros(len(can_cut)), np.zeros(len(can_cut))
+def _prices(coupling: _Coupling, power: Vector, needed: Vector, low: Vector, pivot: int) -> Vector:
+    """Each hop passes a link's price on to the others, by their shares of its disturbance."""
+    start, link, gain, receiver, first, end, copilot, contamination, scale = coupling
+    price, hop, per_mw = np.zeros(len(power)), np.zeros(len(power)), np.zeros(len(power))
     price[pivot] = hop[pivot] = 1
+    at_receiver = np.zeros(len(start) - 1)
     for _ in range(_PRICE_HOPS):
-        hop = caused_interference(state, hop)
-        for j in range(len(price)):
-            hop[j] = hop[j] if hop[j] > _FAINT_PRICE and can_cut[j] else 0.0
+        for u in range(len(power)):
+            if hop[u]:
+                per_unit = hop[u] * scale[u] / needed[u]
+                at_receiver[receiver[u]] += per_unit
+                for e in range(first[u], end[u]):
+                    per_mw[copilot[e]] += per_unit * contamination[e]
+        for r in range(len(at_receiver)):
+            if at_receiver[r]:
+                for e in range(start[r], start[r + 1]):
+                    per_mw[link[e]] += at_receiver[r] * gain[e]
+            at_receiver[r] = 0
+        for j in range(len(power)):
+            caused = per_mw[j] * power[j]
+            hop[j] = caused if caused > _FAINT_PRICE and power[j] > low[j] else 0.0
             price[j] += hop[j]
+            per_mw[j] = 0
     return price
