@@ -20,7 +20,7 @@ ENV PATH=/opt/underlay/bin:$PATH \
 USER 10001
 WORKDIR /data
 
-# This takes a few minutes. The cache stays writable, so that another kind of processor can add to it.
+# This takes about a minute. The cache stays writable, so that another kind of processor can add to it.
 RUN python -c "from underlay.pipeline import warm_up; warm_up()"
 
 VOLUME /data

@@ -12,7 +12,7 @@ run: .venv/.has-plot  # the service; options go in ARGS, as in: make run ARGS="-
 install: .venv/.has-dev .venv/.has-plot .venv/.has-bench
 
 kernels: install
-	@echo "Loading the solver's kernels (compiling them takes a few minutes, once)"
+	@echo "Loading the solver's kernels (compiling them takes about a minute, once)"
 	@$(BIN)/python -c "from underlay.pipeline import warm_up; warm_up()"
 
 test: kernels

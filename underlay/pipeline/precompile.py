@@ -19,7 +19,7 @@ _OPTIONS: tuple[dict[str, Any], ...] = (
 
 
 def warm_up() -> None:
-    """Compile the kernels, which takes a few minutes, or load them from the cache."""
+    """Compile the kernels, which takes about a minute, or load them from the cache."""
     with assisted_by("assist"):
         _solve_ring(_OPTIONS, pilots_given=False)
     note_completion()

@@ -31,8 +31,8 @@ from underlay.solvers.shortcuts import power_method, sweeps
 # The size switches, in links.
 SMALL = 150  # up to here, interior points factorise their whole system
 LARGE = 2000  # beyond this, interior points with floors and moving pilots may not end in time
-# And in gains. A shortcut does not watch the clock, and up to here it ends in a tenth of a second.
-SHORTCUT = 500_000
+# A shortcut does not watch the clock. It surely ends within a second for each so many gains.
+SHORTCUT = 1_000_000
 
 _HELD, _ANY = (PilotPower.FIXED, PilotPower.TIED), tuple(PilotPower)
 
@@ -84,10 +84,10 @@ def _has_pins(problem: Problem) -> bool:
     return any((low == high).any() for low, high in (problem.data, problem.pilot))
 
 
-def shortcut_for(problem: Problem) -> Shortcut | None:
-    """For a problem without floors. A shortcut needs every link's closed-form SINR to count."""
+def shortcut_for(problem: Problem, seconds: float) -> Shortcut | None:
+    """For a problem without floors. Every link's closed-form SINR must count in it."""
     system = problem.system
-    small = len(system.gains.link) <= SHORTCUT and model_of(system) is PaperModel
-    if small and not problem.exact_d2d and np.count_nonzero(problem.weight) == system.links:
+    fits = len(system.gains.link) <= SHORTCUT * seconds and model_of(system) is PaperModel
+    if fits and not problem.exact_d2d and np.count_nonzero(problem.weight) == system.links:
         return SHORTCUTS.get((problem.objective, problem.pilots))
     return None

@@ -25,7 +25,7 @@ def solve(
     goal, steps = objective_of(problem).goal, 0
     if goal is Goal.POWER:  # Without floors, no pilot power makes any difference.
         problem = problem if problem.tied else _data_only(problem)
-    if (shortcut := choice.shortcut_for(problem)) and not deadline.passed():
+    if shortcut := choice.shortcut_for(problem, deadline.remaining()):
         quick = shortcut(problem, earlier)
         if quick.outcome is Outcome.CONVERGED:
             return _no_worse_than_simpler(problem, quick, deadline) if target is None else quick

@@ -71,7 +71,7 @@ def stand_in(kernel: Any, arguments: tuple[Any, ...]) -> Call | None:
     elif _longest_vector(arguments) > LONGEST_VECTOR or not request.is_patient():
         log.warning(
             "This request is too much work for the uncompiled solver, so it waits for the "
-            "compiler. That takes a few minutes, and does not count against its time limit."
+            "compiler. That takes about a minute, and does not count against its time limit."
         )
     else:
         announce()
@@ -83,7 +83,7 @@ def stand_in(kernel: Any, arguments: tuple[Any, ...]) -> Call | None:
 @cache
 def announce() -> None:
     log.warning(
-        "The solver is being compiled in the background, which takes a few minutes, once. "
+        "The solver is being compiled in the background, which takes about a minute, once. "
         "Until then, small requests are solved uncompiled: as accurately, but more slowly."
     )
 
