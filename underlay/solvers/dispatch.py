@@ -24,7 +24,7 @@ def solve(
     """Given a `target`, stop as soon as it is known whether the objective can reach it."""
     goal, steps = objective_of(problem).goal, 0
     if goal is Goal.POWER:  # Without floors, no pilot power makes any difference.
-        problem = problem if problem.tied else _data_only(problem)
+        problem = problem if problem.tied else problem.with_full_pilots()
     if shortcut := choice.shortcut_for(problem, deadline.remaining()):
         quick = shortcut(problem, earlier)
         if quick.outcome is Outcome.CONVERGED:
@@ -60,7 +60,7 @@ def _level_with_free_pilots(
         _run_from_multipliers(best, method, earlier)
     if not best.stalled:
         return
-    z = best.learn_from(solve(_data_only(problem), best.deadline, target=target))
+    z = best.learn_from(solve(problem.with_full_pilots(), best.deadline, target=target))
     best.run(method, z, Start(data_optimum=True))
     if method is not interior_point.iterates:
         if best.stalled and (last := best.last) is not None and last.price is not None:
@@ -74,10 +74,6 @@ def _level_with_free_pilots(
 def _run_from_multipliers(best: Incumbent, method: Method, earlier: Restart) -> None:
     if (z := resume_at_level(best.log_problem, earlier)) is not None:
         best.run(method, z, Start(warm=True, multiplier=earlier.multiplier))
-
-
-def _data_only(problem: Problem) -> Problem:
-    return problem.with_pilots_at(problem.pilot.high_mw)
 
 
 def _no_worse_than_simpler(problem: Problem, found: Solution, deadline: Deadline) -> Solution:
@@ -106,7 +102,7 @@ def _no_worse_than_simpler(problem: Problem, found: Solution, deadline: Deadline
 
 def _simpler_problems(problem: Problem) -> Iterator[Problem]:
     if problem.has_free_pilot_powers:
-        yield _data_only(problem)
+        yield problem.with_full_pilots()
     if problem.exact_d2d:
         yield replace(problem, exact_d2d=False)
 

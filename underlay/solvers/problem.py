@@ -88,6 +88,9 @@ class Problem:
     def with_pilots_at(self, pilot_mw: Vector) -> "Problem":
         return replace(self, pilot=Range(pilot_mw, pilot_mw), tied=False)
 
+    def with_full_pilots(self) -> "Problem":
+        return self.with_pilots_at(self.pilot.high_mw)
+
 
 class Outcome(Enum):
     CONVERGED = auto()

@@ -207,7 +207,7 @@ def _concluded(best: Incumbent) -> Solution:
 def _compare_with_fixed_pilots(best: Incumbent) -> None:
     """Without a proof, make sure at least that data power alone does no better."""
     problem = best.log_problem.problem
-    data_only = problem.with_pilots_at(problem.pilot.high_mw)
+    data_only = problem.with_full_pilots()
     to_beat = problem.tolerance / 2 - best.value
     bound = dispatch.solve(_without_floors(data_only), best.deadline, target=to_beat).bound
     if bound is not None and bound < to_beat:

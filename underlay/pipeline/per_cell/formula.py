@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from underlay.model.seam import sum_by
 from underlay.model.system import Indices, Matrix, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.nr_power_control import (
@@ -57,7 +58,7 @@ class Formula:
 
     def total(self, values: Vector) -> Vector:
         """From [links] to [receivers]."""
-        return np.bincount(self.receiver, values, len(self.is_cell)).astype(np.float64)
+        return sum_by(self.receiver, values, len(self.is_cell))
 
     def mean(self, values: Vector) -> Vector:
         """From [links] to [receivers]. One that serves nobody gets the mean of all links."""

@@ -60,7 +60,7 @@ class FloorChecks:
         spares the costly checks, which are those with moving pilot powers.
         """
         problem, pilot = self.problem, self.problem.system.pilot
-        if not (problem.tied or problem.has_free_pilot_powers):
+        if not problem.pilot_powers_vary:
             return None
         for key, verdict in self._verdicts.items():
             relief = verdict.price[~kept].sum()
