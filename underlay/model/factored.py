@@ -53,7 +53,8 @@ class FactoredModel(SinrModel):
         self.cost = here.cost if offset is None else here.cost - np.log(offset)[self.detector_link]
         self.exponent, self.pilot_slope = here.exponent, here.pilot_slope
         self._own = self._by_variable(here.by_data, here.by_pilot)
-        scaled = ((sums, self._by_variable(sums.by_data, sums.by_pilot)) for sums in here.sums)
+        counted = (sums for sums in here.sums if sums.slope.any())
+        scaled = ((sums, self._by_variable(sums.by_data, sums.by_pilot)) for sums in counted)
         self._sums = [(sums, sums.matrix.T, scale) for sums, scale in scaled if scale.any()]
 
     def _by_variable(self, by_data: Vector | float, by_pilot: Vector | float) -> Matrix:
