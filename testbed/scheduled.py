@@ -35,7 +35,7 @@ def scheduled_sinr(system, data_mw, pilot_mw):
         a, b = system.pilot_length * pilot_mw * gain[r], data_mw * gain[r]
         is_mmse = system.processing == "mmse" and u < system.users
         rejection = REJECTION * np.sqrt(system.antennas[r] - 1) if is_mmse else 0
-        total, served = 1 + a + copilot @ a / (1 + rejection), system.receiver == r
+        total, served = 1 + a + copilot @ a / (1 + rejection) ** 2, system.receiver == r
         estimated, on_air = b * a / total, share.copy()
         if hops[u]:
             layers = system.schedule.layers[r]
@@ -44,16 +44,22 @@ def scheduled_sinr(system, data_mw, pilot_mw):
         antennas = system.link_array_gain[u]
         coherent = antennas * copilot[u] @ (a * b) / total[u]
         if u >= system.users:
-            disturbance = 1 + others @ b + error
+            disturbance = 1 + others @ _effective(others, b, b, (1 - share) / 2) + error
         elif system.processing == "mr":
             disturbance = 1 + others @ b + b[u] + coherent
         elif system.processing == "zf":
             disturbance = 1 + others @ (b - estimated * (served | ~hops)) + error + coherent
         else:
-            known, heard = np.where(served, estimated, b), 1.0
-            for _ in range(3000):
-                each = b - known + known / (1 + rejection * known / heard)
-                heard = 1 + on_air @ each
-            disturbance = 1 + others @ each + error
+            known = np.where(served, estimated, b)
+            disturbance = 1 + others @ _effective(on_air, b, known, rejection) + error
         sinr[u] = antennas * estimated[u] / disturbance
     return sinr
+
+
+def _effective(on_air, b, known, rejection):
+    """Each link's effective interference, by repeating Tse and Hanly's sum until it stands."""
+    heard = 1.0
+    for _ in range(3000):
+        each = b - known + known / (1 + rejection * known / heard)
+        heard = 1 + on_air @ each
+    return each

@@ -1,4 +1,8 @@
-"""The SINRs that `mmse` predicts from large-scale gains, against the simulated MMSE-IRC's."""
+"""The SINRs that `mmse` predicts from large-scale gains, against the simulated MMSE-IRC's.
+
+Power control depends on how an SINR answers to the powers, more than on its level, which reports
+can correct. So the constant is fitted to each user's *changes* from one open loop to another.
+"""
 
 from unittest.mock import patch
 
@@ -13,13 +17,13 @@ from underlay.model import scheduled
 
 FITTED_ON, CHECKED_ON = ("UMi", 1), ("UMa", 1)  # drops
 LAYERS = {1: 1, 4: 2, 16: 4, 64: 4}  # by the number of antennas
-# The power on a block at the median path loss in dBm, and α: near the best mean and edge.
-OPEN_LOOPS = ((3, 0.7), (-3, 1))
+# The power on a block at the median path loss in dBm, and α: around the best mean and edge.
+OPEN_LOOPS = ((3, 0.7), (-3, 1), (-3, 0.5), (-9, 0.9))
 CANDIDATES = np.arange(1, 4.1, 0.2)
 
 ERRORS = Table(
     "The `mmse` model",
-    ("Antennas", "Layers", "Best constant", "Mean error", "RMS error", "RMS without rejection"),
+    ("Antennas", "Layers", "Best constant", "Mean error", "RMS", "Of changes", "Without rejection"),
 )
 
 
@@ -38,8 +42,9 @@ def observations(antennas, drop):
 
 
 def errors_db(observed, rejection):
+    """[open loop, user]"""
     with patch.object(scheduled, "REJECTION", rejection):
-        return np.concatenate(
+        return np.array(
             [underlay.solve(request).cellular_users.sinr_db - real for request, real in observed]
         )
 
@@ -48,13 +53,19 @@ def rms(errors):
     return np.sqrt(np.mean(errors**2))
 
 
+def rms_of_changes(errors):
+    return rms(errors - errors.mean(0))
+
+
 def rows():
     for antennas, layers in LAYERS.items():
         best = "Any"  # One antenna rejects nothing.
         if antennas > 1:
             fitted = list(observations(antennas, FITTED_ON))
-            best = f"{CANDIDATES[np.argmin([rms(errors_db(fitted, c)) for c in CANDIDATES])]:.1f}"
+            misfit = [rms_of_changes(errors_db(fitted, constant)) for constant in CANDIDATES]
+            best = f"{CANDIDATES[np.argmin(misfit)]:.1f}"
         checked = list(observations(antennas, CHECKED_ON))
         errors, without = errors_db(checked, scheduled.REJECTION), errors_db(checked, 0)
         mean = f"{errors.mean():+z.1f} dB".replace("-", "−")
-        yield antennas, layers, best, mean, f"{rms(errors):.1f} dB", f"{rms(without):.1f} dB"
+        spreads = rms(errors), rms_of_changes(errors), rms(without)
+        yield antennas, layers, best, mean, *(f"{spread:.1f} dB" for spread in spreads)

@@ -62,15 +62,12 @@ class _Model:
 
         at_cell = row < cells
         pair_pilot = np.append(np.full(cells, -9), system.pilot[users:])[row]
-        by_chance = (
-            (link < users) / system.cellular_pilots / (1 + np.resize(self.m, len(start))[row])
-        )
+        m = np.where(at_cell, np.resize(self.m, len(start))[row], (1 - share[link]) / 2)
+        by_chance = (link < users) / system.cellular_pilots / (1 + m) ** 2
         chance = np.where(at_cell, by_chance, system.pilot[link] == pair_pilot)
         self.copilots = matrix(system.pilot_length * chance * ~own)
-        self.at_pairs = matrix(1.0 * (~at_cell & ~own))
-        foreign = at_cell & ~own  # the entries that MMSE rejects
-        self.row, self.link, self.snr = row[foreign], link[foreign], snr[foreign]
-        self.mean_snr, self.strength = share[self.link] * self.snr, self.m[self.row] * self.snr
+        self.row, self.link, self.snr = row[~own], link[~own], snr[~own]
+        self.mean_snr, self.strength = share[self.link] * self.snr, m[~own] * self.snr
         self.heard = np.ones(system.receivers)
 
     def total(self, z):
@@ -82,7 +79,7 @@ class _Model:
         row = np.append(self.row, home)
         mean = np.append(self.mean_snr * x[self.link], self.alongside * signal)
         strength = np.append(self.strength * x[self.link], self.own_m * signal)
-        noise = 1 + self.at_pairs @ x + np.bincount(home, self.alongside * error, rows)
+        noise = 1 + np.bincount(home, self.alongside * error, rows)
         heard, before = noise + np.bincount(row, mean, rows), np.inf
         while np.abs(before / heard - 1).max() > 1e-7:  # Newton's method on Tse and Hanly's sum
             passed = 1 / (1 + strength / heard[row])
@@ -100,7 +97,7 @@ class _Model:
         by_error = (price[home] * self.alongside + per_unit * (1 - self.alongside)) * error
         by_noise = (by_error * (1 - nmse) - by_signal * nmse) / pilot_noise
         foreign = (price[row] * mean * passed**2)[: len(self.link)]
-        linear = price @ self.at_pairs + np.bincount(home, by_noise, rows) @ self.copilots
+        linear = np.bincount(home, by_noise, rows) @ self.copilots
         own = by_signal * (1 + nmse) + by_error * nmse
         return value, own + x * linear + np.bincount(self.link, foreign, len(x))
 

@@ -16,7 +16,7 @@ gain, and A' is how much of it the copilots get too, beyond what I counts:
     MMSE    A = antennas                              A' = 0: it rejects a copilot like any other
     pair    A = 1                                     A' = 0
 
-For the same reason a copilot counts in MMSE's T with only 1 / (1 + m), where m is the rejection.
+For the same reason a copilot counts in MMSE's T with only 1 / (1 + m)², where m is the rejection.
 
 With every share 1 and named pilots, MR, ZF and the pairs have exactly the SINRs of `sinr.py`.
 """
@@ -34,7 +34,7 @@ from underlay.model.system import ANY_PILOT, Indices, System, Vector
 
 # MMSE's rejection of one interferer is this times √(antennas − 1), by a fit to simulated MMSE-IRC
 # (docs/field.md). Independent antennas would give about their number, but a panel's are correlated.
-REJECTION = 1.6
+REJECTION = 2.0
 _PERFECT = 1e30  # the rejection of ZF
 
 
@@ -67,7 +67,8 @@ class ScheduledModel(FactoredModel):
         receiver[self._row], exact[self._row[self.exact_from :]] = system.receiver[link], True
         kind = _RECEIVERS[system.processing]
         rejection[: system.cells] = kind.rejection(system.antennas)
-        self._receivers = Receivers(gains, receiver, rejection, exact, system.zero_forcing)
+        is_pair = receiver >= system.cells
+        self._receivers = Receivers(gains, receiver, rejection, is_pair, exact, system.zero_forcing)
 
         self._gain = own_gains(system.gains, system.receiver)[link]
         self._array_gain = system.link_array_gain[link]
@@ -79,14 +80,19 @@ class ScheduledModel(FactoredModel):
         _, listeners, place = np.unique(alike, return_index=True, return_inverse=True)
         heard, squared = copilots(system.gains, self._senders, listeners)
         at_listeners = rejection[system.receiver[listeners]] * kind.rejects_copilots
-        left = heard.value / np.repeat(1 + at_listeners, np.diff(heard.start))
+        left = heard.value / np.repeat((1 + at_listeners) ** 2, np.diff(heard.start))
         self._copilots = sparse_matrix(heard._replace(value=left), self.links)
         self._coherent = sparse_matrix(heard._replace(value=squared), self.links)
         self._copilot_row = place[link]
 
     @staticmethod
     def is_convex(system: System, pilot_powers_vary: bool) -> bool:
-        """Where 1 / SINR is a posynomial. MMSE's is only with one antenna: it rejects nothing."""
+        """Where 1 / SINR is a posynomial. MMSE's is only with one antenna: it rejects nothing.
+
+        Nor is a pair's, among links that send only at times.
+        """
+        if system.users < system.links and (system.share % 1).any():
+            return False
         if system.processing == "mmse":
             return bool((system.antennas[system.receiver[: system.users]] == 1).all())
         return not (system.zero_forcing and system.users and pilot_powers_vary)

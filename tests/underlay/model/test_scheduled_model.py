@@ -72,6 +72,21 @@ def test_a_user_of_four_layers_is_disturbed_by_three_others(users):
     assert sinr == pytest.approx(16 * 10 / (1 + 10 + 3 * 10), rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("share", "neighbour_snr"), [(0.1, 100), (0.25, 10), (0.25, 100), (0.5, 1), (0.5, 10)]
+)
+def test_a_pair_gets_about_the_mean_of_its_rates_with_a_neighbour_and_without(share, neighbour_snr):
+    links = np.array([0, 1, 1], np.uint32)
+    gains = SparseGains(np.array([0, 2, 3]), links, np.array([100.0, neighbour_snr, 1]))
+    system = System(gains, np.arange(2), np.arange(2), np.empty(0, int), 0, 0, 2, 100)
+
+    def rates(neighbours_share):
+        scheduled = at_shares(system, np.array([1.0, neighbours_share]))
+        return np.log1p(both_sinrs(scheduled, np.ones(2), np.full(2, 1e6)))[:, 0]
+
+    assert rates(share) == pytest.approx(share * rates(1) + (1 - share) * rates(0), rel=0.08)
+
+
 def test_link_adaptation_scales_shifts_and_caps_the_se():
     system = replace(one_cell([1.0], 1, 1, 20), link_adaptation=LinkAdaptation(0.75, 2.0, 4.0))
     sinr = np.array([2.0, 30.0, 1e6])

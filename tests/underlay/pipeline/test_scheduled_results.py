@@ -25,7 +25,7 @@ OBJECTIVES = {
 
 def town(**fields):
     """Users in unequal shares, of which the first is idle, and pairs."""
-    network = drop(2, cells=4, users=6, pairs=4, d2d_pilots=2, layers=2, antennas=16) | fields
+    network = drop(2, cells=4, users=6, pairs=4, d2d_pilots=2, layers=2, antennas=5) | fields
     for k, link in enumerate(links_of(network)):
         link["share"] = 0.2 + 0.1 * (k % 3) if k else 0
     return network

@@ -80,6 +80,8 @@ def test_the_prediction_is_at_the_powers_that_the_settings_give(seed):
 @pytest.mark.parametrize("processing", ["mr", "zf", "mmse"])
 def test_scheduled_cells_get_more_than_the_best_common_settings_and_less_than_users_own(processing):
     network = drop(1, users=6, antennas=8, layers=2, shadowing_db=8, strongest_cell=True, pairs=4)
+    for user in network["cellular_users"]:  # Without it, a user's own P0 stays below its maximum.
+        user["resource_blocks"] = 17
     network["cellular_users"][0]["share"] = 0
     cells, users = (
         solve(network, processing, "harmonic_mean", "tied", nr={"per": per}, baseline="tuned")

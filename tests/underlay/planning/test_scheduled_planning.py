@@ -104,7 +104,7 @@ def test_a_link_that_wakes_up_pushes_no_served_link_out():
 def test_the_bulk_search_serves_about_as_many_scheduled_links_as_exact_checks(
     processing, optimize, monkeypatch
 ):
-    network = scheduled(cells=6, users=8) | {"min_se": 0.8}
+    network = scheduled(cells=6, users=8, antennas=10) | {"min_se": 0.8}
     exact = solve(network, processing, "max_product", optimize, admission=True)
     monkeypatch.setattr(sizes, "EXACT_CHECKS", 0)
     in_bulk = solve(network, processing, "max_product", optimize, admission=True)
@@ -151,9 +151,9 @@ def test_zero_forcing_keeps_an_antenna_beyond_the_layers_and_the_pairs_pilots():
     assert len(set(solve(network, "zf", "max_product", assign_pilots="all").d2d_pairs.pilot)) <= 2
 
 
-@pytest.mark.parametrize("processing", ["zf", "mmse"])
-def test_users_with_named_pilots_move_beside_cells_with_layers(processing):
-    network = drop(shadowing_db=8, antennas=32) | {"pilots": {"cellular": [0, 1, 2, 3, 4]}}
+@pytest.mark.parametrize(("processing", "antennas"), [("zf", 32), ("mmse", 8)])
+def test_users_with_named_pilots_move_beside_cells_with_layers(processing, antennas):
+    network = drop(shadowing_db=8, antennas=antennas) | {"pilots": {"cellular": [0, 1, 2, 3, 4]}}
     network["cells"][0]["layers"] = 2
     for user in network["cellular_users"][:5]:
         del user["pilot"]

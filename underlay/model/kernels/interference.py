@@ -8,11 +8,15 @@ of a part of it, the `known`, and the rest is noise to it. The noise plus interf
 The last term is the effective interference of Tse and Hanly ("Linear multiuser receivers", IEEE
 Trans. Inf. Theory, 1999): with the *rejection* m, a strong interferer costs no more than I / m.
 
-    MR, pairs   m = 0
+    MR          m = 0
     ZF          m = ∞, and it knows its estimates: of its own users, and on named pilots
     MMSE        It knows its own users' estimates, and all of the others, from their covariance.
 
-A pair's exact bound knows what ZF does, and passes a share of it that `d2d_ergodic` gives.
+A pair's receiver rejects nothing. But it stands among the senders, so one neighbour often drowns
+all others, and then spoils only the resources that it sends on. The mean of ln I allows for that.
+To second order it is the same sum with m = (1 − w) / 2, which is 0 for a link that always sends.
+A pair's exact bound starts from those terms. It knows what ZF does, and passes a share of that
+which `d2d_ergodic` gives.
 """
 
 from math import expm1, log
@@ -44,6 +48,7 @@ class Receivers(NamedTuple):
     gains: SparseGains
     receiver: Indices  # A pair's receiver has a second row, if it has a second detector.
     rejection: Vector  # m
+    is_pair: Mask
     exact: Mask  # under a pair's exact bound
     zero_forcing: bool
 
@@ -71,23 +76,46 @@ def interference(rx: Receivers, tx: Senders, data: Vector, pilot: Vector, tied: 
             by_data[e] = chance * data[j] * gain[e]
             total += by_data[e]
         heard.total[r] = total
-        if rx.rejection[r] or rx.exact[r]:
-            _reject(rx, tx, r, data, pilot, heard)
+        if rx.is_pair[r]:
+            _at_pair(rx, tx, r, data, pilot, heard)
+        elif rx.rejection[r]:
+            by_pilots = _reject(rx, tx, r, data, pilot, heard)
+            by_pilot[start[r] : start[r + 1]] += by_pilots
     return heard
 
 
 @kernel
-def _reject(rx: Receivers, tx: Senders, r: int, data: Vector, pilot: Vector, heard: Heard) -> None:
-    """Take out of a row what its receiver rejects, and set its slopes."""
+def _at_pair(rx: Receivers, tx: Senders, r: int, data: Vector, pilot: Vector, heard: Heard) -> None:
+    """Count less of each link that a pair's row hears only at times, and set its slopes."""
+    first, end = rx.gains.start[r], rx.gains.start[r + 1]
+    by_data, strength = heard.by_data[first:end], np.empty(end - first)
+    for i, j in enumerate(rx.gains.link[first:end]):
+        strength[i] = (1 - tx.share[j]) / 2 * data[j] * rx.gains.value[first + i]
+    total, passed, feedback = _tse_hanly(1.0, by_data, strength, heard.total[r])
+    counted, log_slope = np.sqrt(passed), feedback * by_data * passed / total  # ∂ ln I / ∂ ln p
+    heard.total[r] = total
+    by_data *= counted
+    by_pilots = _reject(rx, tx, r, data, pilot, heard) if rx.exact[r] else np.zeros(end - first)
+    # So far the slopes are in the terms. A power raises its own term, and through I all of them.
+    through_total = (by_data * (1 - counted)).sum()
+    by_data[:] = by_data * counted + through_total * log_slope
+    heard.by_pilot[first:end] += by_pilots
+
+
+@kernel
+def _reject(
+    rx: Receivers, tx: Senders, r: int, data: Vector, pilot: Vector, heard: Heard
+) -> Vector:
+    """Take out of a row what its receiver rejects, and set its slopes. Returns those in ln q."""
     first, end = rx.gains.start[r], rx.gains.start[r + 1]
     link, gain, count = rx.gains.link[first:end], rx.gains.value[first:end], end - first
-    by_data, by_pilot = heard.by_data[first:end], heard.by_pilot[first:end]  # one array, if tied
+    by_data = heard.by_data[first:end]
     mean = by_data.copy()  # w b
     here, by_estimates = rx.receiver[r], rx.zero_forcing or rx.exact[r]
 
     # Each link's pilot. After the named ones come this cell's layers, and other cells'.
     slot, arriving = np.empty(count, np.uint32), np.empty(count)
-    leak = 1.0 if by_estimates else 1 / (1 + rx.rejection[r])  # what MMSE leaves of a copilot
+    leak = 1.0 if by_estimates else (1 + rx.rejection[r]) ** -2  # what MMSE leaves of a copilot
     for i, j in enumerate(link):
         layers = tx.pilot_length + (tx.receiver[j] != here)
         slot[i] = layers if tx.pilot[j] == ANY_PILOT else tx.pilot[j]
@@ -110,8 +138,8 @@ def _reject(rx: Receivers, tx: Senders, r: int, data: Vector, pilot: Vector, hea
 
     if rx.exact[r]:
         own_error = data[link[own]] * gain[own] * error_share[own]
-        by_pilots = _by_slot(tx, slot, mean * known_share)[: tx.pilot_length]
-        harm = _exact_bound(known[own], by_pilots, slot[own], noise + own_error, r, heard)
+        on_pilots = _by_slot(tx, slot, mean * known_share)[: tx.pilot_length]
+        harm = _exact_bound(known[own], on_pilots, slot[own], noise + own_error, r, heard)
         passed, feedback, total = np.empty(count), 1.0, noise
         for i in range(count):
             passed[i] = harm[slot[i]]
@@ -127,8 +155,8 @@ def _reject(rx: Receivers, tx: Senders, r: int, data: Vector, pilot: Vector, hea
         saved[i] = feedback * mean[i] * (1 - passed[i])
         by_data[i] = feedback * mean[i] * (error_share[i] + known_share[i] * passed[i])
     spoiled = _over_copilots(tx, slot, saved * fall)
-    for i in range(count):
-        by_pilot[i] += arriving[i] * spoiled[i] - saved[i] * known_share[i] * error_share[i]
+    by_pilots: Vector = arriving * spoiled - saved * known_share * error_share
+    return by_pilots
 
 
 @kernel
