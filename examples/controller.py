@@ -72,7 +72,7 @@ def main() -> None:
     options = parser.parse_args()
 
     uplink = Uplink(scheduled_town(abs(options.seed)), shannon_table(), SCHEDULED_LAYERS)
-    gnbs = Gnbs(uplink, gain_error_db=2, round_down=True)
+    gnbs = Gnbs(uplink, gain_error_db=2)
     try:
         with underlay.Client(options.url, retry_for=5) as client:
             control(client, gnbs, options.rounds)

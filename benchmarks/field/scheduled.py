@@ -24,7 +24,6 @@ class Case(NamedTuple):
     layers: int = 4
     gain_error_db: float = 0
     cells_heard: int | None = None
-    round_down: bool = False
     nr_per: str = "user"
 
 
@@ -66,7 +65,6 @@ def trials(client, case, reported, scored, table):
         uplink,
         gain_error_db=case.gain_error_db,
         cells_heard=case.cells_heard,
-        round_down=case.round_down,
     )
     frontier = Frontier(scored)
     tried, today = frontier.tried.values(), frontier.tried[frontier.for_mean]

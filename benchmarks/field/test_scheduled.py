@@ -13,7 +13,7 @@ def test_fairness_beats_open_loop_at_its_own_edge_and_the_harmonic_mean_lifts_th
     service_url, monkeypatch, tmp_path
 ):
     monkeypatch.setattr(frontier, "CACHE", tmp_path)
-    case = scheduled.Case("Town", layers=SCHEDULED_LAYERS, round_down=True)
+    case = scheduled.Case("Town", layers=SCHEDULED_LAYERS)
     drop = scheduled_town(2, fading_seed=0), scheduled_town(2, fading_seed=1)
     with underlay.Client(service_url) as client:
         harmonic, fair = scheduled.trials(client, case, *drop, shannon_table())

@@ -26,12 +26,8 @@ class Gnbs:
         *,
         gain_error_db: float = 0,
         cells_heard: int | None = None,
-        round_down: bool = False,
     ) -> None:
         self.uplink, channels = uplink, uplink.channels
-        # At the devices' own maximum `nr` rounds P0 up, which costs a grant its last group of
-        # blocks. Narrow grants cannot spare that, and a lower maximum has it rounded down.
-        self.max_power_dbm = slots.MAX_POWER_DBM - 0.01 * round_down
         self.cells = [f"cell{n + 1}" for n in range(len(channels.to_cells))]
         self.users = [f"ue{n + 1}" for n in range(len(channels.cell))]
         self.pairs = [f"pair{n + 1}" for n in range(len(channels.to_pairs))]
@@ -53,11 +49,12 @@ class Gnbs:
         return links | {
             "coherence_samples": slots.BLOCK_SYMBOLS,
             "noise_dbm": slots.NOISE_DBM,
-            "max_power_dbm": self.max_power_dbm,
+            "max_power_dbm": slots.MAX_POWER_DBM,
             "min_power_dbm": slots.MIN_POWER_DBM,
             "carrier": {
                 "resource_blocks": slots.RESOURCE_BLOCKS,
                 "subcarrier_khz": slots.SUBCARRIER_KHZ,
+                "grant_step": slots.GROUP_BLOCKS,
             },
             "link_adaptation": LINK_ADAPTATION,
             "cells": [{"id": name} | cell for name in self.cells],

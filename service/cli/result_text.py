@@ -18,6 +18,7 @@ Columns = dict[str, Sequence[Any]]
 _FIGURES = {
     "data_power_dbm": "data dBm",
     "pilot_power_dbm": "pilot dBm",
+    "resource_blocks": "blocks",
     "sinr_db": "SINR dB",
     "se": "bit/s/Hz",
     "throughput_mbps": "Mbit/s",

@@ -138,3 +138,27 @@ def test_a_bad_share_or_throughput_is_refused_and_changes_nothing(http, said, at
     assert error["pointer"] == f"/measured/cellular_users/1{at}"
     assert words in error["detail"]
     assert http.get(path).json() == before
+
+
+@pytest.mark.parametrize("per", ["user", "cell"])
+def test_reports_are_compared_with_the_model_on_the_narrowed_grants(client, per):
+    network, name = deepcopy(BELOW_ANY_CAP), uuid4().hex
+    network["noise_dbm"] += 15
+    network["carrier"]["grant_step"] = 2
+    body = request(network, "mmse", "harmonic_mean", "tied", nr={"per": per})
+    result = client.put_network(name, body, wait=60).result
+    blocks, used = column(result, "resource_blocks"), np.linspace(0.1, 0.4, len(IDS))
+    assert (used * 51 > blocks).any()
+
+    del network["carrier"]["grant_step"]
+    on_air = used, blocks.astype(int).tolist(), *[column(result, "data_power_dbm")] * 2
+    fields = "share", "resource_blocks", "data_power_dbm", "pilot_power_dbm"
+    for link, *values in zip(links_of(network), *on_air, strict=True):
+        link.update(zip(fields, values, strict=True))
+    mbps = column(underlay.solve(request(network, "mmse", "none")), "throughput_mbps")
+    said = [
+        {"id": i, "share": s, "throughput_mbps": t} for i, s, t in zip(IDS, used, mbps, strict=True)
+    ]
+    measured = {"version": 1, "cellular_users": said[:USERS], "d2d_pairs": said[USERS:]}
+    client.report_measurements(name, measured, wait=60)
+    assert stored(client, name, "sinr_offset_db") == pytest.approx([0] * len(IDS), abs=1e-6)

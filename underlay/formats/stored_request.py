@@ -35,7 +35,7 @@ def pack(request: CheckedRequest) -> bytes:
         "put_id": request.put_id,
         "coherence_samples": network.coherence_samples,
         "defaults": network.defaults,
-        "carrier": network.carrier and network.carrier._asdict(),
+        "carrier": network.carrier and network.carrier.to_json(),
         "link_adaptation": network.link_adaptation,
         "pools": network.declared_pools,
         "lists": {name: _write_listing(items, arrays) for name, items in network.lists.items()},

@@ -13,6 +13,7 @@ from underlay.model.rates import both_sinrs
 from underlay.model.system import Indices, Mask, Schedule, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
+from underlay.network.grants import Grants
 from underlay.network.listing import LINK_LISTS, Ids, Labels
 from underlay.planning.subsets import without_others
 
@@ -42,6 +43,10 @@ class OnAir:
             np.array([dbm for name in LINK_LISTS for dbm in result[name][field]], np.float64)
             for field in ("data_power_dbm", "pilot_power_dbm")
         )
+        if request and (narrowing := request.network.narrowing):
+            blocks = np.concatenate([result[name]["resource_blocks"] for name in LINK_LISTS])
+            grants = narrowing.with_shares(np.where(blocks > 0, blocks, request.network.grant))
+            request = replace(request, network=request.network.with_grants(grants))
         pilots = {name: Labels(tuple(result[name]["pilot"])) for name in LINK_LISTS}
         return cls(version, request, ids, pilots, data_dbm, pilot_dbm)
 
@@ -66,7 +71,10 @@ class OnAir:
         links = np.flatnonzero(~np.isnan(used) & (used != then.share))
         if not len(links):
             return self
-        then = with_patches(then, patches_for(then, links, {"share": used[links]}))
+        if then.narrowing is None:
+            then = with_patches(then, patches_for(then, links, {"share": used[links]}))
+        else:
+            then = then.with_grants(Grants(np.where(np.isnan(used), then.share, used), then.grant))
         return replace(self, request=replace(self.request, network=then))
 
     def links_in(self, later: CheckedNetwork) -> Indices:

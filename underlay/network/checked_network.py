@@ -25,6 +25,7 @@ from underlay.model.system import (
     Vector,
 )
 from underlay.network.gain_set import GainSet, to_db
+from underlay.network.grants import Grants, Narrowing
 from underlay.network.linear_units import Dimensions, snr_gains
 from underlay.network.listing import LINK_LISTS, Ids, Label, Labels, Listing
 
@@ -36,11 +37,15 @@ _LEAST_SHARE = 1e-9  # Less is a 0 with a rounding error, and would rule the har
 class Carrier(NamedTuple):
     resource_blocks: int
     subcarrier_khz: int
+    grant_step: int | None = None  # given if the scheduler narrows grants that lack headroom
 
     @property
     def bandwidth_mhz(self) -> float:
         """A resource block has 12 subcarriers."""
         return 12 * self.resource_blocks * self.subcarrier_khz / 1000
+
+    def to_json(self) -> dict[str, int]:
+        return {field: value for field, value in self._asdict().items() if value is not None}
 
 
 class LinkSettings(NamedTuple):
@@ -67,11 +72,19 @@ class CheckedNetwork:
     link_adaptation: Mapping[str, float] = field(default_factory=dict)  # as in the request
     # `snr_gains` as patched from the previous version, which saves converting them all again
     inherited_snr_gains: SparseGains | None = None
+    known_grants: Grants | None = None  # in place of those that `narrowing` would choose
+
+    def with_grants(self, grants: Grants) -> "CheckedNetwork":
+        on_grants = {"_grants", "settings", "_floored_by_throughput", "schedule", "system", "terms"}
+        return self._passing_on(replace(self, known_grants=grants), but=on_grants)
 
     def with_offsets(self, lists: Mapping[str, Listing]) -> "CheckedNetwork":
         """With lists that differ only in SINR offsets and notes, which only `system` reads."""
-        network = replace(self, lists=lists)
-        derived = vars(self).keys() - vars(network).keys() - {"system"}
+        return self._passing_on(replace(self, lists=lists), but={"system"})
+
+    def _passing_on(self, network: "CheckedNetwork", but: set[str]) -> "CheckedNetwork":
+        """A variant of this network, with all that is derived already and does not differ."""
+        derived = vars(self).keys() - vars(network).keys() - but
         vars(network).update({name: vars(self)[name] for name in derived})
         return network
 
@@ -151,9 +164,14 @@ class CheckedNetwork:
         cell = self.receiver[: self.size.users]
         return np.append(self.layers, 0)[cell] > 0  # The checks ask it of unknown cells too, at -1.
 
-    @cached_property
+    @property
     def share(self) -> Vector:
-        """[links], the fraction of the carrier on which each sends. By default an equal one."""
+        """[links], the fraction of the carrier on which each sends."""
+        return self.given_share if self.carrier is None else self._grants.share
+
+    @cached_property
+    def given_share(self) -> Vector:
+        """[links], before any `narrowing`. By default an equal one."""
         given = self.link_numbers("share")
         return np.where(np.isnan(given), self.equal_share, given * (given >= _LEAST_SHARE))
 
@@ -165,13 +183,26 @@ class CheckedNetwork:
         equal[np.flatnonzero(self.takes_turns)] = self.layers[cell] / np.bincount(cell)[cell]
         return np.minimum(equal, 1)
 
-    @cached_property
+    @property
     def grant(self) -> Vector:
         """[links], the resource blocks over which each spreads its power. Needs a carrier."""
+        return self._grants.blocks
+
+    @cached_property
+    def _grants(self) -> Grants:
         assert self.carrier is not None
+        if self.narrowing is not None:
+            return self.known_grants or self.narrowing.best()
         given = self.link_numbers("resource_blocks")
-        steady = np.maximum(self.share * self.carrier.resource_blocks, 1)
-        return np.where(np.isnan(given), steady, given)
+        steady = np.maximum(self.given_share * self.carrier.resource_blocks, 1)
+        return Grants(self.given_share, np.where(np.isnan(given), steady, given))
+
+    @cached_property
+    def narrowing(self) -> Narrowing | None:
+        """None unless the scheduler narrows the grants of links that are out of headroom."""
+        if self.carrier is None or self.carrier.grant_step is None:
+            return None
+        return Narrowing(self, self.carrier.resource_blocks, self.carrier.grant_step)
 
     @cached_property
     def schedule(self) -> Schedule | None:
@@ -224,7 +255,7 @@ class CheckedNetwork:
     @cached_property
     def own_snr_db(self) -> Vector:
         """[links], each one's SNR at its own receiver and its maximum power."""
-        return self.own_gain_db + self.settings.max_power_dbm - self.noise_dbm[self.receiver]
+        return self.own_gain_db + self.link_numbers("max_power_dbm") - self.noise_dbm[self.receiver]
 
     @cached_property
     def snr_gains(self) -> SparseGains:
@@ -250,7 +281,7 @@ class CheckedNetwork:
 
     @cached_property
     def system(self) -> System:
-        offset_db, adaptation = self.link_numbers("sinr_offset_db", 0), self.link_adaptation
+        offset_db = self.link_numbers("sinr_offset_db", 0)
         return System(
             gains=self.snr_gains,
             receiver=self.receiver,
@@ -262,11 +293,16 @@ class CheckedNetwork:
             coherence_samples=self.coherence_samples,
             sinr_offset=10 ** (offset_db / 10) if offset_db.any() else None,
             schedule=self.schedule,
-            link_adaptation=LinkAdaptation(
-                efficiency=adaptation.get("efficiency", 1.0),
-                gap=10 ** (adaptation.get("gap_db", 0) / 10),
-                max_se=adaptation.get("max_se", np.inf),
-            ),
+            link_adaptation=self.link_curve,
+        )
+
+    @property
+    def link_curve(self) -> LinkAdaptation:
+        """`link_adaptation` in linear units, with its defaults."""
+        return LinkAdaptation(
+            efficiency=self.link_adaptation.get("efficiency", 1.0),
+            gap=10 ** (self.link_adaptation.get("gap_db", 0) / 10),
+            max_se=self.link_adaptation.get("max_se", np.inf),
         )
 
     @cached_property
@@ -292,7 +328,7 @@ class CheckedNetwork:
         return {
             "coherence_samples": self.coherence_samples,
             **self.defaults,
-            **({"carrier": self.carrier._asdict()} if self.carrier else {}),
+            **({"carrier": self.carrier.to_json()} if self.carrier else {}),
             **({"link_adaptation": self.link_adaptation} if self.link_adaptation else {}),
             **lists,
             **({"pilots": self.declared_pools} if self.declared_pools else {}),

@@ -49,6 +49,15 @@ def asked_dbm(network: CheckedNetwork, p0_dbm: Vector | float, alpha: Vector | f
     return p0_dbm + bandwidth_db - alpha * network.own_gain_db
 
 
+def as_granted(network: CheckedNetwork, p0_dbm: Vector, alpha: Vector) -> CheckedNetwork:
+    """With the grants that its scheduler gives under these settings. A P0 of ∞ changes none."""
+    if network.narrowing is None:
+        return network
+    total_dbm = asked_dbm(network, p0_dbm, alpha)
+    total_dbm = np.where(np.isinf(total_dbm), network.settings.max_power_dbm, total_dbm)
+    return network.with_grants(network.narrowing.at(total_dbm - 10 * np.log10(network.grant)))
+
+
 def _bandwidth_db(grant: Vector | int, subcarrier_khz: int) -> Vector:
     bandwidth_db: Vector = 10 * np.log10(subcarrier_khz / SUBCARRIERS_KHZ[0] * grant)
     return bandwidth_db
@@ -58,15 +67,16 @@ def settable_range_dbm(network: CheckedNetwork, carrier: NrCarrier) -> tuple[Vec
     """[links] each. P0's range bounds a pair. Closed-loop commands take a user anywhere.
 
     The range ends at the last whole P0 within a link's limits, if there is one, wherever asking for
-    more would do harm. No device stops by itself below `USUAL_CAP_DBM`. And a scheduler narrows the
-    grant of one that is out of headroom, so a grant that follows its share would shrink for ever.
+    more would do harm. No device stops by itself below `USUAL_CAP_DBM`. And a scheduler with a
+    `grant_step` narrows the grant of one that is out of headroom. Others may too, and then a grant
+    that follows its share would shrink for ever.
     """
     rest_dbm, limits = power_at_p0_zero_dbm(network, carrier), network.settings
     is_pair = np.arange(network.links) >= network.size.users
     last_dbm = rest_dbm + np.floor(limits.max_power_dbm - rest_dbm + ROUNDING_DB)
     has_own_p0 = is_pair | (carrier.per == "user")
     follows_share = np.isnan(network.link_numbers("resource_blocks")) & bool(network.schedule)
-    more_harms = (limits.max_power_dbm < USUAL_CAP_DBM) | follows_share
+    more_harms = (limits.max_power_dbm < USUAL_CAP_DBM) | follows_share | bool(network.narrowing)
     ends_there = has_own_p0 & more_harms & ~(last_dbm < limits.min_power_dbm)
     most_dbm = np.where(ends_there, last_dbm, np.inf)
     return (

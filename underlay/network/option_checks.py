@@ -8,7 +8,7 @@ import numpy as np
 
 from underlay.errors import Fault
 from underlay.fault_messages import refuse, show, under
-from underlay.network.checked_network import Carrier, CheckedNetwork
+from underlay.network.checked_network import CheckedNetwork
 from underlay.network.nr_power_control import unsettable_powers
 from underlay.network.options import PAPER_OBJECTIVES, Options
 from underlay.network.pilot_checks import pilot_faults
@@ -19,9 +19,9 @@ def with_carrier(options: Options, network: CheckedNetwork) -> Options:
     """With all that `nr` leaves to the network's carrier. Raises `InvalidRequest`."""
     if (nr := options.nr) is None:
         return options
-    carrier: dict[str, Any] = network.carrier._asdict() if network.carrier else {}
-    faults = []
-    for field in Carrier._fields:
+    fields, faults = ("resource_blocks", "subcarrier_khz"), []
+    carrier: dict[str, Any] = {f: getattr(network.carrier, f) for f in fields if network.carrier}
+    for field in fields:
         given, known = getattr(nr, field), carrier.get(field)
         if given is None and known is None:
             detail = f"is missing: add the field '{field}', or {ADD_A_CARRIER}."

@@ -13,19 +13,21 @@ import numpy as np
 
 from underlay.model.models import model_of
 from underlay.model.rates import spectral_efficiency
-from underlay.model.seam import PairSinr, PilotPower
-from underlay.model.system import Indices, Mask, Vector
+from underlay.model.seam import PairSinr, PilotPower, SinrModel
+from underlay.model.system import Indices, Mask, System, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.nr_power_control import (
     ALPHAS,
     LEAST_P0_DBM,
     MOST_P0_DBM,
+    as_granted,
     asked_dbm,
     open_loop_dbm,
 )
 from underlay.network.options import OpenLoop
 from underlay.pipeline.build_problem import problem_of
+from underlay.pipeline.granted import gain_in_shares, on_grants
 from underlay.pipeline.prediction import predict
 from underlay.planning.plan import Plan
 from underlay.solvers.deadline import Deadline
@@ -48,6 +50,7 @@ def baseline_of(request: CheckedRequest, pilot: Indices, deadline: Deadline) -> 
     common = baseline if isinstance(baseline, OpenLoop) else None
     if baseline == "tuned" and request.network.share.any():
         common = tuned(request, problem, deadline)
+    request, problem = _under(common, request, problem)
     power_dbm = baseline_dbm(request, common)
     solution = Solution(_in_mw(*power_dbm), Outcome.CONVERGED, 0)
     plan = Plan(pilot, np.arange(len(pilot)), problem, solution)
@@ -56,21 +59,30 @@ def baseline_of(request: CheckedRequest, pilot: Indices, deadline: Deadline) -> 
     return {**prediction.links, "summary": prediction.summary, **settings}
 
 
+def _under(
+    common: OpenLoop | None, request: CheckedRequest, problem: Problem
+) -> tuple[CheckedRequest, Problem]:
+    """Both with the grants that the baseline leads to."""
+    network = as_granted(request.network, *_p0_and_alpha(request.network, common))
+    return replace(request, network=network), on_grants(problem, network, np.arange(network.links))
+
+
+def _p0_and_alpha(network: CheckedNetwork, common: OpenLoop | None) -> tuple[Vector, Vector]:
+    """[links] each: a cell's own open loop, or the `common` one, or else full power."""
+    cells, pairs = network.lists["cells"], np.ones(network.size.pairs)
+    of_users = common or _FULL_POWER
+    of_pairs = of_users.pairs or of_users
+    p0_dbm = np.append(cells.number("baseline.p0_dbm", of_users.p0_dbm), of_pairs.p0_dbm * pairs)
+    alpha = np.append(cells.number("baseline.alpha", of_users.alpha), of_pairs.alpha * pairs)
+    return p0_dbm[network.receiver], alpha[network.receiver]
+
+
 def baseline_dbm(request: CheckedRequest, common: OpenLoop | None) -> tuple[Vector, Vector]:
-    """Data and pilot powers: by a cell's own open loop, or the `common` one, or else in full."""
+    """Data and pilot powers."""
     network, settings = request.network, request.network.settings
     sent_dbm = settings.max_power_dbm
     if network.carrier is not None:
-        cells, pairs = network.lists["cells"], network.size.pairs
-        of_users = common or _FULL_POWER
-        of_pairs = of_users.pairs or of_users
-        p0_dbm = np.append(
-            cells.number("baseline.p0_dbm", of_users.p0_dbm), np.full(pairs, of_pairs.p0_dbm)
-        )
-        alpha = np.append(
-            cells.number("baseline.alpha", of_users.alpha), np.full(pairs, of_pairs.alpha)
-        )
-        sent_dbm = open_loop_dbm(network, p0_dbm[network.receiver], alpha[network.receiver])
+        sent_dbm = open_loop_dbm(network, *_p0_and_alpha(network, common))
     if request.options.objective == "none":  # Then the pins are what is being compared.
         return sent_dbm, sent_dbm
     # A pinned power is under nobody's control, so it holds under the baseline too.
@@ -107,22 +119,29 @@ def _best(
     return max(found, key=merit)
 
 
-def _merit_of_settings(request: CheckedRequest, problem: Problem) -> Callable[[OpenLoop], Merit]:
-    system, min_se = problem.system, request.network.terms.min_se
-    floored = min_se > 0
+def _merit_of_settings(request: CheckedRequest, planned: Problem) -> Callable[[OpenLoop], Merit]:
+    floored = request.network.terms.min_se > 0
     # The pairs' exact bound would be most of the work, so it is left out unless it counts.
-    exact = problem.exact_d2d or floored[system.users :].any()
+    exact = planned.exact_d2d or floored[planned.system.users :].any()
     pairs = PairSinr.BOTH if exact else PairSinr.APPROXIMATE
-    model = model_of(system)(system, PilotPower.FREE, problem.pilot.high_mw, pairs)
+
+    def model_on(system: System) -> SinrModel:
+        return model_of(system)(system, PilotPower.FREE, planned.pilot.high_mw, pairs)
+
+    as_planned = model_on(planned.system)
 
     @cache
     def merit(common: OpenLoop) -> Merit:
-        powers = _in_mw(*baseline_dbm(request, common))
+        granted, problem = _under(common, request, planned)
+        model = as_planned if problem is planned else model_on(problem.system)
+        powers = _in_mw(*baseline_dbm(granted, common))
         model.evaluate(np.log(np.concatenate(powers)))
         sinr = np.exp(-model.cost)
-        sinrs = sinr[: system.links], sinr[model.floor_detector]
-        reached = spectral_efficiency(system, sinrs[1][floored]) / min_se[floored]
-        return float(np.minimum(reached, 1).sum()), objective_value(problem, powers, sinrs)
+        sinrs = sinr[: model.links], sinr[model.floor_detector]
+        se = spectral_efficiency(problem.system, sinrs[1][floored])
+        reached = np.minimum(se / granted.network.terms.min_se[floored], 1).sum()
+        value = objective_value(problem, powers, sinrs) + gain_in_shares(planned, problem)
+        return float(reached), value
 
     return merit
 

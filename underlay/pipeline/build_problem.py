@@ -7,6 +7,7 @@ import numpy as np
 
 from underlay.model.rates import sinr_for
 from underlay.model.system import LinearSettings, Vector
+from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.nr_power_control import power_at_p0_zero_dbm, settable_range_dbm
 from underlay.solvers.objectives import OBJECTIVES
@@ -25,11 +26,6 @@ def problem_of(request: CheckedRequest) -> Problem:
     if OBJECTIVES[objective].may_silence:
         terms = replace(terms, min_mw=np.clip(_SILENT_MW, terms.min_mw, terms.max_mw))
     pilot = _limits(terms, terms.pilot_pin_mw)
-    floor = terms.min_se
-    if np.count_nonzero(floor):
-        # No SINR meets a floor above the top MCS, as a throughput at a small share can be.
-        floor = np.where(floor > system.link_adaptation.max_se, np.inf, floor)
-        floor = sinr_for(system, floor) * (1 + FLOOR_ROUNDING)
     return Problem(
         system=system,
         objective=objective,
@@ -37,11 +33,20 @@ def problem_of(request: CheckedRequest) -> Problem:
         pilot=pilot if options.optimize == "joint" else Range(pilot.high_mw, pilot.high_mw),
         tied=options.optimize == "tied",
         weight=terms.weight,
-        floor=floor,
+        floor=sinr_floors(request.network),
         exact_d2d=options.d2d_model == "exact" and system.users < system.links,
         tolerance=options.tolerance_db / DB_PER_LN,
         grid=_grid(request),
     )
+
+
+def sinr_floors(network: CheckedNetwork) -> Vector:
+    system, min_se = network.system, network.terms.min_se
+    if not np.count_nonzero(min_se):
+        return min_se
+    # No SINR meets a floor above the top MCS, as a throughput at a small share can be.
+    min_se = np.where(min_se > system.link_adaptation.max_se, np.inf, min_se)
+    return sinr_for(system, min_se) * (1 + FLOOR_ROUNDING)
 
 
 def _data_limits(request: CheckedRequest, terms: LinearSettings) -> Range:

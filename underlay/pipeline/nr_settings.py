@@ -74,11 +74,12 @@ def nr_settings(
 
 def _out_of_headroom(network: CheckedNetwork, asked_dbm: Vector) -> Iterator[str]:
     short = np.count_nonzero(asked_dbm > network.settings.max_power_dbm + _NOTABLE_DB)
-    if network.schedule is not None and short >= max(_NOTABLE_FRACTION * network.links, 1):
+    keeps_grants = network.schedule is not None and network.narrowing is None
+    if keeps_grants and short >= max(_NOTABLE_FRACTION * network.links, 1):
         yield (
             f"The settings ask {short:,} of {network.links:,} links for more than max_power_dbm. "
             "The prediction lets them keep their grants: if your scheduler narrows those instead, "
-            "they get less, so try the settings before you keep them."
+            "give the carrier's grant_step."
         )
 
 

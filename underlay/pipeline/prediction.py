@@ -38,6 +38,8 @@ def predict(request: CheckedRequest, plan: Plan, data_dbm: Vector, pilot_dbm: Ve
     if network.carrier is not None:
         vectors["throughput_mbps"] = share * se * network.carrier.bandwidth_mhz
         throughput_mbps = vectors["throughput_mbps"][active]
+        if network.narrowing is not None:
+            vectors["resource_blocks"] = network.grant[served]
     summary = figures(se[active], throughput_mbps, data_dbm[active])
     summary |= {"objective_db": None, "gap_db": None, "bottleneck": None}
     if np.count_nonzero(active) and request.options.objective != "none":

@@ -36,6 +36,8 @@ class LinkResults(Answer):
     # Left out rather than null, since programs take every member for a vector.
     throughput_mbps: Annotated[list[float] | None, Field(exclude_if=lambda v: v is None)] = None
     """Only with a carrier: `share` × `se` × the bandwidth."""
+    resource_blocks: Annotated[list[float] | None, Field(exclude_if=lambda v: v is None)] = None
+    """Only with the carrier's `grant_step`: the grant over which the power is to be spread."""
 
 
 class PairResults(LinkResults):

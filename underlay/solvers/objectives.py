@@ -34,6 +34,7 @@ class Objective(ABC):
     """What is maximised. Values are in natural-log units, so `objective_db` is a multiple."""
 
     goal: Goal
+    counts_shares = False  # whether it is of throughputs, and not of SINRs or SEs alone
 
     @property
     def has_bottleneck(self) -> bool:
@@ -97,10 +98,10 @@ class MaxProduct(Objective):
     goal = Goal.MEAN
 
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
-        return float(_normalised(problem) @ np.log(sinr))
+        return float(normalised_weight(problem) @ np.log(sinr))
 
     def mean(self, problem: Problem, cost: Vector) -> Mean:
-        weight = _normalised(problem)
+        weight = normalised_weight(problem)
         return Mean(float(weight @ cost), weight, np.zeros(len(cost)))
 
 
@@ -121,17 +122,20 @@ class ProportionalFair(_OfSe):
     goal = Goal.MEAN
 
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
-        return float(_normalised(problem) @ np.log(spectral_efficiency(problem.system, sinr)))
+        return float(normalised_weight(problem) @ np.log(spectral_efficiency(problem.system, sinr)))
 
     def mean(self, problem: Problem, cost: Vector) -> Mean:
-        weight, (value, rise, flattening) = _normalised(problem), log_se(problem.system, -cost)
+        weight, (value, rise, flattening) = (
+            normalised_weight(problem),
+            log_se(problem.system, -cost),
+        )
         return Mean(-float(weight @ value), weight * rise, weight * flattening)
 
 
 class HarmonicMean(_OfSe):
     """ln of the weighted harmonic mean of share × SE: minus ln of the mean time for a bit."""
 
-    goal = Goal.MEAN
+    goal, counts_shares = Goal.MEAN, True
 
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
         return -log(self._per_share(problem) @ (1 / spectral_efficiency(problem.system, sinr)))
@@ -144,13 +148,13 @@ class HarmonicMean(_OfSe):
 
     def _per_share(self, problem: Problem) -> Vector:
         share = problem.system.share
-        return _normalised(problem) / np.where(share > 0, share, 1)
+        return normalised_weight(problem) / np.where(share > 0, share, 1)
 
 
 class MaxSumSe(_OfSe):
     """ln of the weighted sum of share × SE."""
 
-    goal = Goal.SUM
+    goal, counts_shares = Goal.SUM, True
 
     def value(self, problem: Problem, powers: Powers, sinr: Vector) -> float:
         system = problem.system
@@ -184,7 +188,7 @@ def _counted(problem: Problem) -> Vector:
     return problem.weight if schedule is None else problem.weight * (schedule.share > 0)
 
 
-def _normalised(problem: Problem) -> Vector:
+def normalised_weight(problem: Problem) -> Vector:
     weight = _counted(problem)
     return weight / float(weight.sum())
 

@@ -22,6 +22,7 @@ const LINK_COLUMNS = [
   rate("baseline_mbps", "Baseline rate"),
   number("data_power_dbm", "Data power", "dBm", 1),
   number("pilot_power_dbm", "Pilot power", "dBm", 1),
+  number("resource_blocks", "Grant", "blocks", 0),
   number("p0_offset_db", "P0 offset", "dB", 0),
   number("p0_dbm", "Sidelink P0", "dBm", 0),
   number("closed_loop_db", "Closed loop", "dB", 0),

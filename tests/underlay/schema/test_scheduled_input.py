@@ -23,6 +23,7 @@ NO_SHARES = {f"{N}/cellular_users/{k}/share": GONE for k in range(7)}
 MIXED = {f"{N}/cells/1/layers": GONE} | {f"{N}/cellular_users/{4 + k}/pilot": k for k in range(3)}
 EVERY_FIELD = MIXED | {
     f"{N}/min_throughput_mbps": 1,
+    f"{N}/carrier/grant_step": 4,
     f"{NORTH}/baseline": OPEN_LOOP,
     "/baseline/pairs": OPEN_LOOP,
     f"{UE1}/resource_blocks": 40,
@@ -39,6 +40,7 @@ REFUSED = [
     ({f"{N}/pilots": {"cellular": [0]}}, f"{N}/pilots/cellular", "declare at least 2"),
     (MIXED | {f"{N}/cellular_users/4/pilot": None}, f"{N}/cellular_users/4/pilot", "`layers`"),
     ({f"{N}/carrier/subcarrier_khz": 20}, f"{N}/carrier/subcarrier_khz", "15, 30, 60"),
+    ({f"{N}/carrier/grant_step": 0}, f"{N}/carrier/grant_step", "from 1 to 16"),
     ({f"{N}/link_adaptation/efficiency": 75}, f"{N}/link_adaptation/efficiency", "as 0.75"),
     (NO_CARRIER | {f"{N}/min_throughput_mbps": 1}, f"{N}/min_throughput_mbps", "add `carrier`"),
     (NO_CARRIER | {f"{PAIR}/min_throughput_mbps": 1}, f"{PAIR}/min_throughput_mbps", "a min_se"),

@@ -18,10 +18,12 @@ from underlay.network.nr_power_control import (
     MOST_P0_DBM,
     ROUNDING_DB,
     USUAL_CAP_DBM,
+    as_granted,
     power_at_p0_zero_dbm,
 )
 from underlay.network.options import NrCarrier
-from underlay.solvers.problem import Range
+from underlay.pipeline.granted import on_grants
+from underlay.solvers.problem import Problem, Range
 
 # OCUDU and srsRAN refuse α = 0, so it is tried only as a setting common to all cells.
 LEAST_ALPHA = ALPHAS[1]
@@ -42,6 +44,7 @@ class Formula:
     def __init__(
         self, network: CheckedNetwork, nr: NrCarrier, served: Indices, limits: Range
     ) -> None:
+        self._network, self._served = network, served
         self.receiver, self.loss_db = network.receiver[served], -network.own_gain_db[served]
         self._bandwidth_db = power_at_p0_zero_dbm(network, nr, alpha=0)[served]
         self.is_cell = np.arange(network.size.cells + network.size.pairs) < network.size.cells
@@ -76,8 +79,13 @@ class Formula:
         p0_dbm, alpha = (values[self.receiver] for values in settings)
         return p0_dbm + self._bandwidth_db + alpha * self.loss_db
 
-    def sent_dbm(self, settings: Settings) -> Vector:
-        return np.minimum(self.asked_dbm(settings), self.max_dbm)
+    def outcome(self, settings: Settings, planned: Problem) -> tuple[Problem, Vector]:
+        """The problem on the grants that these settings lead to, and what is sent there in dBm."""
+        network, served, asked_dbm = self._network, self._served, self.asked_dbm(settings)
+        granted = as_granted(network, *(values[network.receiver] for values in settings))
+        if granted is not network:
+            asked_dbm += 10 * np.log10(granted.grant / network.grant)[served]
+        return on_grants(planned, granted, served), np.minimum(asked_dbm, self.max_dbm)
 
     def fitted(self, power_dbm: Vector) -> Settings:
         """Legal settings near the least-squares fit to some powers, with one α for all cells."""

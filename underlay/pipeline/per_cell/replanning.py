@@ -36,16 +36,17 @@ def as_settable(request: CheckedRequest, free: Plan, deadline: Deadline) -> Plan
         plan = _giving_up(plan, worst, request.options.admission)
         formula = Formula(network, nr, plan.served, plan.problem.data)
 
-    mw = 10 ** (formula.sent_dbm(settings) / 10)
+    problem, sent_dbm = formula.outcome(settings, plan.problem)
+    mw = 10 ** (sent_dbm / 10)
     solution = replace(
         free.solution,
         powers=Powers(mw, mw),
         outcome=Outcome.OUT_OF_TIME if deadline.passed() else free.solution.outcome,
-        bound=free.solution.bound if plan is free else None,
+        bound=free.solution.bound if plan is free and problem is free.problem else None,
         price=None,
         method="cell_search",
     )
-    return replace(plan, solution=solution, open_loop=settings)
+    return replace(plan, problem=problem, solution=solution, open_loop=settings)
 
 
 def _giving_up(plan: Plan, places: Indices, drop: bool) -> Plan:

@@ -12,6 +12,7 @@ import numpy as np
 from underlay.model.system import Indices, Mask, Vector
 from underlay.network.nr_power_control import ALPHAS
 from underlay.pipeline.build_problem import DB_PER_LN
+from underlay.pipeline.granted import gain_in_shares
 from underlay.pipeline.per_cell.formula import LEAST_ALPHA, Formula, Settings, nearest_alpha
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.log_problem import LogProblem
@@ -51,14 +52,21 @@ class Search:
         return best if rival is best else self._polished(rival)
 
     def shortfall(self, settings: Settings) -> Vector:
-        """[links], by how much each misses its floor, in ln SINR. The model stays at these."""
-        self._log_problem.evaluate(self._formula.sent_dbm(settings) / DB_PER_LN)
-        return np.maximum(self._log_problem.shortfalls(), 0)
+        """[links], by how much each misses its floor, in ln SINR."""
+        return np.maximum(self._at(settings).shortfalls(), 0)
+
+    def _at(self, settings: Settings) -> LogProblem:
+        problem, sent_dbm = self._formula.outcome(settings, self._log_problem.problem)
+        there = self._log_problem if problem is self._log_problem.problem else LogProblem(problem)
+        there.evaluate(sent_dbm / DB_PER_LN)
+        return there
 
     def _merit(self, settings: Settings) -> Merit:
         """Higher is better: first how nearly the floors are met, and then the objective."""
-        shortfall, there = self.shortfall(settings), self._log_problem
-        return -shortfall.sum(), -(there.levels().max() if there.has_level else there.mean.value)
+        there = self._at(settings)
+        cost = there.levels().max() if there.has_level else there.mean.value
+        value = gain_in_shares(self._log_problem.problem, there.problem) - cost
+        return -np.maximum(there.shortfalls(), 0).sum(), value
 
     def _relaxed(self, start: Settings, free_alpha: Mask) -> Settings:
         """The local optimum of `_smooth_cost`, where P0 and α take any value."""
@@ -95,7 +103,10 @@ class Search:
         return settings_at(found.x)
 
     def _smooth_cost(self, asked_dbm: Vector) -> tuple[float, Vector]:
-        """Minus the objective, with floors and limits as penalties, and its gradient per dB."""
+        """Minus the objective, with floors and limits as penalties, and its gradient per dB.
+
+        It keeps to the planned grants, as the granted ones move in steps.
+        """
         formula, there = self._formula, self._log_problem
         there.evaluate(np.minimum(asked_dbm, formula.max_dbm) / DB_PER_LN)
         sides, is_level = there.left_sides(), there.constraints.is_level
