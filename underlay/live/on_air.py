@@ -45,7 +45,7 @@ class OnAir:
         )
         if request and (narrowing := request.network.narrowing):
             blocks = np.concatenate([result[name]["resource_blocks"] for name in LINK_LISTS])
-            grants = narrowing.with_shares(np.where(blocks > 0, blocks, request.network.grant))
+            grants = narrowing.of_size(np.where(blocks > 0, blocks, narrowing.full))  # 0: dropped
             request = replace(request, network=request.network.with_grants(grants))
         pilots = {name: Labels(tuple(result[name]["pilot"])) for name in LINK_LISTS}
         return cls(version, request, ids, pilots, data_dbm, pilot_dbm)
@@ -73,7 +73,7 @@ class OnAir:
             return self
         if then.narrowing is None:
             then = with_patches(then, patches_for(then, links, {"share": used[links]}))
-        else:
+        else:  # The grants stay those that were on the air.
             then = then.with_grants(Grants(np.where(np.isnan(used), then.share, used), then.grant))
         return replace(self, request=replace(self.request, network=then))
 

@@ -20,8 +20,8 @@ def share_patches(network: CheckedNetwork, links: Indices, used: Vector) -> Mapp
     at once, since it disturbs the others at once.
     """
     links, used = links[~np.isnan(used)], used[~np.isnan(used)]
-    share, last_used = network.share[links], network.link_numbers(LAST_REPORT["share"])[links]
+    share, last_used = network.given_share[links], network.link_numbers(LAST_REPORT["share"])[links]
     was_idle = (share == 0) | (last_used == 0)
     share = np.where(was_idle, used, share + STEP * (used - share))
-    moved = share != network.share[links]
+    moved = share != network.given_share[links]
     return patches_for(network, links[moved], {"share": share[moved]})

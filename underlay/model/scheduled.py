@@ -91,7 +91,7 @@ class ScheduledModel(FactoredModel):
 
         Nor is a pair's, among links that send only at times.
         """
-        if system.users < system.links and (system.share % 1).any():
+        if system.users < system.links and ((system.share > 0) & (system.share < 1)).any():
             return False
         if system.processing == "mmse":
             return bool((system.antennas[system.receiver[: system.users]] == 1).all())

@@ -25,7 +25,7 @@ from underlay.model.system import (
     Vector,
 )
 from underlay.network.gain_set import GainSet, to_db
-from underlay.network.grants import Grants, Narrowing
+from underlay.network.grants import Grants, Narrowing, planned_grants
 from underlay.network.linear_units import Dimensions, snr_gains
 from underlay.network.listing import LINK_LISTS, Ids, Label, Labels, Listing
 
@@ -72,19 +72,19 @@ class CheckedNetwork:
     link_adaptation: Mapping[str, float] = field(default_factory=dict)  # as in the request
     # `snr_gains` as patched from the previous version, which saves converting them all again
     inherited_snr_gains: SparseGains | None = None
-    known_grants: Grants | None = None  # in place of those that `narrowing` would choose
+    known_grants: Grants | None = None  # in place of those that would be planned
 
     def with_grants(self, grants: Grants) -> "CheckedNetwork":
-        on_grants = {"_grants", "settings", "_floored_by_throughput", "schedule", "system", "terms"}
-        return self._passing_on(replace(self, known_grants=grants), but=on_grants)
+        unmoved = {"size", "ids", "pools", "receiver", "own_gain_db", "snr_gains", "narrowing"}
+        return self._passing_on(replace(self, known_grants=grants), unmoved)
 
     def with_offsets(self, lists: Mapping[str, Listing]) -> "CheckedNetwork":
         """With lists that differ only in SINR offsets and notes, which only `system` reads."""
-        return self._passing_on(replace(self, lists=lists), but={"system"})
+        return self._passing_on(replace(self, lists=lists), vars(self).keys() - {"system"})
 
-    def _passing_on(self, network: "CheckedNetwork", but: set[str]) -> "CheckedNetwork":
-        """A variant of this network, with all that is derived already and does not differ."""
-        derived = vars(self).keys() - vars(network).keys() - but
+    def _passing_on(self, network: "CheckedNetwork", same: set[str]) -> "CheckedNetwork":
+        """A variant of this network, which need not derive these properties again."""
+        derived = same & vars(self).keys() - vars(network).keys()
         vars(network).update({name: vars(self)[name] for name in derived})
         return network
 
@@ -192,7 +192,7 @@ class CheckedNetwork:
     def _grants(self) -> Grants:
         assert self.carrier is not None
         if self.narrowing is not None:
-            return self.known_grants or self.narrowing.best()
+            return self.known_grants or planned_grants(self, self.narrowing)
         given = self.link_numbers("resource_blocks")
         steady = np.maximum(self.given_share * self.carrier.resource_blocks, 1)
         return Grants(self.given_share, np.where(np.isnan(given), steady, given))
@@ -293,11 +293,11 @@ class CheckedNetwork:
             coherence_samples=self.coherence_samples,
             sinr_offset=10 ** (offset_db / 10) if offset_db.any() else None,
             schedule=self.schedule,
-            link_adaptation=self.link_curve,
+            link_adaptation=self.linear_link_adaptation,
         )
 
     @property
-    def link_curve(self) -> LinkAdaptation:
+    def linear_link_adaptation(self) -> LinkAdaptation:
         """`link_adaptation` in linear units, with its defaults."""
         return LinkAdaptation(
             efficiency=self.link_adaptation.get("efficiency", 1.0),

@@ -50,12 +50,13 @@ def asked_dbm(network: CheckedNetwork, p0_dbm: Vector | float, alpha: Vector | f
 
 
 def as_granted(network: CheckedNetwork, p0_dbm: Vector, alpha: Vector) -> CheckedNetwork:
-    """With the grants that its scheduler gives under these settings. A P0 of ∞ changes none."""
-    if network.narrowing is None:
+    """With the grants that these settings lead to, [links] each. A P0 of ∞ leaves one as it is."""
+    if network.narrowing is None or network.carrier is None:
         return network
-    total_dbm = asked_dbm(network, p0_dbm, alpha)
-    total_dbm = np.where(np.isinf(total_dbm), network.settings.max_power_dbm, total_dbm)
-    return network.with_grants(network.narrowing.at(total_dbm - 10 * np.log10(network.grant)))
+    one_block_db = _bandwidth_db(1, network.carrier.subcarrier_khz)
+    led_to = network.narrowing.at_power(p0_dbm + one_block_db - alpha * network.own_gain_db)
+    blocks = np.where(np.isinf(p0_dbm), network.grant, led_to.blocks)
+    return network.with_grants(network.narrowing.of_size(blocks))
 
 
 def _bandwidth_db(grant: Vector | int, subcarrier_khz: int) -> Vector:
@@ -67,9 +68,9 @@ def settable_range_dbm(network: CheckedNetwork, carrier: NrCarrier) -> tuple[Vec
     """[links] each. P0's range bounds a pair. Closed-loop commands take a user anywhere.
 
     The range ends at the last whole P0 within a link's limits, if there is one, wherever asking for
-    more would do harm. No device stops by itself below `USUAL_CAP_DBM`. And a scheduler with a
-    `grant_step` narrows the grant of one that is out of headroom. Others may too, and then a grant
-    that follows its share would shrink for ever.
+    more would do harm. No device stops by itself below `USUAL_CAP_DBM`. And a scheduler may narrow
+    the grant of one that is out of headroom: a planned grant would not fit, and one that follows
+    its share would shrink for ever.
     """
     rest_dbm, limits = power_at_p0_zero_dbm(network, carrier), network.settings
     is_pair = np.arange(network.links) >= network.size.users

@@ -27,7 +27,7 @@ from underlay.network.nr_power_control import (
 )
 from underlay.network.options import OpenLoop
 from underlay.pipeline.build_problem import problem_of
-from underlay.pipeline.granted import gain_in_shares, on_grants
+from underlay.pipeline.granted import on_grants, uncounted_share
 from underlay.pipeline.prediction import predict
 from underlay.planning.plan import Plan
 from underlay.solvers.deadline import Deadline
@@ -50,7 +50,7 @@ def baseline_of(request: CheckedRequest, pilot: Indices, deadline: Deadline) -> 
     common = baseline if isinstance(baseline, OpenLoop) else None
     if baseline == "tuned" and request.network.share.any():
         common = tuned(request, problem, deadline)
-    request, problem = _under(common, request, problem)
+    request, problem = _on_its_grants(common, request, problem)
     power_dbm = baseline_dbm(request, common)
     solution = Solution(_in_mw(*power_dbm), Outcome.CONVERGED, 0)
     plan = Plan(pilot, np.arange(len(pilot)), problem, solution)
@@ -59,26 +59,29 @@ def baseline_of(request: CheckedRequest, pilot: Indices, deadline: Deadline) -> 
     return {**prediction.links, "summary": prediction.summary, **settings}
 
 
-def _under(
+def _on_its_grants(
     common: OpenLoop | None, request: CheckedRequest, problem: Problem
 ) -> tuple[CheckedRequest, Problem]:
     """Both with the grants that the baseline leads to."""
-    network = as_granted(request.network, *_p0_and_alpha(request.network, common))
+    p0_dbm, alpha = _p0_and_alpha(request.network, common)
+    if request.options.objective != "none":  # A pinned link keeps its grant too.
+        p0_dbm = np.where(np.isnan(request.network.settings.data_power_dbm), p0_dbm, np.inf)
+    network = as_granted(request.network, p0_dbm, alpha)
     return replace(request, network=network), on_grants(problem, network, np.arange(network.links))
 
 
 def _p0_and_alpha(network: CheckedNetwork, common: OpenLoop | None) -> tuple[Vector, Vector]:
     """[links] each: a cell's own open loop, or the `common` one, or else full power."""
-    cells, pairs = network.lists["cells"], np.ones(network.size.pairs)
+    cells, pairs = network.lists["cells"], network.size.pairs
     of_users = common or _FULL_POWER
     of_pairs = of_users.pairs or of_users
-    p0_dbm = np.append(cells.number("baseline.p0_dbm", of_users.p0_dbm), of_pairs.p0_dbm * pairs)
-    alpha = np.append(cells.number("baseline.alpha", of_users.alpha), of_pairs.alpha * pairs)
+    p0_dbm = np.append(cells.number("baseline.p0_dbm", of_users.p0_dbm), [of_pairs.p0_dbm] * pairs)
+    alpha = np.append(cells.number("baseline.alpha", of_users.alpha), [of_pairs.alpha] * pairs)
     return p0_dbm[network.receiver], alpha[network.receiver]
 
 
 def baseline_dbm(request: CheckedRequest, common: OpenLoop | None) -> tuple[Vector, Vector]:
-    """Data and pilot powers."""
+    """The data and the pilot powers under `_p0_and_alpha`, or without a carrier in full."""
     network, settings = request.network, request.network.settings
     sent_dbm = settings.max_power_dbm
     if network.carrier is not None:
@@ -132,15 +135,15 @@ def _merit_of_settings(request: CheckedRequest, planned: Problem) -> Callable[[O
 
     @cache
     def merit(common: OpenLoop) -> Merit:
-        granted, problem = _under(common, request, planned)
-        model = as_planned if problem is planned else model_on(problem.system)
-        powers = _in_mw(*baseline_dbm(granted, common))
+        on_air, problem = _on_its_grants(common, request, planned)
+        model = model_on(problem.system) if request.network.narrowing else as_planned
+        powers = _in_mw(*baseline_dbm(on_air, common))
         model.evaluate(np.log(np.concatenate(powers)))
         sinr = np.exp(-model.cost)
         sinrs = sinr[: model.links], sinr[model.floor_detector]
         se = spectral_efficiency(problem.system, sinrs[1][floored])
-        reached = np.minimum(se / granted.network.terms.min_se[floored], 1).sum()
-        value = objective_value(problem, powers, sinrs) + gain_in_shares(planned, problem)
+        reached = np.minimum(se / on_air.network.terms.min_se[floored], 1).sum()
+        value = objective_value(problem, powers, sinrs) + uncounted_share(planned, problem)
         return float(reached), value
 
     return merit

@@ -1,6 +1,5 @@
 """From powers to the result that users read."""
 
-from dataclasses import replace
 from math import isnan, log10
 from typing import Any
 
@@ -14,7 +13,6 @@ from underlay.model.system import Indices, Vector
 from underlay.network.checked_network import CheckedNetwork
 from underlay.network.checked_request import CheckedRequest
 from underlay.network.listing import KIND
-from underlay.network.nr_power_control import as_granted
 from underlay.pipeline.baseline import baseline_of
 from underlay.pipeline.low_level import low_level_warning
 from underlay.pipeline.nr_settings import nr_settings
@@ -44,16 +42,9 @@ _ONLY_EVALUATED = "the given powers do not reach its {floor}"
 
 
 def build_result(request: CheckedRequest, plan: Plan, seconds: float, deadline: Deadline) -> Result:
-    options, warnings = request.options, list(request.warnings)
-    baseline = options.baseline and baseline_of(request, plan.pilot, deadline)
-    if options.baseline == "tuned" and deadline.passed():
-        warnings.append(_HALF_TUNED)
-
-    network, served, nr = request.network, plan.served, None
-    if plan.open_loop is not None:
-        network = as_granted(network, *(values[network.receiver] for values in plan.open_loop))
-        request = replace(request, network=network)
+    network, options, served = request.network, request.options, plan.served
     data_dbm, pilot_dbm = _powers_dbm(request, plan)
+    nr, warnings = None, list(request.warnings)
     if options.nr is not None:
         nr, data_dbm, doubts = nr_settings(network, options.nr, plan, data_dbm)
         warnings += doubts
@@ -73,6 +64,10 @@ def build_result(request: CheckedRequest, plan: Plan, seconds: float, deadline: 
     if suspect:
         doubted = some([note["id"] for note in suspect])
         warnings.append(f"The reports of {doubted} are not being believed: see `suspect`.")
+
+    baseline = options.baseline and baseline_of(request, plan.pilot, deadline)
+    if options.baseline == "tuned" and deadline.passed():
+        warnings.append(_HALF_TUNED)
 
     how = options.optimize != "data", options.solver == "reference"
     status, summary["gap_db"] = judge(plan, summary["objective_db"], bool(unmet), *how)

@@ -1,14 +1,43 @@
-"""A problem on the grants that an open loop leads to, which need not be those that were planned."""
+"""The grants that powers or settings lead to, which need not be those that were planned."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from underlay.model.system import Indices, Schedule
+from underlay.model.system import Indices, Schedule, Vector
 from underlay.network.checked_network import CheckedNetwork
-from underlay.pipeline.build_problem import sinr_floors
-from underlay.solvers.objectives import normalised_weight, objective_of
-from underlay.solvers.problem import Problem
+from underlay.network.checked_request import CheckedRequest
+from underlay.pipeline.build_problem import problem_of, sinr_floors
+from underlay.planning.plan import Plan
+from underlay.solvers.objectives import Goal, normalised_weight, objective_of
+from underlay.solvers.problem import Problem, Range
+
+
+def widened(request: CheckedRequest, plan: Plan) -> tuple[CheckedRequest, Problem] | None:
+    """What to solve next, if the plan leaves a narrowed link the headroom for a wider grant.
+
+    Each link gets the grant that its power leads to. Where that is still narrowed, the power may no
+    longer fall, so a second solve is the last. To save power, a link takes its full grant instead.
+    """
+    network, rule = request.network, request.network.narrowing
+    if rule is None:
+        return None
+    sent_mw = network.terms.max_mw.copy()
+    sent_mw[plan.served] = plan.solution.powers.data_mw
+    with np.errstate(divide="ignore"):
+        blocks = rule.at_power(10 * np.log10(sent_mw / network.grant)).blocks
+    if not (wider := blocks > network.grant).any():
+        return None
+    saves_power = objective_of(plan.problem).goal is Goal.POWER
+    blocks = np.where(wider, rule.full if saves_power else blocks, network.grant)
+    request = replace(request, network=network.with_grants(rule.of_size(blocks)))
+    problem = problem_of(request)
+    held_mw = np.where(blocks < rule.full, sent_mw * blocks / network.grant, 0)
+    return request, replace(problem, data=_at_least(problem.data, held_mw))
+
+
+def _at_least(limits: Range, mw: Vector) -> Range:
+    return limits._replace(low_mw=np.clip(mw, *limits))
 
 
 def on_grants(problem: Problem, granted: CheckedNetwork, served: Indices) -> Problem:
@@ -23,12 +52,12 @@ def on_grants(problem: Problem, granted: CheckedNetwork, served: Indices) -> Pro
     return replace(problem, system=replace(system, schedule=schedule), floor=floor)
 
 
-def gain_in_shares(planned: Problem, granted: Problem) -> float:
+def uncounted_share(planned: Problem, granted: Problem) -> float:
     """The mean change in ln share, to add to an objective that does not count shares itself.
 
     Without it a search would narrow every grant, for the SINR that this gives.
     """
-    if planned is granted or objective_of(planned).counts_shares:
+    if objective_of(planned).counts_shares:
         return 0
     active = planned.system.share > 0
     change = np.log(granted.system.share[active] / planned.system.share[active])

@@ -12,6 +12,7 @@ from underlay.model.system import NO_PILOT
 from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_problem import problem_of
 from underlay.pipeline.build_result import build_result
+from underlay.pipeline.granted import widened
 from underlay.pipeline.per_cell.replanning import as_settable
 from underlay.pipeline.pilot_choice import (
     Choice,
@@ -24,7 +25,7 @@ from underlay.pipeline.stored_warm_start import WarmStart, pack_start, unpack_st
 from underlay.planning.pilots.initial_assignment import fill_missing
 from underlay.planning.pilots.reassignment import on_chosen_pilots
 from underlay.planning.plan import Plan, allocate
-from underlay.schema.result import Result
+from underlay.schema.result import PilotMoves, Result
 from underlay.solvers import reference
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers, Problem, Solution
@@ -61,13 +62,17 @@ def _solve(
 ) -> tuple[Result, Plan]:
     problem = problem_of(request)
     began, deadline = working_time(), Deadline(request.options.time_limit_s, cancelled)
-    if request.options.assign_pilots == "missing":
-        plan = _on_given_pilots(request, problem, deadline, earlier)
-        moved = None
-    else:
+
+    def planned(request: CheckedRequest, problem: Problem) -> tuple[Plan, PilotMoves | None]:
+        if request.options.assign_pilots == "missing":
+            return _on_given_pilots(request, problem, deadline, earlier), None
         choice = choose(request, problem, deadline)
-        plan, moved = choice.plan, pilot_moves(request.network, choice)
-    settable = as_settable(request, with_slack(request, plan, deadline), deadline)
+        return choice.plan, pilot_moves(request.network, choice)
+
+    plan, moved = planned(request, problem)
+    if not deadline.passed() and (again := widened(request, plan)):
+        request, (plan, moved) = again[0], planned(*again)
+    request, settable = as_settable(request, with_slack(request, plan, deadline), deadline)
     result = build_result(request, settable, working_time() - began, deadline)
     return result if moved is None else result.model_copy(update={"moved": moved}), plan
 

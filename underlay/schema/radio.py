@@ -20,8 +20,8 @@ class Carrier(Model):
     resource_blocks: ResourceBlocks
     subcarrier_khz: SubcarrierKhz
     grant_step: Omissible[Annotated[int, Within(1, 16, "blocks")]] = None
-    """Give it if the scheduler grants no more blocks than a device has the power for: the blocks
-    by which a grant's size moves. Underlay then also chooses how wide weak links' grants are."""
+    """The blocks by which a grant's size moves. Set it only if the scheduler grants no more than a
+    device has the power for. Underlay then also chooses how wide weak links' grants are."""
 
 
 class LinkAdaptation(Model):

@@ -125,10 +125,8 @@ class ProportionalFair(_OfSe):
         return float(normalised_weight(problem) @ np.log(spectral_efficiency(problem.system, sinr)))
 
     def mean(self, problem: Problem, cost: Vector) -> Mean:
-        weight, (value, rise, flattening) = (
-            normalised_weight(problem),
-            log_se(problem.system, -cost),
-        )
+        weight = normalised_weight(problem)
+        value, rise, flattening = log_se(problem.system, -cost)
         return Mean(-float(weight @ value), weight * rise, weight * flattening)
 
 

@@ -44,25 +44,27 @@ def granted(dbm):
     return np.clip(STEP * (10 ** ((23 - dbm) / 10) // STEP), STEP, FULL)
 
 
-def test_a_weak_user_gets_more_on_fewer_blocks_and_its_cell_mates_get_the_rest():
+def test_a_weak_user_gets_more_on_fewer_blocks():
     result, wide = solved(), solved({f"{N}/carrier": {"resource_blocks": 51, "subcarrier_khz": 30}})
     blocks, share = column(result, "resource_blocks"), shares(result)
     assert blocks[WEAK] == STEP
     assert blocks[[0, 1, 4, 5, 7]].tolist() == FULL[[0, 1, 4, 5, 7]].tolist()
     assert share[WEAK] == pytest.approx(0.5 * STEP / FULL[WEAK])
-    assert share[:4].sum() == pytest.approx(2)
+    assert (share * BLOCKS <= blocks).all()
     mbps, wide_mbps = (column(answer, "throughput_mbps") for answer in (result, wide))
     assert mbps[WEAK] > 1.5 * wide_mbps[WEAK]
     assert wide.cellular_users.resource_blocks is None
     assert result.warnings == []
 
 
-def test_each_users_settings_leave_the_power_for_its_grant():
-    result = solved({"/nr": {"alpha": 0.8}})
+@pytest.mark.parametrize("objective", ["harmonic_mean", "max_min", "max_sum_se", "min_power"])
+def test_each_users_settings_lead_to_the_grant_that_is_predicted(objective):
+    options = {"/nr": {"alpha": 0.8}, "/objective": objective, f"{N}/min_throughput_mbps": 0.1}
+    result = solved(options)
     blocks, dbm = column(result, "resource_blocks"), block_dbm_of(result)
-    assert (granted(dbm) >= blocks).all()
+    assert granted(dbm).tolist() == blocks.tolist()
     assert column(result, "data_power_dbm") == pytest.approx(dbm + 10 * np.log10(blocks))
-    assert result.cellular_users.data_power_dbm[WEAK] > 22
+    assert column(result, "throughput_mbps").min() >= 0.1
 
 
 def test_a_baseline_and_cells_settings_are_predicted_on_the_grants_that_they_lead_to():
@@ -104,6 +106,26 @@ def test_a_small_measured_share_does_not_narrow_the_next_grant():
     measured = {f"{N}/cellular_users/{k}/share": s / 2 for k, s in enumerate(shares(first)[:4])}
     again = solved(measured).cellular_users.resource_blocks
     assert again[2:4] == first.cellular_users.resource_blocks[2:4]
+
+
+def test_a_grant_that_follows_its_share_is_not_narrowed_and_a_given_one_is():
+    weak_pair = {f"{N}/gains/d2d_to_d2d/0/0": -132}
+    assert solved(weak_pair).d2d_pairs.resource_blocks == [12]
+    assert solved(
+        weak_pair | {f"{N}/d2d_pairs/0/resource_blocks": 12}
+    ).d2d_pairs.resource_blocks == [4]
+
+
+def test_a_grant_is_narrowed_until_a_floor_on_the_se_can_hold():
+    middling = {f"{N}/gains/cu_to_bs/0/{WEAK}": -119, "/admission": True}
+    result = solved(middling | {f"{N}/cellular_users/{WEAK}/min_se": 2})
+    assert solved(middling).cellular_users.se[WEAK] < 2 <= result.cellular_users.se[WEAK]
+
+
+def test_pins_that_are_only_evaluated_leave_the_baseline_alone():
+    evaluated = {"/objective": "none", "/optimize": "data", "/baseline/p0_dbm": -70}
+    pins = {f"{N}/cellular_users/{k}/data_power_dbm": 10 for k in range(7)}
+    assert solved(evaluated | pins).baseline == solved(evaluated).baseline
 
 
 def test_a_pinned_link_keeps_its_grant():

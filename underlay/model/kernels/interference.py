@@ -79,8 +79,8 @@ def interference(rx: Receivers, tx: Senders, data: Vector, pilot: Vector, tied: 
         if rx.is_pair[r]:
             _at_pair(rx, tx, r, data, pilot, heard)
         elif rx.rejection[r]:
-            by_pilots = _reject(rx, tx, r, data, pilot, heard)
-            by_pilot[start[r] : start[r + 1]] += by_pilots
+            pilot_slopes = _reject(rx, tx, r, data, pilot, heard)
+            by_pilot[start[r] : start[r + 1]] += pilot_slopes
     return heard
 
 
@@ -90,23 +90,28 @@ def _at_pair(rx: Receivers, tx: Senders, r: int, data: Vector, pilot: Vector, he
     first, end = rx.gains.start[r], rx.gains.start[r + 1]
     by_data, strength = heard.by_data[first:end], np.empty(end - first)
     for i, j in enumerate(rx.gains.link[first:end]):
-        strength[i] = (1 - tx.share[j]) / 2 * data[j] * rx.gains.value[first + i]
+        rejection = (1 - tx.share[j]) / 2
+        strength[i] = rejection * data[j] * rx.gains.value[first + i]
     total, passed, feedback = _tse_hanly(1.0, by_data, strength, heard.total[r])
-    counted, log_slope = np.sqrt(passed), feedback * by_data * passed / total  # ∂ ln I / ∂ ln p
+    counted = np.sqrt(passed)  # 1 / (1 + m b / I)
+    log_slope = feedback * by_data * passed / total  # ∂ ln I / ∂ ln p
     heard.total[r] = total
     by_data *= counted
-    by_pilots = _reject(rx, tx, r, data, pilot, heard) if rx.exact[r] else np.zeros(end - first)
+    pilot_slopes = _reject(rx, tx, r, data, pilot, heard) if rx.exact[r] else np.zeros(end - first)
     # So far the slopes are in the terms. A power raises its own term, and through I all of them.
     through_total = (by_data * (1 - counted)).sum()
     by_data[:] = by_data * counted + through_total * log_slope
-    heard.by_pilot[first:end] += by_pilots
+    heard.by_pilot[first:end] += pilot_slopes
 
 
 @kernel
 def _reject(
     rx: Receivers, tx: Senders, r: int, data: Vector, pilot: Vector, heard: Heard
 ) -> Vector:
-    """Take out of a row what its receiver rejects, and set its slopes. Returns those in ln q."""
+    """Take out of a row what its receiver rejects, and set its slopes in ln p.
+
+    Those in ln q are returned, since with tied pilots they would be added to the same array.
+    """
     first, end = rx.gains.start[r], rx.gains.start[r + 1]
     link, gain, count = rx.gains.link[first:end], rx.gains.value[first:end], end - first
     by_data = heard.by_data[first:end]
@@ -155,8 +160,8 @@ def _reject(
         saved[i] = feedback * mean[i] * (1 - passed[i])
         by_data[i] = feedback * mean[i] * (error_share[i] + known_share[i] * passed[i])
     spoiled = _over_copilots(tx, slot, saved * fall)
-    by_pilots: Vector = arriving * spoiled - saved * known_share * error_share
-    return by_pilots
+    pilot_slopes: Vector = arriving * spoiled - saved * known_share * error_share
+    return pilot_slopes
 
 
 @kernel
@@ -184,15 +189,15 @@ def _tse_hanly(
 
 @kernel
 def _exact_bound(
-    signal: float, by_pilots: Vector, own: int, noise: float, r: int, heard: Heard
+    signal: float, pilot_slopes: Vector, own: int, noise: float, r: int, heard: Heard
 ) -> Vector:
     """Set the row's exact cost. Returns the harm of what is known in each slot, over noise's."""
-    used, fading, count, place = np.empty(len(by_pilots), np.int64), by_pilots / noise, 0, 0
-    for t in range(len(by_pilots)):
-        if by_pilots[t] or t == own:
+    used, fading, count, place = np.empty(len(pilot_slopes), np.int64), pilot_slopes / noise, 0, 0
+    for t in range(len(pilot_slopes)):
+        if pilot_slopes[t] or t == own:
             used[count], fading[count], place = t, fading[t], count if t == own else place
             count += 1
-    harm, by_slot = np.empty(count), np.ones(len(by_pilots) + 2)
+    harm, by_slot = np.empty(count), np.ones(len(pilot_slopes) + 2)
     rate, by_signal = rate_and_derivatives(signal / noise, fading[:count], place, harm)
     heard.exact_cost[r], heard.exponent[r] = -log(expm1(rate)), by_signal / -expm1(-rate)
     for i in range(count):

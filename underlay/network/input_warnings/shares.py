@@ -38,8 +38,7 @@ def _overbooked_cells(network: CheckedNetwork) -> Iterator[Fault]:
 
 
 def _beyond_grants(network: CheckedNetwork, carrier_blocks: int) -> Iterator[Fault]:
-    share = np.minimum(network.share, network.given_share)
-    beyond = share * carrier_blocks > OVER_GRANT * network.grant
+    beyond = network.share * carrier_blocks > OVER_GRANT * network.grant
     if beyond.any():
         link = int(beyond.argmax())
         yield Fault(

@@ -44,7 +44,7 @@ class Formula:
     def __init__(
         self, network: CheckedNetwork, nr: NrCarrier, served: Indices, limits: Range
     ) -> None:
-        self._network, self._served = network, served
+        self._network, self._served, self.narrows = network, served, bool(network.narrowing)
         self.receiver, self.loss_db = network.receiver[served], -network.own_gain_db[served]
         self._bandwidth_db = power_at_p0_zero_dbm(network, nr, alpha=0)[served]
         self.is_cell = np.arange(network.size.cells + network.size.pairs) < network.size.cells
@@ -79,13 +79,17 @@ class Formula:
         p0_dbm, alpha = (values[self.receiver] for values in settings)
         return p0_dbm + self._bandwidth_db + alpha * self.loss_db
 
-    def outcome(self, settings: Settings, planned: Problem) -> tuple[Problem, Vector]:
+    def problem_and_powers(self, settings: Settings, planned: Problem) -> tuple[Problem, Vector]:
         """The problem on the grants that these settings lead to, and what is sent there in dBm."""
         network, served, asked_dbm = self._network, self._served, self.asked_dbm(settings)
-        granted = as_granted(network, *(values[network.receiver] for values in settings))
-        if granted is not network:
-            asked_dbm += 10 * np.log10(granted.grant / network.grant)[served]
+        if not self.narrows:
+            return planned, np.minimum(asked_dbm, self.max_dbm)
+        granted = self.granted(settings)
+        asked_dbm += 10 * np.log10(granted.grant / network.grant)[served]
         return on_grants(planned, granted, served), np.minimum(asked_dbm, self.max_dbm)
+
+    def granted(self, settings: Settings) -> CheckedNetwork:
+        return as_granted(self._network, *(values[self._network.receiver] for values in settings))
 
     def fitted(self, power_dbm: Vector) -> Settings:
         """Legal settings near the least-squares fit to some powers, with one α for all cells."""

@@ -15,14 +15,17 @@ from underlay.solvers.deadline import Deadline
 from underlay.solvers.problem import Outcome, Powers
 
 
-def as_settable(request: CheckedRequest, free: Plan, deadline: Deadline) -> Plan:
+def as_settable(
+    request: CheckedRequest, free: Plan, deadline: Deadline
+) -> tuple[CheckedRequest, Plan]:
     """The plan under `nr.per: cell`, for which the free one gives the pilots, a start and a bound.
 
-    While the settings miss some floors, the worse half of those are given up.
+    While the settings miss some floors, the worse half of those are given up. The request
+    comes back with the grants that the settings lead to.
     """
     network, nr, plan = request.network, request.options.nr, free
     if nr is None or nr.per != "cell" or not len(free.served):
-        return free
+        return request, free
     formula = Formula(network, nr, plan.served, plan.problem.data)
     settings = formula.fitted(10 * np.log10(free.solution.powers.data_mw))
     while plan.problem.system.share.any():
@@ -36,17 +39,19 @@ def as_settable(request: CheckedRequest, free: Plan, deadline: Deadline) -> Plan
         plan = _giving_up(plan, worst, request.options.admission)
         formula = Formula(network, nr, plan.served, plan.problem.data)
 
-    problem, sent_dbm = formula.outcome(settings, plan.problem)
+    problem, sent_dbm = formula.problem_and_powers(settings, plan.problem)
     mw = 10 ** (sent_dbm / 10)
     solution = replace(
         free.solution,
         powers=Powers(mw, mw),
         outcome=Outcome.OUT_OF_TIME if deadline.passed() else free.solution.outcome,
-        bound=free.solution.bound if plan is free and problem is free.problem else None,
+        bound=free.solution.bound if plan is free and not formula.narrows else None,
         price=None,
         method="cell_search",
     )
-    return replace(plan, problem=problem, solution=solution, open_loop=settings)
+    if formula.narrows:
+        request = replace(request, network=formula.granted(settings))
+    return request, replace(plan, problem=problem, solution=solution, open_loop=settings)
 
 
 def _giving_up(plan: Plan, places: Indices, drop: bool) -> Plan:

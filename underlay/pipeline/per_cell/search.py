@@ -12,7 +12,7 @@ import numpy as np
 from underlay.model.system import Indices, Mask, Vector
 from underlay.network.nr_power_control import ALPHAS
 from underlay.pipeline.build_problem import DB_PER_LN
-from underlay.pipeline.granted import gain_in_shares
+from underlay.pipeline.granted import uncounted_share
 from underlay.pipeline.per_cell.formula import LEAST_ALPHA, Formula, Settings, nearest_alpha
 from underlay.solvers.deadline import Deadline
 from underlay.solvers.log_problem import LogProblem
@@ -35,7 +35,7 @@ _TRIED_LINKS = 4_000_000  # in all trials. At 10,000 links, five times as many g
 class Search:
     def __init__(self, problem: Problem, formula: Formula, deadline: Deadline) -> None:
         self._formula, self._deadline = formula, deadline
-        self._log_problem = LogProblem(problem)
+        self._planned = LogProblem(problem)
         self._trials_left = min(_TRIALS, _TRIED_LINKS // problem.system.links)
 
     def best(self, near: Settings) -> Settings:
@@ -53,19 +53,19 @@ class Search:
 
     def shortfall(self, settings: Settings) -> Vector:
         """[links], by how much each misses its floor, in ln SINR."""
-        return np.maximum(self._at(settings).shortfalls(), 0)
+        return np.maximum(self._evaluated(settings).shortfalls(), 0)
 
-    def _at(self, settings: Settings) -> LogProblem:
-        problem, sent_dbm = self._formula.outcome(settings, self._log_problem.problem)
-        there = self._log_problem if problem is self._log_problem.problem else LogProblem(problem)
+    def _evaluated(self, settings: Settings) -> LogProblem:
+        problem, sent_dbm = self._formula.problem_and_powers(settings, self._planned.problem)
+        there = LogProblem(problem) if self._formula.narrows else self._planned
         there.evaluate(sent_dbm / DB_PER_LN)
         return there
 
     def _merit(self, settings: Settings) -> Merit:
         """Higher is better: first how nearly the floors are met, and then the objective."""
-        there = self._at(settings)
+        there = self._evaluated(settings)
         cost = there.levels().max() if there.has_level else there.mean.value
-        value = gain_in_shares(self._log_problem.problem, there.problem) - cost
+        value = uncounted_share(self._planned.problem, there.problem) - cost
         return -np.maximum(there.shortfalls(), 0).sum(), value
 
     def _relaxed(self, start: Settings, free_alpha: Mask) -> Settings:
@@ -107,7 +107,7 @@ class Search:
 
         It keeps to the planned grants, as the granted ones move in steps.
         """
-        formula, there = self._formula, self._log_problem
+        formula, there = self._formula, self._planned
         there.evaluate(np.minimum(asked_dbm, formula.max_dbm) / DB_PER_LN)
         sides, is_level = there.left_sides(), there.constraints.is_level
         missed = np.where(is_level, 0, np.maximum(sides, 0))
