@@ -125,6 +125,12 @@ class NoSilentOverride(click.Command):
 @click.option("--resource-blocks", type=int, metavar="N", help="Of the carrier.")
 @click.option("--subcarrier-khz", type=int, metavar="KHZ", help="Of the carrier.")
 @click.option(
+    "--grant-step",
+    type=int,
+    metavar="N",
+    help="The blocks by which a grant's size moves, if grants keep within a device's headroom.",
+)
+@click.option(
     "--baseline",
     metavar="P0,ALPHA",
     help="The open loop to compare with; or full_power; or tuned, the default with --layers.",

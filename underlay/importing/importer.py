@@ -99,6 +99,7 @@ def import_file(
     layers: int | None = None,
     resource_blocks: int | None = None,
     subcarrier_khz: int | None = None,
+    grant_step: int | None = None,
     baseline: str | tuple[float, float] | None = None,
     nr: NrPer | None = None,
     processing: str = _MR,

@@ -65,7 +65,8 @@ def check_options(options: ImportOptions) -> None:
 
 
 def _check_carrier(options: ImportOptions) -> None:
-    needing = [name for name in ("nr", "baseline", *_CARRIER_OPTIONS) if name in options.given()]
+    on_carrier = "nr", "baseline", "grant_step", *_CARRIER_OPTIONS
+    needing = [name for name in on_carrier if name in options.given()]
     if options.baseline == ("full_power",):
         needing.remove("baseline")
     if needing and (absent := [flag(x) for x in _CARRIER_OPTIONS if x not in options.given()]):

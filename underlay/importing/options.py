@@ -69,6 +69,7 @@ class ImportOptions:
     layers: int | None = None
     resource_blocks: int | None = None
     subcarrier_khz: int | None = None
+    grant_step: int | None = None
     baseline: tuple[str, ...] | None = None
     nr: str | None = None
     processing: str | None = None

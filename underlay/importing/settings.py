@@ -42,7 +42,9 @@ def scheduled_pilots(options: ImportOptions) -> int:
 
 def with_settings(lists_and_gains: dict[str, Any], options: ImportOptions) -> dict[str, Any]:
     carrier = _present(
-        resource_blocks=options.resource_blocks, subcarrier_khz=options.subcarrier_khz
+        resource_blocks=options.resource_blocks,
+        subcarrier_khz=options.subcarrier_khz,
+        grant_step=options.grant_step,
     )
     network = _present(
         coherence_samples=coherence_samples(options),

@@ -35,6 +35,12 @@ def test_layers_bring_an_operators_defaults_and_no_pilots():
     assert request.warnings == []
 
 
+def test_a_grant_step_goes_into_the_carrier_and_needs_one():
+    assert imported(USERS, SCHEDULED, grant_step=4)["network"]["carrier"]["grant_step"] == 4
+    assert "--grant-step needs --resource-blocks" in refused(USERS, MATRIX, grant_step=4)
+    assert "--grant-step" in refused(USERS, SCHEDULED, grant_step=0)
+
+
 def test_options_that_are_given_hold_though_they_are_the_defaults_without_layers():
     paper = {"processing": "mr", "objective": "max_min", "optimize": "data"}
     request = imported(USERS, SCHEDULED, baseline="full_power", **paper)
