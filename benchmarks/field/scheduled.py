@@ -18,7 +18,7 @@ OBJECTIVES = ("harmonic_mean", "proportional_fair")
 
 class Case(NamedTuple):
     label: str
-    seeds: tuple[int, ...] = (2, 3)  # Drop 1 served to fit the model, and is left out.
+    seeds: tuple[int, ...] = (5, 6, 7)  # Drops 1 to 4 served to shape the model, and are left out.
     pairs: bool = False
     bursty: bool = False
     layers: int = 4
@@ -27,14 +27,14 @@ class Case(NamedTuple):
     nr_per: str = "user"
 
 
-FULL_BUFFERS = Case("Full buffers", seeds=(2, 3, 4))
+FULL_BUFFERS = Case("Full buffers")
 CASES = (
     FULL_BUFFERS,
-    Case("21 D2D pairs", seeds=(2,), pairs=True),
-    Case("Half idle, in turn", seeds=(2,), bursty=True),
+    Case("21 D2D pairs", pairs=True),
+    Case("Half idle, in turn", bursty=True),
     Case("Four cells heard, 2 dB off", gain_error_db=2, cells_heard=4),
     Case("`nr.per: cell`", nr_per="cell"),
-    Case("One layer", seeds=(2,), layers=1),
+    Case("One layer", seeds=(5,), layers=1),
 )
 
 GAIN = Table(

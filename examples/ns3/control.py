@@ -10,8 +10,8 @@ import underlay
 
 Json = dict[str, Any]
 
-ROUNDS = 4
-LINK_CURVE = {"efficiency": 0.5, "gap_db": 4, "max_se": 4.1}  # fitted on drops 101 to 103
+ROUNDS, BLOCKS = 4, CARRIER["resource_blocks"]
+LINK_CURVE = {"efficiency": 0.7, "gap_db": 7.4, "max_se": 3.9}  # of ns-3's own link adaptation
 UNREPORTED_DB = 7  # how far below its weakest report a user's other cells lie, on average
 # A device works from its own path loss. The lower α is, the less an error in ours moves its power.
 NR = {"alpha": 0.4}
@@ -20,10 +20,13 @@ IDEAL_ESTIMATES = {"coherence_samples": 100_000, "pilots": {"cellular": [*range(
 
 
 def network_of(ran: Ran, rsrp_dbm: np.ndarray, period: Period) -> Json:
-    """From the users' RSRPs, NaN for a cell that one does not report, and from their grants."""
+    """From the users' RSRPs, NaN for a cell that one does not report, and from their grants.
+
+    Shares start as a grant in every slot. Open loop's would make much of the users that it starves.
+    """
     guessed_dbm = np.nanmin(rsrp_dbm, axis=1, keepdims=True) - UNREPORTED_DB
     gain_db = np.where(np.isnan(rsrp_dbm), guessed_dbm, rsrp_dbm) - REFERENCE_DBM
-    users = zip(ran.cell.tolist(), period.share, period.resource_blocks, strict=True)
+    users = zip(ran.cell.tolist(), period.resource_blocks.round().tolist(), strict=True)
     return IDEAL_ESTIMATES | {
         "noise_dbm": NOISE_DBM,
         "max_power_dbm": 23,
@@ -32,8 +35,8 @@ def network_of(ran: Ran, rsrp_dbm: np.ndarray, period: Period) -> Json:
         "link_adaptation": LINK_CURVE,
         "cells": [{"id": cell, "antennas": 1, "layers": 1} for cell in range(rsrp_dbm.shape[1])],
         "cellular_users": [
-            {"id": user, "cell": cell, "share": share, "resource_blocks": round(blocks)}
-            for user, (cell, share, blocks) in enumerate(users)
+            {"id": user, "cell": cell, "share": blocks / BLOCKS, "resource_blocks": int(blocks)}
+            for user, (cell, blocks) in enumerate(users)
         ],
         "gains": {"unit": "db", "cu_to_bs": gain_db.T},
     }

@@ -90,8 +90,7 @@ class Gnbs:
     def _fair_shares(self) -> dict[str, np.ndarray]:
         """[link] its share and its grant if nobody lacked power.
 
-        A measured grant would mislead. Too high a P0 makes it narrow, and Underlay would then
-        choose a power that keeps it so.
+        Underlay narrows a grant from there. It could never widen a measured one again.
         """
         cell, busy = self.uplink.channels.cell, 0.5 if self.uplink.bursty else 1
         of_band = np.minimum(self.uplink.layers / (busy * np.bincount(cell)[cell]), 1)

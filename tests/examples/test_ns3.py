@@ -19,9 +19,9 @@ pytestmark = pytest.mark.skipif(
 def test_ns3_delivers_more_than_under_the_best_of_72_open_loops(service_url, tmp_path):
     plot = tmp_path / "plot.png"
     cases = ["harmonic_mean", "proportional_fair", "per_cell"]
-    command = [sys.executable, COMPARE, "--url", service_url, "--plot", plot, "--drops", "102"]
+    command = [sys.executable, COMPARE, "--url", service_url, "--plot", plot, "--drops", "2"]
     printed = subprocess.check_output([*command, "--cases", *cases], text=True, timeout=900)
-    rows = re.findall(r"^drop 102 +(\w+) +(\S+)% +(\S+)%", printed, re.M)
+    rows = re.findall(r"^drop 2 +(\w+) +(\S+)% +(\S+)%", printed, re.M)
     mean, edge = ({row[0]: float(row[k]) for row in rows} for k in (1, 2))
     assert mean["harmonic_mean"] > 5
     assert edge["harmonic_mean"] > 0

@@ -19,8 +19,8 @@ def widened(request: CheckedRequest, plan: Plan) -> tuple[CheckedRequest, Proble
     Each link gets the grant that its power leads to. Where that is still narrowed, the power may no
     longer fall, so a second solve is the last. To save power, a link takes its full grant instead.
     """
-    network, rule = request.network, request.network.narrowing
-    if rule is None:
+    network, rule, nr = request.network, request.network.narrowing, request.options.nr
+    if rule is None or (nr and nr.per == "cell"):  # Cells' settings only start from the plan.
         return None
     sent_mw = network.terms.max_mw.copy()
     sent_mw[plan.served] = plan.solution.powers.data_mw
