@@ -1,6 +1,7 @@
 """The scheduled trial through the real service, on the simulated town."""
 
 import pytest
+from scipy.stats import gmean
 
 import underlay
 from benchmarks.field import frontier, scheduled
@@ -14,10 +15,12 @@ def test_fairness_beats_open_loop_at_its_own_edge_and_the_harmonic_mean_lifts_th
 ):
     monkeypatch.setattr(frontier, "CACHE", tmp_path)
     case = scheduled.Case("Town", layers=SCHEDULED_LAYERS)
-    drop = scheduled_town(2, fading_seed=0), scheduled_town(2, fading_seed=1)
+    # Three towns, since an edge rests on the third worst of 48 users.
+    drops = ([scheduled_town(seed, fading_seed=k) for k in (0, 1)] for seed in (1, 2, 3))
     with underlay.Client(service_url) as client:
-        harmonic, fair = scheduled.trials(client, case, *drop, shannon_table())
+        found = [list(scheduled.trials(client, case, *drop, shannon_table())) for drop in drops]
         client.delete_network(scheduled.NAME)
+    harmonic, fair = map(scheduled.Trial._make, gmean(found))
     assert fair.at_same_edge > 1.03
     assert fair.mean > 1.03
     assert harmonic.edge > 1.25

@@ -27,12 +27,13 @@ def figures(lines):
     return np.array(found, float)
 
 
-def test_the_controller_lifts_the_edge_by_half_for_under_a_tenth_of_the_mean(printed):
+def test_the_controller_lifts_the_edge_by_two_fifths_and_keeps_the_mean(printed):
     assert [line[:9].strip() for line in printed] == ["Open loop", *(f"Round {n}" for n in "1234")]
     delivered = figures(printed)[..., 0]
-    mean, edge = delivered[-1] / delivered[0]
-    assert edge > 1.5
-    assert mean > 0.9
+    # Over all rounds, since an edge rests on the third worst of 48 users.
+    mean, edge = delivered[1:].mean(axis=0) / delivered[0]
+    assert edge > 1.4
+    assert mean > 0.98
 
 
 def test_it_takes_a_seed_and_a_number_of_rounds(service_url, printed):

@@ -15,10 +15,11 @@ CAPACITY = Capacity(*[10**9] * 6, min_replicas=1)
 
 @pytest.mark.parametrize("flavour", ["valkey", "redis"])
 async def test_no_accepted_job_is_lost_or_called_missing(flavour, tmp_path):
-    accepted = []
+    # Not cancelling: a Redis call that ends at that very moment can swallow it.
+    accepted, finished = [], asyncio.Event()
 
     async def post_and_read(store):
-        while True:
+        while not finished.is_set():
             with suppress(StoreUnavailable):
                 accepted.append((await store.submit(b"body", Idempotency())).id)
                 await stores[stores.index(store) - 1].job(accepted[-1])
@@ -36,14 +37,14 @@ async def test_no_accepted_job_is_lost_or_called_missing(flavour, tmp_path):
         urls = [f"redis+sentinel://127.0.0.1:{s.port}/{PRIMARY_NAME}" for s in servers.sentinels]
         stores, former = [ApiStore(url, CAPACITY) for url in urls], servers.primary
         async with asyncio.timeout(60), asyncio.TaskGroup() as group:
-            clients = [group.create_task(post_and_read(store)) for store in stores]
+            for store in stores:
+                group.create_task(post_and_read(store))
             await until(lambda: is_on(former))
             servers.sentinels[0].client.execute_command("SENTINEL", "FAILOVER", PRIMARY_NAME)
             await until(lambda: not is_on(former))
             enough = len(accepted) + 100
             await until(lambda: len(accepted) > enough)
-            for client in clients:
-                client.cancel()
+            finished.set()
         [heir] = [node for node in servers.nodes[1:] if node.replication()["role"] == "master"]
         assert [job for job in accepted if not heir.client.exists(f"underlay:job:{job}")] == []
         for store in stores:

@@ -25,7 +25,7 @@ from underlay.model.system import (
     Vector,
 )
 from underlay.network.gain_set import GainSet, to_db
-from underlay.network.grants import Grants, Narrowing, planned_grants
+from underlay.network.grants import Demands, Grants, LoneLinks, Narrowing, planned_grants
 from underlay.network.linear_units import Dimensions, snr_gains
 from underlay.network.listing import LINK_LISTS, Ids, Label, Labels, Listing
 
@@ -192,7 +192,7 @@ class CheckedNetwork:
     def _grants(self) -> Grants:
         assert self.carrier is not None
         if self.narrowing is not None:
-            return self.known_grants or planned_grants(self, self.narrowing)
+            return self.known_grants or self.planned_grants()
         given = self.link_numbers("resource_blocks")
         steady = np.maximum(self.given_share * self.carrier.resource_blocks, 1)
         return Grants(self.given_share, np.where(np.isnan(given), steady, given))
@@ -202,7 +202,25 @@ class CheckedNetwork:
         """None unless the scheduler narrows the grants of links that are out of headroom."""
         if self.carrier is None or self.carrier.grant_step is None:
             return None
-        return Narrowing(self, self.carrier.resource_blocks, self.carrier.grant_step)
+        demands = Demands(
+            share=self.given_share,
+            blocks=self.link_numbers("resource_blocks"),
+            equal_share=self.equal_share * np.pad(self.takes_turns, (0, self.size.pairs)),
+            max_dbm=self.link_numbers("max_power_dbm"),
+            min_se=self.link_numbers("min_se", 0),
+            has_throughput_floor=self.link_numbers("min_throughput_mbps") > 0,
+            is_pinned=~np.isnan(self.link_numbers("data_power_dbm")),
+        )
+        return Narrowing(demands, self.carrier.resource_blocks, self.carrier.grant_step)
+
+    def planned_grants(self, mates_weight: float = 1) -> Grants:
+        assert self.carrier is not None
+        assert self.narrowing is not None
+        antennas = np.append(self.lists["cells"].number("antennas"), np.ones(self.size.pairs))
+        snr_db = self.own_snr_db + 10 * np.log10(self.carrier.resource_blocks)
+        frame = len(self.pilot_labels), self.coherence_samples
+        alone = LoneLinks(snr_db, antennas[self.receiver], *frame, self._link_adaptation)
+        return planned_grants(self.narrowing, alone, mates_weight)
 
     @cached_property
     def schedule(self) -> Schedule | None:
@@ -293,11 +311,11 @@ class CheckedNetwork:
             coherence_samples=self.coherence_samples,
             sinr_offset=10 ** (offset_db / 10) if offset_db.any() else None,
             schedule=self.schedule,
-            link_adaptation=self.linear_link_adaptation,
+            link_adaptation=self._link_adaptation,
         )
 
     @property
-    def linear_link_adaptation(self) -> LinkAdaptation:
+    def _link_adaptation(self) -> LinkAdaptation:
         """`link_adaptation` in linear units, with its defaults."""
         return LinkAdaptation(
             efficiency=self.link_adaptation.get("efficiency", 1.0),

@@ -9,14 +9,11 @@ louder pilot, so less is lost to channel estimation, and the link's cell-mates g
 """
 
 from math import log
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from underlay.model.system import Vector
-
-if TYPE_CHECKING:
-    from underlay.network.checked_network import CheckedNetwork
+from underlay.model.system import LinkAdaptation, Mask, Vector
 
 _NARROWINGS_DB = range(1, 25)  # down to one of NR's 275 blocks
 _WORTHWHILE = 0.05  # in ln throughput. A link that would gain less is strong, and keeps its grant.
@@ -31,49 +28,78 @@ class Grants(NamedTuple):
     blocks: Vector  # [links]
 
 
+class Demands(NamedTuple):
+    """What a network says of its links. Every vector is [links]."""
+
+    share: Vector
+    blocks: Vector  # NaN where none are given
+    equal_share: Vector  # in a cell with layers, and otherwise 0
+    max_dbm: Vector
+    min_se: Vector
+    has_throughput_floor: Mask
+    is_pinned: Mask
+
+
+class LoneLinks(NamedTuple):
+    """Each link at its maximum power with no interference, which needs no solve."""
+
+    snr_db: Vector  # [links], at one antenna and on one block
+    antennas: Vector  # [links]
+    pilot_length: int
+    coherence_samples: int
+    link_adaptation: LinkAdaptation
+
+    def se(self, blocks: Vector) -> Vector:
+        efficiency, gap, max_se = self.link_adaptation
+        snr = 10 ** (np.clip(np.nan_to_num(self.snr_db), -_LOUDEST_DB, _LOUDEST_DB) / 10) / blocks
+        sinr = self.antennas * snr / (1 + 1 / (self.pilot_length * snr))
+        per_nat = efficiency * (1 - self.pilot_length / self.coherence_samples) / log(2)
+        se: Vector = np.minimum(per_nat * np.log1p(sinr / gap), max_se)
+        return se
+
+
 class Narrowing:
     """The scheduler's rule, where the carrier has a `grant_step`. Every vector is [links]."""
 
-    def __init__(self, network: "CheckedNetwork", carrier_blocks: int, step: int) -> None:
-        self._step, self._max_dbm = step, network.link_numbers("max_power_dbm")
-        self._share, given = network.given_share, network.link_numbers("resource_blocks")
-        in_turns = np.pad(network.takes_turns, (0, network.size.pairs))
+    def __init__(self, demands: Demands, carrier_blocks: int, step: int) -> None:
+        self.demands, self._step = demands, step
         # A measured share may be small only because the last grant was narrowed.
-        fair = np.maximum(self._share, in_turns * network.equal_share) * carrier_blocks
+        fair = np.maximum(demands.share, demands.equal_share) * carrier_blocks
         usual = np.clip(step * np.ceil(fair / step - _ROUNDING), step, carrier_blocks)
-        self.full = np.where(np.isnan(given), usual, given)
-        self.follows_share = np.isnan(given) & ~in_turns
+        self.full = np.where(np.isnan(demands.blocks), usual, demands.blocks)
         # A user whose grant is wider than its fair part does not send in every slot.
-        self._duty = np.where(in_turns, np.minimum(fair / self.full, 1), 1) / carrier_blocks
+        duty = np.where(demands.equal_share > 0, np.minimum(fair / self.full, 1), 1)
+        self._share_per_block = duty / carrier_blocks
 
     def at_power(self, block_dbm: Vector) -> Grants:
         """The grants of links that are told to send this on each block."""
-        return self.of_size(self.whole_steps(10 ** ((self._max_dbm - block_dbm) / 10)))
+        return self.of_size(self.whole_steps(10 ** ((self.demands.max_dbm - block_dbm) / 10)))
 
     def of_size(self, blocks: Vector) -> Grants:
         """With the shares that they allow. Measured shares will show who gets what is left."""
-        most = np.where(blocks < self.full, blocks * self._duty, 1)
-        return Grants(np.minimum(self._share, most), blocks)
+        most = np.where(blocks < self.full, blocks * self._share_per_block, 1)
+        return Grants(np.minimum(self.demands.share, most), blocks)
 
     def whole_steps(self, blocks: Vector) -> Vector:
         steps = np.maximum(np.floor(blocks / self._step + _ROUNDING), 1)
         return np.where(blocks < self.full, np.minimum(steps * self._step, self.full), self.full)
 
 
-def planned_grants(network: "CheckedNetwork", rule: Narrowing) -> Grants:
+def planned_grants(rule: Narrowing, alone: LoneLinks, mates_weight: float) -> Grants:
     """The grants that are best for links at their maximum power, and for their cells.
 
     The utility is the sum of ln throughput. In a full cell, a block that goes to a cell-mate adds
-    about 1 / the full grant to it, but a link with a floor on its throughput gives none away.
+    about `mates_weight` / the full grant. A link with a floor on its throughput gives none away.
     """
-    yields = (network.equal_share < 1) & ~(network.link_numbers("min_throughput_mbps") > 0)
-    min_se = network.link_numbers("min_se", 0)
+    demands = rule.demands
+    yields = (demands.equal_share > 0) & (demands.equal_share < 1) & ~demands.has_throughput_floor
+    price = yields * mates_weight / rule.full
 
     def utility(blocks: Vector) -> Vector:
-        found: Vector = np.log(blocks * _se_alone(network, blocks)) - yields * blocks / rule.full
-        if min_se.any():
-            disturbed_se = _se_alone(network, blocks * _USUAL_RISE)
-            found -= _FLOOR_FIRST * np.log(np.maximum(min_se / disturbed_se, 1))
+        found: Vector = np.log(blocks * alone.se(blocks)) - price * blocks
+        if demands.min_se.any():
+            disturbed_se = alone.se(blocks * _USUAL_RISE)
+            found -= _FLOOR_FIRST * np.log(np.maximum(demands.min_se / disturbed_se, 1))
         return found
 
     best, most = rule.full, utility(rule.full) + _WORTHWHILE
@@ -82,18 +108,5 @@ def planned_grants(network: "CheckedNetwork", rule: Narrowing) -> Grants:
         found = utility(blocks)
         best, most = np.where(found > most, blocks, best), np.maximum(found, most)
     # Once narrowed, a grant that follows its share would never widen again.
-    keeps_full = rule.follows_share | ~np.isnan(network.link_numbers("data_power_dbm"))
-    return rule.of_size(np.where(keeps_full, rule.full, best))
-
-
-def _se_alone(network: "CheckedNetwork", blocks: Vector) -> Vector:
-    """At the maximum power on so many blocks. It counts no interference, and so needs no solve."""
-    assert network.carrier is not None
-    antennas = np.append(network.lists["cells"].number("antennas"), np.ones(network.size.pairs))
-    pilots, (efficiency, gap, max_se) = len(network.pilot_labels), network.linear_link_adaptation
-    snr_db = np.clip(np.nan_to_num(network.own_snr_db), -_LOUDEST_DB, _LOUDEST_DB)
-    snr = 10 ** (snr_db / 10) * network.carrier.resource_blocks / blocks
-    sinr = antennas[network.receiver] * snr / (1 + 1 / (pilots * snr))
-    per_nat = efficiency * (1 - pilots / network.coherence_samples) / log(2)
-    se: Vector = np.minimum(per_nat * np.log1p(sinr / gap), max_se)
-    return se
+    follows_share = np.isnan(demands.blocks) & (demands.equal_share == 0)
+    return rule.of_size(np.where(follows_share | demands.is_pinned, rule.full, best))

@@ -12,6 +12,18 @@ from underlay.planning.plan import Plan
 from underlay.solvers.objectives import Goal, normalised_weight, objective_of
 from underlay.solvers.problem import Problem, Range
 
+# The harmonic mean counts a weak link for more than its cell-mates, so it gives fewer blocks away.
+_HARMONIC_MATES_WEIGHT = 0.75
+
+
+def for_objective(request: CheckedRequest) -> CheckedRequest:
+    """With the grants that are planned for its objective."""
+    network = request.network
+    if network.narrowing is None or request.options.objective != "harmonic_mean":
+        return request
+    grants = network.planned_grants(_HARMONIC_MATES_WEIGHT)
+    return replace(request, network=network.with_grants(grants))
+
 
 def widened(request: CheckedRequest, plan: Plan) -> tuple[CheckedRequest, Problem] | None:
     """What to solve next, if the plan leaves a narrowed link the headroom for a wider grant.

@@ -12,7 +12,7 @@ from underlay.model.system import NO_PILOT
 from underlay.network.checked_request import CheckedRequest
 from underlay.pipeline.build_problem import problem_of
 from underlay.pipeline.build_result import build_result
-from underlay.pipeline.granted import widened
+from underlay.pipeline.granted import for_objective, widened
 from underlay.pipeline.per_cell.replanning import as_settable
 from underlay.pipeline.pilot_choice import (
     Choice,
@@ -60,6 +60,7 @@ def with_missing_pilots(changed: EditedRequest) -> EditedRequest:
 def _solve(
     request: CheckedRequest, earlier: WarmStart | None, choose: ChoosePilots, cancelled: Cancelled
 ) -> tuple[Result, Plan]:
+    request = for_objective(request)
     problem = problem_of(request)
     began, deadline = working_time(), Deadline(request.options.time_limit_s, cancelled)
 

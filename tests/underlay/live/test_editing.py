@@ -94,7 +94,7 @@ def test_reports_alone_keep_what_was_derived_and_it_is_still_right():
         assert after.warnings == afresh.warnings != ()
         assert after.network.system.sinr_offset is not None
         for name, member in vars(type(after.network)).items():
-            if isinstance(member, cached_property) and name != "grant":  # It needs a carrier.
+            if isinstance(member, cached_property) and name != "_grants":  # It needs a carrier.
                 found, expected = (getattr(request.network, name) for request in (after, afresh))
                 np.testing.assert_equal(
                     *(asdict(x) if is_dataclass(x) else x for x in (found, expected))

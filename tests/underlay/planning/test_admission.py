@@ -140,27 +140,18 @@ def test_a_large_network_with_free_pilots_keeps_its_floors_and_serves_more_than_
 
 
 def test_powers_that_the_floor_check_left_optimal_are_credited_to_it():
-    shares = [0.42012, 0.059029, 0.083737, 0.010705, 0.573688, 0.544944]
-    users = [{"id": f"u{k}", "cell": "c", "share": share} for k, share in enumerate(shares)]
-    users[2:] = [user | {"resource_blocks": 48} for user in users[2:]]
+    """The pair's floor binds, but hardly touches the user that sets the level."""
+    gain_db = {"cu_to_bs": -122, "d2d_to_bs": -170, "cu_to_d2d": -120, "d2d_to_d2d": -80}
     network = {
         "coherence_samples": 200,
         "noise_dbm": -94,
-        "max_power_dbm": 23.0103,
-        "min_se": 0.5,
-        "carrier": {"resource_blocks": 48, "subcarrier_khz": 30},
-        "link_adaptation": {"efficiency": 0.75, "gap_db": 1.25, "max_se": 2},
-        "cells": [{"id": "c", "antennas": 4, "layers": 2}],
-        "cellular_users": users,
-        "d2d_pairs": [{"id": "p", "pilot": 0, "share": 0.551958}],
-        "pilots": {"cellular": list(range(6)), "d2d": [0, 1]},
-        "gains": {
-            "unit": "db",
-            "cu_to_bs": [[-123.434, -90.475, -113.548, -129.696, -101.765, -113.292]],
-            "d2d_to_bs": [[-118.098]],
-            "cu_to_d2d": [[-106.959, -112.508, -106.106, -116.641, -113.944, -119.58]],
-            "d2d_to_d2d": [[-79.321]],
-        },
+        "max_power_dbm": 23,
+        "cells": [{"id": "c", "antennas": 4}],
+        "cellular_users": [{"id": "u", "cell": "c", "pilot": 0}],
+        "d2d_pairs": [{"id": "p", "pilot": 0}],
+        "gains": {"unit": "db"} | {block: [[db]] for block, db in gain_db.items()},
     }
+    best_se = solve(network, "mr", "max_min", "joint").cellular_users.se[0]
+    network["cellular_users"][0]["min_se"], network["d2d_pairs"][0]["min_se"] = 0.9999 * best_se, 3
     result = solve(network, "mr", "max_min", "joint", admission=True)
     assert (result.status, result.solver.method) == ("optimal", "floor_check")
