@@ -28,6 +28,7 @@ from underlay.network.gain_set import GainSet, to_db
 from underlay.network.grants import Demands, Grants, LoneLinks, Narrowing, planned_grants
 from underlay.network.linear_units import Dimensions, snr_gains
 from underlay.network.listing import LINK_LISTS, Ids, Label, Labels, Listing
+from underlay.network.options import without_defaults
 
 POOLS = ("cellular", "d2d")  # in the order of LINK_LISTS
 MOST_OFFSET_DB = 60  # of `sinr_offset_db`, either way
@@ -45,7 +46,7 @@ class Carrier(NamedTuple):
         return 12 * self.resource_blocks * self.subcarrier_khz / 1000
 
     def to_json(self) -> dict[str, int]:
-        return {field: value for field, value in self._asdict().items() if value is not None}
+        return without_defaults(self)
 
 
 class LinkSettings(NamedTuple):

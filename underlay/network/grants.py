@@ -71,9 +71,9 @@ class Narrowing:
         duty = np.where(demands.equal_share > 0, np.minimum(fair / self.full, 1), 1)
         self._share_per_block = duty / carrier_blocks
 
-    def at_power(self, block_dbm: Vector) -> Grants:
-        """The grants of links that are told to send this on each block."""
-        return self.of_size(self.whole_steps(10 ** ((self.demands.max_dbm - block_dbm) / 10)))
+    def blocks_at(self, block_dbm: Vector) -> Vector:
+        """The blocks of links that are told to send this on each."""
+        return self.whole_steps(10 ** ((self.demands.max_dbm - block_dbm) / 10))
 
     def of_size(self, blocks: Vector) -> Grants:
         """With the shares that they allow. Measured shares will show who gets what is left."""

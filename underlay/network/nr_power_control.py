@@ -54,8 +54,8 @@ def as_granted(network: CheckedNetwork, p0_dbm: Vector, alpha: Vector) -> Checke
     if network.narrowing is None or network.carrier is None:
         return network
     one_block_db = _bandwidth_db(1, network.carrier.subcarrier_khz)
-    led_to = network.narrowing.at_power(p0_dbm + one_block_db - alpha * network.own_gain_db)
-    blocks = np.where(np.isinf(p0_dbm), network.grant, led_to.blocks)
+    led_to = network.narrowing.blocks_at(p0_dbm + one_block_db - alpha * network.own_gain_db)
+    blocks = np.where(np.isinf(p0_dbm), network.grant, led_to)
     return network.with_grants(network.narrowing.of_size(blocks))
 
 

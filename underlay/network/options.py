@@ -34,7 +34,7 @@ class OpenLoop(NamedTuple):
         return cls(**fields, pairs=pairs and cls.from_json(pairs))
 
     def to_json(self) -> dict[str, Any]:
-        return _without_defaults(self)
+        return without_defaults(self)
 
 
 class Options(NamedTuple):
@@ -67,13 +67,13 @@ class Options(NamedTuple):
 
     def to_json(self) -> dict[str, Any]:
         """Newer fields are left out while at their defaults, so that older clients can read it."""
-        return _without_defaults(self)
+        return without_defaults(self)
 
 
-def _without_defaults(record: Any) -> dict[str, Any]:
+def without_defaults(record: Any) -> dict[str, Any]:
     defaults = record._field_defaults
     return {
-        field: _without_defaults(value) if isinstance(value, tuple) else value
+        field: without_defaults(value) if isinstance(value, tuple) else value
         for field, value in record._asdict().items()
         if field not in defaults or value != defaults[field]
     }

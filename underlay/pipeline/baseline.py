@@ -63,6 +63,8 @@ def _on_its_grants(
     common: OpenLoop | None, request: CheckedRequest, problem: Problem
 ) -> tuple[CheckedRequest, Problem]:
     """Both with the grants that the baseline leads to."""
+    if request.network.narrowing is None:
+        return request, problem
     p0_dbm, alpha = _p0_and_alpha(request.network, common)
     if request.options.objective != "none":  # A pinned link keeps its grant too.
         p0_dbm = np.where(np.isnan(request.network.settings.data_power_dbm), p0_dbm, np.inf)

@@ -37,7 +37,7 @@ def widened(request: CheckedRequest, plan: Plan) -> tuple[CheckedRequest, Proble
     sent_mw = network.terms.max_mw.copy()
     sent_mw[plan.served] = plan.solution.powers.data_mw
     with np.errstate(divide="ignore"):
-        blocks = rule.at_power(10 * np.log10(sent_mw / network.grant)).blocks
+        blocks = rule.blocks_at(10 * np.log10(sent_mw / network.grant))
     if not (wider := blocks > network.grant).any():
         return None
     saves_power = objective_of(plan.problem).goal is Goal.POWER

@@ -189,15 +189,15 @@ def _tse_hanly(
 
 @kernel
 def _exact_bound(
-    signal: float, pilot_slopes: Vector, own: int, noise: float, r: int, heard: Heard
+    signal: float, on_pilots: Vector, own: int, noise: float, r: int, heard: Heard
 ) -> Vector:
     """Set the row's exact cost. Returns the harm of what is known in each slot, over noise's."""
-    used, fading, count, place = np.empty(len(pilot_slopes), np.int64), pilot_slopes / noise, 0, 0
-    for t in range(len(pilot_slopes)):
-        if pilot_slopes[t] or t == own:
+    used, fading, count, place = np.empty(len(on_pilots), np.int64), on_pilots / noise, 0, 0
+    for t in range(len(on_pilots)):
+        if on_pilots[t] or t == own:
             used[count], fading[count], place = t, fading[t], count if t == own else place
             count += 1
-    harm, by_slot = np.empty(count), np.ones(len(pilot_slopes) + 2)
+    harm, by_slot = np.empty(count), np.ones(len(on_pilots) + 2)
     rate, by_signal = rate_and_derivatives(signal / noise, fading[:count], place, harm)
     heard.exact_cost[r], heard.exponent[r] = -log(expm1(rate)), by_signal / -expm1(-rate)
     for i in range(count):
